@@ -1,0 +1,62 @@
+"""Posteriors for a colloidal sphere's position, radius and refractive index, from its hologram."""
+
+import importlib as _importlib
+import typing as _typing
+
+if _typing.TYPE_CHECKING:
+    from bayeslens.errors import InputError
+    from bayeslens.images.hologram import Hologram
+    from bayeslens.images.loading import load_hologram
+    from bayeslens.model.fringes import lensless_height
+    from bayeslens.model.optics import Optics
+    from bayeslens.model.pupil import simulate_scatterer
+    from bayeslens.model.simulation import simulate
+    from bayeslens.posterior.density import Posterior
+    from bayeslens.report.result import Result
+    from bayeslens.run.sampling import load, resume, sample
+    from bayeslens.run.tracking import track
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Hologram",
+    "InputError",
+    "Optics",
+    "Posterior",
+    "Result",
+    "lensless_height",
+    "load",
+    "load_hologram",
+    "resume",
+    "sample",
+    "simulate",
+    "simulate_scatterer",
+    "track",
+]
+
+# Each name is imported on first use, so that `bayeslens --help` loads no numerical library.
+_HOMES = {
+    "Hologram": "images.hologram",
+    "InputError": "errors",
+    "Optics": "model.optics",
+    "Posterior": "posterior.density",
+    "Result": "report.result",
+    "lensless_height": "model.fringes",
+    "load": "run.sampling",
+    "load_hologram": "images.loading",
+    "resume": "run.sampling",
+    "sample": "run.sampling",
+    "simulate": "model.simulation",
+    "simulate_scatterer": "model.pupil",
+    "track": "run.tracking",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'bayeslens' has no attribute {name!r}")
+    return getattr(_importlib.import_module(f"bayeslens.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,34 @@
+"""The one error that bad input raises, and the checks that every stage shares."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Collection
+
+
+class InputError(ValueError):
+    """Something that the user supplied cannot be used. The message names it and says what to do."""
+
+
+def finite_number(name: str, value: object) -> float:
+    """Return `value` as a float, or refuse it."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise InputError(f"{name} must be a finite number, not {value!r}.")
+    return float(value)
+
+
+def whole_number(name: str, value: object, low: int, high: int) -> int:
+    """Return `value` as an int from `low` to `high`, or refuse it."""
+    number = finite_number(name, value)
+    if not number.is_integer() or not low <= number <= high:
+        raise InputError(f"{name} must be a whole number from {low:,} to {high:,}, not {value}.")
+    return int(value) if isinstance(value, numbers.Integral) else int(number)
+
+
+def one_of(name: str, value: object, choices: Collection[str]) -> str:
+    """Return `value` if it is among `choices`, or refuse it and suggest the nearest."""
+    if isinstance(value, str) and value in choices:
+        return value
+    nearest = difflib.get_close_matches(str(value).lower(), choices, n=1)
+    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}.{hint}")

@@ -1,0 +1,1 @@
+"""From camera files to a normalised window around a sphere."""

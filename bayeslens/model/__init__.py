@@ -1,0 +1,1 @@
+"""The forward models: from a sphere and a microscope to a hologram."""

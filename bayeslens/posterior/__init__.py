@@ -1,0 +1,1 @@
+"""Priors, noise and likelihood, and the search for the posterior's modes."""

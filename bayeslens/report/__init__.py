@@ -1,0 +1,1 @@
+"""From stored draws to diagnostics, warnings, tables, plots and pages."""

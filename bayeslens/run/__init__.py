@@ -1,0 +1,1 @@
+"""The verbs that join the stages: sample, resume, load and track."""

@@ -1,0 +1,1 @@
+"""Parallel-tempered ensemble sampling of any batched density. Knows nothing of holograms."""

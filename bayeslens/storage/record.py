@@ -1,0 +1,46 @@
+"""Everything that one run stores, as plain data."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayeslens.images.hologram import Hologram
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Record:
+    """One run at one moment. During warm-up it has no draws yet.
+
+    Attributes:
+        hologram: The fitted pixels and their optics.
+        model: "lens", "lensless" or "lensless-far".
+        noise: "correlated" or "white".
+        priors: For each of the model's parameters, {"fixed": value}, or
+            {"distribution": its name in scipy.stats, "args": [...], "kwds": {...}}.
+        names: The free parameters.
+        draws: The cold chains after warm-up, (chain, draw, len(names)).
+        log_likelihood: Of each draw, (chain, draw).
+        log_prior: Of each draw, (chain, draw).
+        ensemble: The independent ensemble that each chain belongs to, (chain,).
+        options: The run's options, as JSON holds them.
+        fit: The best fit that the search found, as JSON holds it: see `bayeslens.posterior.checks`.
+        likelihood_state: Named arrays of numbers that fix the likelihood.
+        sampler_state: Named arrays of numbers that the sampler goes on from.
+        versions: Of the packages that made the run; filled in when the file is read.
+    """
+
+    hologram: Hologram
+    model: str
+    noise: str
+    priors: dict[str, dict[str, Any]]
+    names: tuple[str, ...]
+    draws: np.ndarray
+    log_likelihood: np.ndarray
+    log_prior: np.ndarray
+    ensemble: np.ndarray
+    options: dict[str, Any]
+    fit: dict[str, Any]
+    likelihood_state: dict[str, np.ndarray]
+    sampler_state: dict[str, np.ndarray]
+    versions: dict[str, str] | None = None
