@@ -1,0 +1,76 @@
+"""The limits of the exact models, and the input checks that their public functions share."""
+
+import math
+
+import numpy as np
+
+from bayeslens.errors import InputError, finite_number, whole_number
+from bayeslens.model.optics import Optics
+
+DEFAULT_BETA = 0.8
+MAX_SIDE = 8192
+MAX_SIZE = 2000.0  # k × radius
+MAX_PHASE = 50_000.0  # k × distance from the scatterer to a pixel, along the axis or across it
+RADII = (0.001, 50.0)
+
+
+def in_range(name: str, value: object, low: float, high: float, unit: str = "") -> float:
+    """Return `value` as a float from `low` to `high`, or refuse it."""
+    number = finite_number(name, value)
+    if not low <= number <= high:
+        raise InputError(f"{name} must be from {low:g} to {high:g}{unit}, not {number:g}.")
+    return number
+
+
+def check_optics(optics: object) -> None:
+    if not isinstance(optics, Optics):
+        raise InputError(f"optics must be a bayeslens.Optics, not {type(optics).__name__}.")
+
+
+def pixel_offsets(optics: Optics, shape: object, x: float, y: float) -> tuple[np.ndarray, np.ndarray]:
+    """k × the offset from (x, y) of each column and of each row."""
+    check_optics(optics)
+    if not isinstance(shape, tuple | list | np.ndarray) or np.shape(np.array(shape, object)) != (2,):
+        raise InputError(f"shape must be (rows, columns), not {shape!r}.")
+    rows = whole_number("The number of rows in shape", shape[0], 1, MAX_SIDE)
+    columns = whole_number("The number of columns in shape", shape[1], 1, MAX_SIDE)
+    across = np.arange(columns) * optics.pixel_size - finite_number("x", x)
+    down = np.arange(rows) * optics.pixel_size - finite_number("y", y)
+    farthest, limit = math.hypot(abs(across).max(), abs(down).max()), MAX_PHASE / optics.wavenumber
+    if farthest > limit:
+        raise InputError(
+            f"The farthest pixel is {farthest:.4g} µm from (x, y), and the limit with these optics is "
+            f"{limit:.4g} µm. Check that x and y are in µm, or ask for a smaller shape."
+        )
+    return optics.wavenumber * across, optics.wavenumber * down
+
+
+def scaled_height(optics: Optics, z: float) -> float:
+    """k × z."""
+    limit = math.floor(MAX_PHASE / optics.wavenumber)
+    return optics.wavenumber * in_range("z", z, -limit, limit, " µm")
+
+
+def scaled_sphere(optics: Optics, radius: float, index: float, absorption: float) -> tuple[float, complex]:
+    """The size parameter k × radius, and the complex index relative to the medium."""
+    radius = in_range("radius", radius, RADII[0], min(RADII[1], MAX_SIZE / optics.wavenumber), " µm")
+    if isinstance(index, complex):
+        raise InputError(
+            f"index is the real part alone: give index={index.real:g}, absorption={index.imag:g}."
+        )
+    complex_index = complex(in_range("index", index, 0.01, 10), in_range("absorption", absorption, 0, 20))
+    return optics.wavenumber * radius, complex_index / optics.medium_index
+
+
+def acceptance_angle(optics: Optics, beta: float | None) -> float:
+    """`beta` if it is given, else the angle of the numerical aperture, else `DEFAULT_BETA`."""
+    if beta is None:
+        return optics.acceptance_angle or DEFAULT_BETA
+    if not 0.001 <= finite_number("beta", beta) <= math.pi / 2:
+        raise InputError(f"beta is a half-angle in radians, from 0.001 to π/2, not {beta:g}.")
+    return float(beta)
+
+
+def alpha_and_aberration(alpha: float, aberration: float) -> tuple[float, float]:
+    """The field's scale, and the spherical aberration in radians."""
+    return in_range("alpha", alpha, 0, 100), in_range("aberration", aberration, -1e4, 1e4, " radians")

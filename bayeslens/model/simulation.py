@@ -1,0 +1,96 @@
+"""The hologram of one sphere, by the exact path."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from bayeslens.errors import InputError, one_of
+from bayeslens.model import chebyshev, checks, lens, lensless
+from bayeslens.model.optics import Optics
+from bayeslens.model.parameters import MODELS
+
+_PIXELS_AT_ONCE = 2**14
+
+
+def simulate(
+    optics: Optics,
+    shape: tuple[int, int],
+    *,
+    x: float,
+    y: float,
+    z: float,
+    radius: float,
+    index: float,
+    alpha: float = 1.0,
+    beta: float | None = None,
+    aberration: float = 0.0,
+    absorption: float = 0.0,
+    model: str = "lens",
+) -> np.ndarray:
+    """The hologram of a sphere, free of noise and normalised so that the illumination alone gives 1.
+
+    Args:
+        optics: The microscope.
+        shape: (rows, columns), each at most 8,192.
+        x: Column × pixel size, µm. The sphere may lie outside the image.
+        y: Row × pixel size, µm.
+        z: Height of the sphere's centre above the focal plane, away from the lens, µm.
+        radius: µm.
+        index: The real part of the sphere's refractive index.
+        alpha: The factor that rescales the scattered field.
+        beta: The half-angle that the lens accepts, radians. By default it is the angle of
+            `optics.numerical_aperture`, or 0.8 if that is unknown.
+        aberration: Adds the phase aberration × (1 − cos θ)² on the pupil, radians.
+        absorption: The imaginary part of the sphere's refractive index.
+        model: "lens", "lensless" or "lensless-far". The last two have no beta or aberration, and need
+            z > radius.
+
+    Returns:
+        A float64 array of `shape`.
+    """
+    one_of("model", model, MODELS)
+    across, down = checks.pixel_offsets(optics, shape, x, y)
+    v = checks.scaled_height(optics, z)
+    size, relative_index = checks.scaled_sphere(optics, radius, index, absorption)
+    alpha, aberration = checks.alpha_and_aberration(alpha, aberration)
+
+    if model == "lens":
+        beta = checks.acceptance_angle(optics, beta)
+        field, finest = partial(lens.scattered_field, beta=beta, aberration=aberration), chebyshev.WIDTH
+    else:
+        _check_lensless(model, z, radius, beta, aberration)
+        # Just under a sphere, its field varies over distances as short as its height.
+        field, finest = partial(lensless.scattered_field, far=model == "lensless-far"), v
+
+    interpolated = chebyshev.interpolate(
+        partial(field, v=v, size=size, relative_index=relative_index),
+        math.hypot(abs(across).min(), abs(down).min()),
+        math.hypot(abs(across).max(), abs(down).max()),
+        finest=finest,
+    )
+    return _render(interpolated, alpha, across, down, optics.polarization)
+
+
+def _check_lensless(model: str, z: float, radius: float, beta: float | None, aberration: float) -> None:
+    if z <= radius:
+        raise InputError(
+            f"The {model} model holds only for a sphere wholly above the focal plane, and z = {z:g} µm is "
+            f"not above the radius, {radius:g} µm. Use the lens model, which holds at any z."
+        )
+    if beta is not None or aberration != 0:
+        name = "aberration" if beta is None else "beta"
+        raise InputError(f"The {model} model has no {name}. Leave it out, or use the lens model.")
+
+
+def _render(
+    field: chebyshev.RadialFields, alpha: float, across: np.ndarray, down: np.ndarray, polarization: float
+) -> np.ndarray:
+    """Eq. 13 at every pixel, a few rows at a time so that only the image itself takes memory."""
+    image = np.empty((len(down), len(across)))
+    step = _PIXELS_AT_ONCE // len(across)
+    for start in range(0, len(down), step):
+        offset = ((across + 1j * down[start : start + step, None]) * np.exp(-1j * polarization)).ravel()
+        mean, twofold = lens.intensity_profiles(field(abs(offset)), alpha)
+        image[start : start + step] = (mean + twofold * np.cos(2 * np.angle(offset))).reshape(-1, len(across))
+    return image
