@@ -1,0 +1,73 @@
+"""One writer to an output, settled before any work is done."""
+
+import errno
+import os
+import shlex
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import filelock
+
+from bayeslens.errors import InputError
+from bayeslens.storage.atomic import WriteError, check_writable, clear_temporaries
+
+
+@contextmanager
+def claim(path: str | os.PathLike[str], *, overwrite: bool = False, resuming: bool = False) -> Iterator[None]:
+    """Hold the sole right to write a run's file. Readers are never held up.
+
+    Args:
+        overwrite: The file may exist.
+        resuming: The file must exist.
+    """
+    if resuming and not os.path.lexists(path):
+        raise InputError(f"{path} does not exist.")
+    check_writable(path)
+    file = Path(path).resolve()
+    with _locked(file.with_name(f".{file.name}.lock"), path):
+        if file.exists() and not (overwrite or resuming):
+            raise InputError(
+                f"{path} exists. Go on with it by `bayeslens resume {shlex.quote(str(path))}`, "
+                "or replace it with --overwrite (in Python, bl.resume or overwrite=True)."
+            )
+        clear_temporaries(file)
+        yield
+
+
+@contextmanager
+def claim_folder(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Hold the sole right to write within a folder, which is made if it is missing."""
+    folder = Path(path)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except FileExistsError:
+        raise WriteError(f"{path} is a file, and a folder is needed.") from None
+    except OSError as error:
+        raise WriteError(f"The folder {path} cannot be made: {error.strerror}.") from None
+    with _locked(folder / ".lock", path):
+        clear_temporaries(folder)
+        yield
+
+
+@contextmanager
+def _locked(lock_file: Path, output: str | os.PathLike[str]) -> Iterator[None]:
+    """The operating system frees the lock when its process ends, so a file left by a kill stops nobody."""
+    lock = filelock.FileLock(lock_file, blocking=False)
+    try:
+        lock.acquire()
+    except filelock.Timeout:
+        raise InputError(
+            f"Another run is writing {output}. Wait for it to end, or choose another output."
+        ) from None
+    except OSError as error:
+        # Some network disks have no locks, which is no reason to refuse a run.
+        if error.errno not in (errno.ENOLCK, errno.EOPNOTSUPP):
+            raise WriteError(f"{output} cannot be written: {error.strerror}.") from None
+    try:
+        yield
+    finally:
+        # Removed while still held: filelock turns away a rival that has opened the removed file.
+        with suppress(OSError):
+            lock_file.unlink()
+        lock.release()

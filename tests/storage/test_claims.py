@@ -1,0 +1,84 @@
+import subprocess
+import sys
+from contextlib import ExitStack
+
+import pytest
+
+from bayeslens import InputError
+from bayeslens.storage.claims import claim, claim_folder
+
+# Stops for good between writing a temporary file and moving it into place.
+STUCK_WRITER = """
+import os, sys
+from bayeslens.storage import atomic, claims
+os.fsync = lambda _: (print(flush=True), sys.stdin.read())
+with claims.claim(sys.argv[1]):
+    atomic.replace(sys.argv[1], b"half")
+"""
+
+
+def enter(context):
+    with ExitStack() as stack:
+        stack.enter_context(context)
+
+
+def test_a_claim_leaves_nothing_behind_even_after_an_error(tmp_path):
+    with pytest.raises(KeyboardInterrupt), claim(tmp_path / "run.h5"):
+        raise KeyboardInterrupt
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_file_that_exists_is_kept_unless_the_user_says_otherwise(tmp_path):
+    path = tmp_path / "run.h5"
+    path.write_text("mine")
+    with pytest.raises(InputError, match=r"exists.*resume.*--overwrite"):
+        enter(claim(path))
+    enter(claim(path, overwrite=True))
+    enter(claim(path, resuming=True))
+    assert path.read_text() == "mine"
+    assert list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.parametrize(
+    ("name", "message"), [("none/run.h5", "no folder"), (".", "is a folder"), ("a" * 300, "too long")]
+)
+def test_an_output_that_cannot_be_written_is_refused(tmp_path, name, message):
+    with pytest.raises(InputError, match=f"cannot be written.*{message}"):
+        enter(claim(tmp_path / name, overwrite=True))
+
+
+def test_a_missing_file_cannot_be_resumed(tmp_path):
+    with pytest.raises(InputError, match="does not exist"):
+        enter(claim(tmp_path / "run.h5", resuming=True))
+
+
+def test_a_live_run_keeps_others_out_and_a_killed_one_does_not(tmp_path):
+    path = tmp_path / "run [1].h5"
+    command = [sys.executable, "-c", STUCK_WRITER, path]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as writer:
+        writer.stdout.readline()
+        for _ in range(2):
+            with pytest.raises(InputError, match="Another run"):
+                enter(claim(path, overwrite=True))
+        enter(claim(tmp_path / "other.h5"))
+        writer.kill()
+    assert len(list(tmp_path.iterdir())) == 2
+    enter(claim(path))
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_folder_is_made_cleared_of_litter_and_held_by_one_run(tmp_path):
+    folder = tmp_path / "runs" / "first"
+    with claim_folder(folder), pytest.raises(InputError, match="Another run"):
+        enter(claim_folder(folder))
+    (folder / "frames").mkdir()
+    (folder / "frames" / ".0.h5.0123abcd.tmp").touch()
+    (folder / ".notes.tmp").touch()
+    enter(claim_folder(folder))
+    assert sorted(path.name for path in folder.rglob("*")) == [".notes.tmp", "frames"]
+
+
+def test_a_file_is_refused_where_a_folder_is_needed(tmp_path):
+    (tmp_path / "run").touch()
+    with pytest.raises(InputError, match="is a file"):
+        enter(claim_folder(tmp_path / "run"))
