@@ -12,8 +12,7 @@ from bayeslens.model.parameters import ABSORPTION, ALPHA, INDEX, RADIUS, Z
 _BLOCK = 32
 _COSINE, _INVERSE, _PI, _PI_BEFORE = range(4)
 # A complex quantity takes two rows: real, then imaginary.
-# They are NumPy integers because numba compiles a helper afresh for each plain one that it is called with.
-_ZETA, _ZETA_BEFORE, _RADIAL, _POLAR, _AZIMUTHAL, _ROWS = np.arange(4, 16, 2)
+_ZETA, _ZETA_BEFORE, _RADIAL, _POLAR, _AZIMUTHAL, _ROWS = range(4, 16, 2)
 
 
 def profiles(spheres: np.ndarray, optics: Optics, u: np.ndarray, far: bool) -> np.ndarray:
