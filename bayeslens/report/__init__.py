@@ -1,1 +1,1 @@
-"""From stored draws to diagnostics, warnings, tables, plots and pages."""
+"""What a run found: diagnostics, the summary, warnings, plots and the HTML page."""

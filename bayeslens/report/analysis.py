@@ -1,0 +1,132 @@
+"""Everything that is worked out from a Record, each part once and only when it is needed."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bayeslens.model.parameters import UNITS
+from bayeslens.report import diagnostics
+from bayeslens.report.edges import Edge, find_edge
+from bayeslens.report.modes import find_modes
+from bayeslens.storage.record import Record
+
+# Lighter modes count if together they hold this share, or widen some parameter by this factor.
+_MINOR_WEIGHT = 0.03
+_MINOR_WIDENING = 1.5
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """One parameter's row of the summary. What too few draws leave undefined is NaN."""
+
+    mean: float
+    sd: float
+    median: float
+    hdi_low: float
+    hdi_high: float
+    r_hat: float
+    ess_bulk: float
+    ess_tail: float
+    unit: str
+
+
+@dataclass(frozen=True)
+class Mode:
+    """One mode's share of the draws, and each free parameter's mean and sd within it."""
+
+    weight: float
+    mean: dict[str, float]
+    sd: dict[str, float]
+
+
+class Analysis:
+    """The numbers behind a run's table, warnings and plots."""
+
+    def __init__(self, record: Record) -> None:
+        self.record = record
+        self.chains = {name: record.draws[..., i] for i, name in enumerate(record.names)}
+        self.pooled = record.draws.reshape(-1, len(record.names))
+        self.ensembles = len(set(record.ensemble))
+        self.fixed = {name: prior["fixed"] for name, prior in record.priors.items() if "fixed" in prior}
+        self.has_sphere = not record.fit["no_sphere"]
+
+    @cached_property
+    def converged(self) -> bool:
+        return self.ensembles >= diagnostics.MIN_ENSEMBLES and diagnostics.converged(self.record.draws)
+
+    @cached_property
+    def estimates(self) -> dict[str, Estimate]:
+        return {name: _estimate(chains, UNITS[name]) for name, chains in self.chains.items()}
+
+    @cached_property
+    def edges(self) -> dict[str, Edge]:
+        """The parameters that their priors set."""
+        found = {name: find_edge(chains, self.record.priors[name]) for name, chains in self.chains.items()}
+        return {name: edge for name, edge in found.items() if edge}
+
+    @cached_property
+    def modes(self) -> list[Mode]:
+        """The separate modes, heaviest first, or none if one is all that matters.
+
+        Beta is searched last and alone, so that its many teeth do not bury a distant mode of the sphere.
+        """
+        names = np.array(self.record.names)
+        ess = np.array([estimate.ess_bulk for estimate in self.estimates.values()])
+        for searched in (names != "beta", names == "beta"):
+            parts = [self.pooled[rows] for rows in find_modes(self.pooled[:, searched], ess[searched])]
+            if len(parts) > 1 and self._others_matter(parts[0]):
+                return [self._mode(part) for part in parts]
+        return []
+
+    @cached_property
+    def best(self) -> dict[str, float]:
+        """Every parameter at the draw of highest likelihood, or before any draw, at the search's best fit."""
+        if not len(self.pooled):
+            return self.record.fit["best"]
+        return self.fixed | self._by_name(self.pooled[self.record.log_likelihood.argmax()])
+
+    @cached_property
+    def best_image(self) -> np.ndarray:
+        """The exact model of `best` in the window, times the illumination level that fits it best."""
+        from bayeslens.model.simulation import simulate
+
+        hologram, sphere = self.record.hologram, dict(self.best)
+        for name, start in zip("xy", hologram.origin, strict=True):
+            sphere[name] -= start * hologram.optics.pixel_size
+        model = simulate(hologram.optics, hologram.image.shape, model=self.record.model, **sphere)
+        fitted = model[~hologram.mask]
+        return model * (fitted @ hologram.image[~hologram.mask]) / (fitted @ fitted)
+
+    @cached_property
+    def residual_rms(self) -> float:
+        hologram = self.record.hologram
+        return math.sqrt(np.mean((hologram.image - self.best_image)[~hologram.mask] ** 2))
+
+    def _others_matter(self, main: np.ndarray) -> bool:
+        heavy = len(main) < (1 - _MINOR_WEIGHT) * len(self.pooled)
+        return heavy or bool((self.pooled.std(axis=0) > _MINOR_WIDENING * main.std(axis=0)).any())
+
+    def _mode(self, part: np.ndarray) -> Mode:
+        return Mode(len(part) / len(self.pooled), self._by_name(part.mean(0)), self._by_name(part.std(0)))
+
+    def _by_name(self, values: np.ndarray) -> dict[str, float]:
+        return dict(zip(self.record.names, values.tolist(), strict=True))
+
+
+def _estimate(chains: np.ndarray, unit: str) -> Estimate:
+    if chains.size < 2:
+        nan = math.nan
+        return Estimate(nan, nan, nan, nan, nan, nan, nan, nan, unit)
+    found = diagnostics.diagnose(chains)
+    return Estimate(
+        float(chains.mean()),
+        float(chains.std(ddof=1)),
+        float(np.median(chains)),
+        *diagnostics.hdi(chains),
+        found.r_hat,
+        found.ess_bulk,
+        found.ess_tail,
+        unit,
+    )

@@ -1,0 +1,70 @@
+"""Parameters that their prior sets, more than the hologram does."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from bayeslens.report.diagnostics import INTERVAL
+
+# The draws reach an edge if this share of them lies in the tenth of their range that is next to it.
+# A normal posterior does so when its peak is within two standard deviations of the edge.
+_AT_EDGE = 0.025
+# A posterior at least this wide, as a share of its prior's width, has learnt next to nothing.
+_UNMOVED = 0.85
+# A median with less of the prior than this beyond it is at odds with the prior: 3.3 sd of a normal one.
+_FAR_TAIL = 5e-4
+_FEWEST_DRAWS = 100
+
+
+@dataclass(frozen=True)
+class Edge:
+    """How a prior sets its parameter.
+
+    Attributes:
+        kind: The draws reach the prior's "upper" or "lower" end, only "repeat" the prior, or lie in its
+            far "tail".
+        limit: The end that they reach.
+        bound: The value that has 94% of the draws between itself and that end.
+    """
+
+    kind: Literal["upper", "lower", "repeat", "tail"]
+    limit: float = np.nan
+    bound: float = np.nan
+
+
+def find_edge(values: np.ndarray, prior: dict[str, Any]) -> Edge | None:
+    """Judge one parameter's draws against its prior, as a Record describes it."""
+    from scipy import stats
+
+    if values.size < _FEWEST_DRAWS:
+        return None
+    family, args, kwds = getattr(stats, prior["distribution"]), prior["args"], prior["kwds"]
+    low, high = (float(end) for end in family.support(*args, **kwds))
+    at_low, at_high = _reaches(values - low), _reaches(high - values)
+    if at_high and not at_low:
+        return Edge("upper", high, float(np.quantile(values, 1 - INTERVAL)))
+    if at_low and not at_high:
+        return Edge("lower", low, float(np.quantile(values, INTERVAL)))
+
+    # As ranks within the prior, draws that repeat it are uniform from 0 to 1.
+    first, median, third = family.cdf(np.quantile(values, [0.25, 0.5, 0.75]), *args, **kwds)
+    if at_low or third - first > 0.5 * _UNMOVED:
+        return Edge("repeat")
+    if min(median, 1 - median) < _FAR_TAIL and not _flat(prior):
+        return Edge("tail")
+    return None
+
+
+def _flat(prior: dict[str, Any]) -> bool:
+    """Such a prior has no tail, and pulls on nothing that is clear of its ends."""
+    return prior["distribution"] in ("uniform", "loguniform", "reciprocal")
+
+
+def _reaches(distances: np.ndarray) -> bool:
+    """Whether draws at these distances from an edge are cut off by it."""
+    if not np.isfinite(distances).all():
+        return False
+    nearest, near, far = np.quantile(distances, [0.005, 0.05, INTERVAL])
+    # The second test tells a narrow mode close to the edge from one that touches it.
+    return bool(np.mean(distances < 0.1 * far) > _AT_EDGE and nearest < near - nearest)

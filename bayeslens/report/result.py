@@ -1,0 +1,112 @@
+"""What `sample`, `resume` and `load` return."""
+
+import dataclasses
+import functools
+import math
+import os
+import textwrap
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from bayeslens.errors import one_of
+from bayeslens.report import diagnostics, tables
+from bayeslens.report.analysis import Analysis
+from bayeslens.report.settings import settings
+from bayeslens.report.warnings import RunWarning, find_warnings
+from bayeslens.storage.groups import arviz_groups
+from bayeslens.storage.record import Record
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+
+class Result:
+    """The posterior of one hologram. Printing it gives the table and the warnings."""
+
+    def __init__(self, record: Record) -> None:
+        self._run = Analysis(record)
+
+    @property
+    def converged(self) -> bool:
+        """Whether all parameters have R-hat ≤ 1.01 and bulk and tail ESS ≥ 400, over 2 or more ensembles."""
+        return self._run.converged
+
+    @functools.cached_property
+    def warnings(self) -> list[RunWarning]:
+        """Reasons for care, each with a `code` and a `message` that says what was seen and what to do."""
+        return find_warnings(self._run)
+
+    @property
+    def residual_rms(self) -> float:
+        """The rms of data minus model over the fitted pixels, at the draw of highest likelihood."""
+        return self._run.residual_rms
+
+    def summary(self) -> "pd.DataFrame":
+        """A row for each free parameter, not rounded.
+
+        The columns are mean, sd, median, hdi_low and hdi_high (94%), r_hat, ess_bulk, ess_tail and unit.
+        """
+        import pandas as pd
+
+        estimates = self._run.estimates
+        return pd.DataFrame(list(estimates.values()), index=pd.Index(list(estimates), name="parameter"))
+
+    def to_arviz(self) -> Any:
+        """The draws as the installed ArviZ takes them: an InferenceData, or from ArviZ 1.0 a DataTree."""
+        return diagnostics.to_arviz(arviz_groups(self._run.record))
+
+    def plot(self, kind: str = "fit") -> "Figure":
+        """A matplotlib Figure: "fit" (data, best fit and residual), "profile", "corner" or "traces"."""
+        from bayeslens.report.plots import PLOTS
+
+        return PLOTS[one_of("kind", kind, PLOTS)](self._run)
+
+    def write_html(self, path: str | os.PathLike[str]) -> None:
+        """Write the table, the warnings and the plots as one page that needs no other file."""
+        from bayeslens.report.pages import write_page
+
+        record = self._run.record
+        write_page(path, "run.html", record=record, settings=settings(record), **self._context())
+
+    def __repr__(self) -> str:
+        warnings = (textwrap.fill(str(warning), 100, subsequent_indent="  ") for warning in self.warnings)
+        return "\n\n".join([tables.text(self._run), *warnings])
+
+    def _repr_html_(self) -> str:
+        from bayeslens.report.pages import render
+
+        return render("notebook.html", **self._context())
+
+    def _context(self) -> dict[str, Any]:
+        return {
+            "result": self,
+            "source": self._run.record.hologram.source,
+            "headline": tables.headline(self._run),
+            "status": tables.status(self._run),
+            "table": tables.parameter_table(self._run),
+            "footnotes": tables.footnotes(self._run),
+        }
+
+
+def as_text(result: Result, *, truth: Mapping[str, float] | None = None) -> str:
+    """The table, with the warnings by code alone, for a command that prints their messages elsewhere."""
+    codes = ", ".join(warning.code for warning in result.warnings)
+    return tables.text(result._run, truth) + (f"\nWarnings: {codes}." if codes else "")
+
+
+def as_json(result: Result) -> dict[str, Any]:
+    """What `bayeslens report --json` prints. A figure that is not defined is None."""
+    return {
+        "converged": result.converged,
+        "residual_rms": result.residual_rms,
+        "warnings": [dataclasses.asdict(warning) for warning in result.warnings],
+        "parameters": {
+            name: {key: _defined(value) for key, value in dataclasses.asdict(estimate).items()}
+            for name, estimate in result._run.estimates.items()
+        },
+    }
+
+
+def _defined(value: float | str) -> float | str | None:
+    return value if isinstance(value, str) or math.isfinite(value) else None

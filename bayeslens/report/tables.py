@@ -1,0 +1,100 @@
+"""A run in words and rounded figures, for the terminal, the notebook and the page alike."""
+
+from collections.abc import Mapping, Sequence
+
+from bayeslens.model.parameters import UNITS
+from bayeslens.report.analysis import Analysis
+from bayeslens.report.diagnostics import INTERVAL
+from bayeslens.report.rounding import ess_text, r_hat_text, rounded
+from bayeslens.report.warnings import bound_text
+
+# Each row maps a column's heading to the text of its cell.
+Table = Sequence[Mapping[str, str]]
+
+_HDI = f"{INTERVAL:.0%} HDI"
+
+
+def headline(run: Analysis) -> str:
+    """What was fitted."""
+    record, hologram = run.record, run.record.hologram
+    rows, columns = hologram.image.shape
+    return (
+        f"{record.model} model, {record.noise} noise, {columns} × {rows} pixels around column "
+        f"{hologram.center[0]:.0f}, row {hologram.center[1]:.0f}"
+    )
+
+
+def status(run: Analysis) -> str:
+    """How far the run has come."""
+    chains, draws, _ = run.record.draws.shape
+    if not draws:
+        return "No draws yet"
+    return f"{'Converged' if run.converged else 'Not converged'}: {chains} chains of {draws:,} draws"
+
+
+def parameter_table(run: Analysis, truth: Mapping[str, float] | None = None) -> Table:
+    """A row for each free parameter, or no rows if there are no draws or no sphere."""
+    if not run.has_sphere or not len(run.pooled):
+        return []
+    widening = run.record.fit["widening"]
+    table = []
+    for name, estimate in run.estimates.items():
+        sd = estimate.sd
+        row = {"parameter": name, "unit": estimate.unit}
+        if truth:
+            row["truth"] = rounded(truth[name], sd)
+        edge = run.edges.get(name)
+        if edge and edge.kind in ("upper", "lower"):
+            row |= {"mean": bound_text(edge, sd), "sd": "", _HDI: "a bound only"}
+        else:
+            interval = f"{rounded(estimate.hdi_low, sd)} to {rounded(estimate.hdi_high, sd)}"
+            row |= {"mean": rounded(estimate.mean, sd), "sd": rounded(sd, sd), _HDI: interval}
+        row["R-hat"] = r_hat_text(estimate.r_hat)
+        row |= {"ESS bulk": ess_text(estimate.ess_bulk), "ESS tail": ess_text(estimate.ess_tail)}
+        if widening:
+            row["widening"] = f"{widening[name]:.1f}×"
+        table.append(row)
+    return table
+
+
+def footnotes(run: Analysis) -> list[str]:
+    """Sentences that go under the table."""
+    if not run.has_sphere:
+        return ["No sphere was found, so no values are shown."]
+    notes = [f"The best fit leaves a residual of {run.residual_rms:.4g} rms."]
+    if widening := run.record.fit["widening"].values():
+        notes.append(
+            f"Correlated noise makes the intervals {min(widening):.1f} to {max(widening):.1f} times as wide "
+            "as white noise would."
+        )
+    # Aberration and absorption are 0 unless the user says otherwise, which needs no remark.
+    fixed = {
+        name: value for name, value in run.fixed.items() if value or name not in ("aberration", "absorption")
+    }
+    if fixed:
+        values = (f"{name} = {value:g} {UNITS[name]}".rstrip() for name, value in fixed.items())
+        notes.append(f"Fixed: {', '.join(values)}.")
+    return notes
+
+
+def aligned(table: Table, *, left: int = 1) -> str:
+    """A table as lines of text. The first `left` columns are set flush left, and the rest flush right."""
+    if not table:
+        return ""
+    lines = [list(table[0]), *(list(row.values()) for row in table)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "\n".join(
+        "  ".join(cell.ljust(widths[i]) if i < left else cell.rjust(widths[i]) for i, cell in enumerate(line))
+        for line in lines
+    )
+
+
+def text(run: Analysis, truth: Mapping[str, float] | None = None) -> str:
+    """The whole summary, but for its warnings."""
+    heading = ": ".join(filter(None, [run.record.hologram.source, headline(run)]))
+    blocks = [
+        f"{heading}\n{status(run)}",
+        aligned(parameter_table(run, truth), left=2),
+        "\n".join(footnotes(run)),
+    ]
+    return "\n\n".join(filter(None, blocks))

@@ -1,0 +1,197 @@
+"""What a reader must know before trusting a run: each warning says what was seen and what to do."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayeslens.model.checks import acceptance_angle
+from bayeslens.model.parameters import UNITS
+from bayeslens.report.analysis import Analysis, Mode
+from bayeslens.report.diagnostics import INTERVAL, MAX_R_HAT, MIN_ENSEMBLES, MIN_ESS, diagnose
+from bayeslens.report.edges import Edge
+from bayeslens.report.rounding import ess_text, label, percent, plus_minus, r_hat_text, rounded
+
+_MODES_LISTED = 4
+_TEETH_LISTED = 8
+_NEIGHBORS_LISTED = 3
+
+
+@dataclass(frozen=True)
+class RunWarning:
+    """A `code` that programs can rely on, and a `message` for people."""
+
+    code: str
+    message: str
+
+    def __str__(self) -> str:
+        return f"{self.code}: {self.message}"
+
+
+def find_warnings(run: Analysis) -> list[RunWarning]:
+    """The run's warnings, gravest first. Those about a sphere's values are left out if there is no sphere."""
+    skipped = () if run.has_sphere else ("near-focus", "multimodal", "prior-edge")
+    messages = {code: check(run) for code, check in _CHECKS.items() if code not in skipped}
+    return [RunWarning(code, message) for code, message in messages.items() if message]
+
+
+def _no_sphere(run: Analysis) -> str | None:
+    if run.has_sphere:
+        return None
+    return (
+        f"The data do not need a sphere: the best one has a signal-to-noise ratio of "
+        f"{run.record.fit['significance']:.1f}, which noise or background can give. The draws describe no "
+        "object. Check the image and its background, or point to the sphere with --center."
+    )
+
+
+def _not_converged(run: Analysis) -> str | None:
+    if run.converged:
+        return None
+    draws = run.record.draws.shape[1]
+    if not draws:
+        return "The run has no draws yet. If it has stopped, go on with `bayeslens resume FILE`."
+    if run.ensembles < MIN_ENSEMBLES:
+        return "All chains come from one ensemble, so they cannot check each other. Sample afresh."
+    failed = {name: run.estimates[name] for name, chains in run.chains.items() if not diagnose(chains).passed}
+    r_hat = np.max([estimate.r_hat for estimate in failed.values()])
+    ess = np.min([(estimate.ess_bulk, estimate.ess_tail) for estimate in failed.values()])
+    seen = (
+        f"R-hat is up to {r_hat_text(r_hat)} (at most {MAX_R_HAT} is needed) and ESS down to "
+        f"{ess_text(ess)} (at least {MIN_ESS})"
+        if math.isfinite(r_hat + ess)
+        else "the chains have not moved enough to be judged"
+    )
+    return (
+        f"After {draws} draws a chain, {seen} for {_listed(list(failed))}, so the figures may still change. "
+        f"Go on with `bayeslens resume FILE --draws {max(2 * draws, 500)}`."
+    )
+
+
+def _misfit(run: Analysis) -> str | None:
+    if not run.record.fit["misfit"]:
+        return None
+    return (
+        f"The residual has structure that one sphere does not explain: {run.record.fit['unexplained']:.0%} "
+        "of the sphere's signal. The values may be wrong by more than their intervals. Look at the residual "
+        "(--html) for a cluster, a neighbour or a poor background, and check the optics and the priors."
+    )
+
+
+def _several_spheres(run: Analysis) -> str | None:
+    neighbors = run.record.hologram.neighbors
+    if not neighbors:
+        return None
+    places = [f"({column:.0f}, {row:.0f})" for column, row in neighbors[:_NEIGHBORS_LISTED]]
+    if len(neighbors) > _NEIGHBORS_LISTED:
+        places.append(f"{len(neighbors) - _NEIGHBORS_LISTED} more")
+    others = "another sphere" if len(neighbors) == 1 else "other spheres"
+    return (
+        f"The fringes of {others}, at (column, row) {_listed(places)}, overlap the window and may bias the "
+        "fit. Try a smaller --size, or a frame in which the spheres are farther apart."
+    )
+
+
+def _saturated(run: Analysis) -> str | None:
+    hologram = run.record.hologram
+    if not hologram.saturated:
+        return None
+    return (
+        f"The camera's ceiling was reached in {hologram.saturated:,} of the window's {hologram.image.size:,} "
+        "pixels, which were left out of the fit. Shorten the exposure to keep the brightest fringes."
+    )
+
+
+def _near_focus(run: Analysis) -> str | None:
+    if run.record.model == "lens":
+        return None
+    optics = run.record.hologram.optics
+    beta = acceptance_angle(optics, None)
+    z, least = run.best["z"], 3 / beta**2
+    if z >= least:
+        return None
+    origin = (
+        "from the numerical aperture" if optics.numerical_aperture else "the default, with no aperture given"
+    )
+    return (
+        f"The sphere is {z:.1f} µm from the focus, and a lensless model holds only beyond 3 µm / β² = "
+        f"{least:.1f} µm (β = {beta:.2f} rad, {origin}). Use --model lens."
+    )
+
+
+def _multimodal(run: Analysis) -> str | None:
+    modes = run.modes
+    if not modes:
+        return None
+    differing = _differing(modes)
+    shown = modes[: _TEETH_LISTED if len(differing) == 1 else _MODES_LISTED]
+    parts = [f"{percent(mode.weight)} at {_values(mode, differing)}" for mode in shown]
+    if rest := modes[len(shown) :]:
+        parts.append(f"{percent(sum(mode.weight for mode in rest))} in {len(rest)} more")
+    if set(differing) <= {"alpha", "beta"}:
+        advice = (
+            "The sphere is alike in all of them, and its intervals allow for all. Do not quote the mean of "
+            f"{_listed(differing)}; if you know the value, fix it with --prior."
+        )
+    else:
+        advice = "A mean between modes misleads: quote the modes, or rule some out with --prior."
+    axes = _listed([label(name) for name in differing])
+    return f"The posterior has {len(modes)} modes in {axes}: {'; '.join(parts)}. {advice}"
+
+
+def _differing(modes: list[Mode]) -> list[str]:
+    """The parameters whose spread between the modes rivals that within them; at least the foremost one."""
+    weights = [mode.weight for mode in modes]
+    ratios = {}
+    for name in modes[0].mean:
+        between = np.cov([mode.mean[name] for mode in modes], aweights=weights, ddof=0)
+        within = np.average([mode.sd[name] ** 2 for mode in modes], weights=weights)
+        ratios[name] = between / within if within else math.inf
+    return [name for name, ratio in ratios.items() if ratio >= min(0.5, max(ratios.values()))]
+
+
+def _values(mode: Mode, names: list[str]) -> str:
+    if len(names) == 1:
+        return rounded(mode.mean[names[0]], mode.sd[names[0]])
+    return ", ".join(f"{name} {plus_minus(mode.mean[name], mode.sd[name])}" for name in names)
+
+
+def _prior_edge(run: Analysis) -> str | None:
+    return " ".join(_edge_sentences(name, edge, run.estimates[name].sd) for name, edge in run.edges.items())
+
+
+def _edge_sentences(name: str, edge: Edge, sd: float) -> str:
+    if edge.kind == "repeat":
+        return f"The posterior of {name} is about as wide as its prior: do not quote it as a measurement."
+    if edge.kind == "tail":
+        return f"The posterior of {name} lies far in the tail of its prior: check that prior and the optics."
+    unit = f" {UNITS[name]}".rstrip()
+    seen = (
+        f"The draws of {name} reach the {edge.kind} end of its prior, {edge.limit:.4g}{unit}, so quote only "
+        f"the bound {name} {bound_text(edge, sd)}{unit} ({INTERVAL:.0%})."
+    )
+    if name == "beta" and edge.kind == "upper":
+        return f"{seen} This is common: rays beyond that angle leave no trace in the window."
+    return f"{seen} If it can lie beyond that end, widen its --prior."
+
+
+def bound_text(edge: Edge, sd: float) -> str:
+    """Such as "> 0.65", for draws that reach one end of their prior."""
+    return f"{'>' if edge.kind == 'upper' else '<'} {rounded(edge.bound, sd)}"
+
+
+def _listed(words: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+
+
+_CHECKS: dict[str, Callable[[Analysis], str | None]] = {
+    "no-sphere": _no_sphere,
+    "not-converged": _not_converged,
+    "misfit": _misfit,
+    "several-spheres": _several_spheres,
+    "near-focus": _near_focus,
+    "multimodal": _multimodal,
+    "prior-edge": _prior_edge,
+    "saturated": _saturated,
+}
