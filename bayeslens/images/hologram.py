@@ -1,17 +1,49 @@
 """The window of a normalised frame that is fitted."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bayeslens.errors import InputError, finite_number, whole_number
+from bayeslens.images.correction import Correction, Frame
+from bayeslens.images.finding import Scene, Sphere, neighbors, survey
+from bayeslens.images.movie import Movie
+from bayeslens.images.stack import MIN_SIDE
+from bayeslens.images.windows import usual_size, window
 from bayeslens.model.optics import Optics
+
+MAX_SIZE = 2048
+WHOLE_FRAME = 256  # a frame no larger than this, with one sphere, is its own window
+FEWEST_PIXELS = 50
+SEARCH_REACH = 50.0  # µm about a given centre in which to look for neighbours
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Hologram:
-    """A window around one sphere, cut from a normalised frame."""
+    """A window around one sphere, cut from a normalised frame.
+
+    Args:
+        image: The whole frame, (rows, columns), near 1 away from the sphere. NaN, and the masked pixels of a
+            masked array, are left out. A frame far from 1 is taken for raw counts and divided by its median.
+        optics: The microscope's.
+        center: The sphere's (column, row) in pixels. By default, that of the strongest sphere.
+        size: The window's side in pixels. By default, as far out as the fringes show.
+        mask: Of the frame's shape, True where a pixel is to be left out.
+
+    Attributes:
+        image: The window's pixels, finite everywhere.
+        mask: True where a pixel of the window is left out.
+        optics: As given.
+        origin: (column, row) in the frame of the window's first pixel.
+        center: (column, row) in the frame of the sphere, as found or as given.
+        saturated: How many of the window's pixels are at the camera's ceiling.
+        neighbors: (column, row) of the other spheres whose fringes overlap the window enough to bias a fit.
+        source: The file's name, or "".
+        notes: Sentences about the choices made in reading the file.
+    """
 
     image: np.ndarray
     mask: np.ndarray
@@ -32,29 +64,121 @@ class Hologram:
         size: int | None = None,
         mask: ArrayLike | None = None,
     ) -> None:
-        frame = np.ma.masked_invalid(np.ma.asarray(image, dtype=np.float32))
-        if mask is not None:
-            frame[np.asarray(mask, dtype=bool)] = np.ma.masked
-        center = center or (frame.shape[1] / 2, frame.shape[0] / 2)
-        size = size or max(frame.shape)
-        left, top = (round(value) - size // 2 for value in center)
-        window = frame[max(top, 0) : top + size, max(left, 0) : left + size]
-        hologram = restore(
-            image=window.filled(1),
-            mask=np.ma.getmaskarray(window),
-            optics=optics,
-            origin=(max(left, 0), max(top, 0)),
-            center=center,
-            saturated=0,
-            neighbors=(),
-            source="",
-            notes=(),
-        )
-        vars(self).update(vars(hologram))
+        vars(self).update(vars(locate(_as_frame(image, mask, optics), center=center, size=size)))
+
+    def __repr__(self) -> str:
+        rows, columns = self.image.shape
+        source = f" of {self.source}" if self.source else ""
+        column, row = self.center
+        return f"<Hologram{source}: {rows} × {columns} pixels about ({column:.1f}, {row:.1f})>"
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.image.flags.writeable = self.mask.flags.writeable = False
 
 
 def restore(*, image: np.ndarray, mask: np.ndarray, **others: Any) -> Hologram:
     """Rebuild a Hologram from its attributes, with no checks and no search."""
     hologram = object.__new__(Hologram)
-    vars(hologram).update(others, image=np.array(image, dtype=float), mask=np.array(mask, dtype=bool))
+    hologram.__setstate__(
+        {"image": np.array(image, dtype=float), "mask": np.array(mask, dtype=bool), **others}
+    )
     return hologram
+
+
+def locate(frame: Frame, *, center: tuple[float, float] | None = None, size: int | None = None) -> Hologram:
+    """Search a frame, and cut the window about `center` or else about the strongest sphere."""
+    size = checked_size(size)
+    if center is None:
+        scene = survey(frame.image, frame.mask, frame.optics)
+        if len(scene.spheres) > 1:
+            note = f"Took the strongest of {len(scene.spheres)} spheres; the center option chooses another."
+            frame = replace(frame, notes=(*frame.notes, note))
+        return cut(frame, scene, scene.likeliest, size=size)
+
+    center = checked_center(center, frame.image.shape)
+    reach = max(round(SEARCH_REACH / frame.optics.pixel_size), size or 0, WHOLE_FRAME)
+    region = window(center, 2 * reach, frame.image.shape)
+    scene = survey(frame.image, frame.mask, frame.optics, region=region)
+    own = min(scene.spheres, key=lambda sphere: math.dist(sphere.center, center), default=None)
+    if own and math.dist(own.center, center) > (size or own.size) / 4:
+        own = None
+    return cut(frame, scene, own, center=center, size=size)
+
+
+def cut(
+    frame: Frame,
+    scene: Scene,
+    sphere: Sphere | None,
+    *,
+    center: tuple[float, float] | None = None,
+    size: int | None = None,
+) -> Hologram:
+    """Cut the window for one sphere of a frame's `scene`, or about a `center` where none was found."""
+    shape = frame.image.shape
+    center = center or (sphere or scene.likeliest).center
+    if size is None and max(shape) <= WHOLE_FRAME and len(scene.spheres) <= 1:
+        size = 2 * WHOLE_FRAME + 2
+    size = size or (sphere.size if sphere else usual_size(frame.optics))
+    box = window(center, size, shape)
+
+    rows, columns = np.ogrid[box]
+    dust = np.zeros(frame.mask[box].shape, bool)
+    for column, row, radius in scene.dust:
+        if math.dist((column, row), center) > 2 * radius:  # or it may be the sphere itself, in the focus
+            dust |= np.hypot(columns - column, rows - row) <= radius
+    mask = frame.mask[box] | dust
+    if (usable := np.count_nonzero(~mask)) < FEWEST_PIXELS:
+        raise InputError(
+            f"The window about ({center[0]:.0f}, {center[1]:.0f}) has only {usable} usable pixels: the rest "
+            "are saturated, NaN, masked or outside the frame."
+        )
+    return restore(
+        image=frame.image[box],
+        mask=mask,
+        optics=frame.optics,
+        origin=(box[1].start, box[0].start),
+        center=center,
+        saturated=int(frame.saturated[box].sum()),
+        neighbors=neighbors(scene.spheres, sphere, center, size, shape),
+        source=frame.source,
+        notes=frame.notes + ((f"Left out {dust.sum()} pixels that look like dust.",) if dust.any() else ()),
+    )
+
+
+def checked_size(size: int | None) -> int | None:
+    """Return a window's side, or refuse it."""
+    return None if size is None else whole_number("size", size, MIN_SIDE, MAX_SIZE)
+
+
+def checked_center(center: Any, shape: tuple[int, ...]) -> tuple[float, float]:
+    """Return (column, row) inside a frame of `shape`, or refuse it."""
+    try:
+        column, row = center
+    except (TypeError, ValueError):
+        raise InputError(f"center must be (column, row) in pixels, not {center!r}.") from None
+    column, row = finite_number("center's column", column), finite_number("center's row", row)
+    if not (-0.5 <= column <= shape[1] - 0.5 and -0.5 <= row <= shape[0] - 0.5):
+        raise InputError(
+            f"center ({column:g}, {row:g}) is outside the frame, which has {shape[1]} columns and {shape[0]} "
+            "rows. Give it as (column, row) in pixels."
+        )
+    return column, row
+
+
+def _as_frame(image: ArrayLike, mask: ArrayLike | None, optics: Optics) -> Frame:
+    try:
+        array: np.ndarray = np.ma.asarray(image)
+    except ValueError:
+        raise InputError("image must be an array of (rows, columns), with rows of one length.") from None
+    if array.ndim != 2:
+        given = f"of shape {array.shape}" if array.ndim else f"{image!r:.60}"
+        raise InputError(
+            f"image must be an array of (rows, columns), not {given}. load_hologram reads files."
+        )
+    if mask is not None:
+        if np.shape(mask) != array.shape:
+            raise InputError(f"mask has shape {np.shape(mask)}, but must have the image's, {array.shape}.")
+        array = np.ma.array(array, mask=np.asarray(mask, dtype=bool), copy=True)
+    movie = Movie(array)
+    return Correction(movie, optics).frame(movie, 0, maybe_normalised=True)

@@ -1,0 +1,249 @@
+"""Finding the spheres in a normalised frame.
+
+Refocusing proposes places. One is accepted if the frame is symmetric about it far beyond chance. Its pattern
+is subtracted, so that its fringes neither pass for spheres nor hide fainter ones, and the search goes on.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import ndimage
+
+from bayeslens.images import refocusing
+from bayeslens.images.refocusing import Peak
+from bayeslens.images.rings import Rings
+from bayeslens.images.smoothing import smooth
+from bayeslens.images.windows import Fringes, overlaps, suggest_size
+from bayeslens.model.optics import Optics
+
+SYMMETRY = 8.0  # the least power in the ring means, in units of what chance would give
+REMNANT = 0.2  # the least contrast of a pattern, beside that of the fringes it lies in
+ROUNDS = 6
+PATIENCE = 6  # a round ends once false candidates outnumber true ones by this many
+FEWEST_RINGS = 12
+PATTERN_REACH = 80.0  # wavelengths
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Sphere:
+    """A sphere's pattern in a frame.
+
+    Attributes:
+        column: Of its centre, in pixels of the frame.
+        row: Likewise.
+        strength: The signal-to-noise ratio of the whole pattern.
+        size: The side of a window that suits it, pixels.
+        neighbors: (column, row) of the spheres whose fringes overlap that window enough to bias a fit.
+        fringes: How its contrast falls off with distance.
+    """
+
+    column: float
+    row: float
+    strength: float
+    size: int
+    neighbors: tuple[tuple[float, float], ...] = ()
+    fringes: Fringes
+
+    @property
+    def center(self) -> tuple[float, float]:
+        return self.column, self.row
+
+
+@dataclass(frozen=True)
+class Scene:
+    """What a frame holds.
+
+    Attributes:
+        spheres: Strongest first.
+        dust: (column, row, radius) of each spot that has no fringes, pixels.
+        likeliest: The strongest sphere or, if there is none, the place most like one.
+    """
+
+    spheres: list[Sphere]
+    dust: list[tuple[float, float, float]]
+    likeliest: Sphere
+
+
+def find_spheres(image: np.ndarray, mask: np.ndarray, optics: Optics) -> list[Sphere]:
+    """Return the spheres in a normalised frame, strongest first. Pixels where `mask` is True are ignored."""
+    return survey(image, mask, optics).spheres
+
+
+def survey(
+    image: np.ndarray, mask: np.ndarray, optics: Optics, *, region: tuple[slice, slice] = np.s_[0:, 0:]
+) -> Scene:
+    """Search a normalised frame, or only a `region` of its rows and columns, for spheres and dust."""
+    search = _Search(image[region], mask[region], optics, corner=(region[1].start, region[0].start))
+    for _ in range(ROUNDS):
+        if not search.one_round():
+            break
+    if not search.taken:
+        search.unwhitened_round()
+    found = sorted(search.spheres, key=lambda sphere: -sphere.strength)
+    spheres = [
+        replace(sphere, neighbors=neighbors(found, sphere, sphere.center, sphere.size, image.shape))
+        for sphere in found
+    ]
+    dust = [(*spot.center, radius) for spot, radius in search.spots]
+    return Scene(spheres, dust, spheres[0] if spheres else search.runner_up())
+
+
+def neighbors(
+    spheres: list[Sphere], own: Sphere | None, center: tuple[float, float], size: int, shape: tuple[int, ...]
+) -> tuple[tuple[float, float], ...]:
+    """The centres of the spheres, other than `own`, that would bias a fit of this window."""
+    return tuple(
+        other.center
+        for other in spheres
+        if other is not own and overlaps(other.fringes, own.fringes if own else None, center, size, shape)
+    )
+
+
+class _Search:
+    """A frame, binned to about two pixels a wavelength, from which patterns are taken as they are found."""
+
+    def __init__(self, image: np.ndarray, mask: np.ndarray, optics: Optics, corner: tuple[int, int]) -> None:
+        wavelength = optics.wavelength / optics.medium_index
+        self.optics = optics
+        self.corner = corner
+        self.binning = max(1, min(int(0.45 * wavelength / optics.pixel_size), min(image.shape) // 16))
+        self.pixel = self.binning * optics.pixel_size / wavelength
+        binned, self.valid = _bin(image, mask, self.binning)
+        self.level = smooth(binned, self.valid, 10 / self.pixel)
+        self.contrast = (binned - self.level) * self.valid
+        self.taken: list[Peak] = []
+        self.spheres: list[Sphere] = []
+        self.spots: list[tuple[Sphere, float]] = []
+        self.refused: list[tuple[float, Peak]] = []
+
+    def one_round(self) -> bool:
+        """Try the foci of what is left of the frame; return whether any was accepted."""
+        white = refocusing.whiten(self.contrast, self.valid, self.pixel)
+        before = len(self.taken)
+        failures: list[Peak] = []
+        for focus in refocusing.focal_peaks(white, self.pixel):
+            # A focus beside a pattern just taken is probably part of it. If not, the next round finds it.
+            if self._near(focus, self.taken[before:], refocusing.REACH) or self._near(focus, failures, 1.5):
+                continue
+            if len(failures) >= PATIENCE + len(self.taken) - before:
+                break
+            peak, symmetry = self._centered(white, focus)
+            convincing = symmetry > SYMMETRY and peak.power > refocusing.THRESHOLD
+            if not (convincing and self._take(white, peak)):
+                failures.append(focus)
+                self.refused.append((symmetry * peak.power, peak))
+            if peak.power <= refocusing.THRESHOLD:
+                break
+        return len(self.taken) > before
+
+    def unwhitened_round(self) -> None:
+        """Look for a sphere so far away that a fringe or two fill the frame, which whitening would erase."""
+        plain = self.contrast.copy()
+        for focus in refocusing.focal_peaks(plain, self.pixel)[:3]:
+            peak, symmetry = self._centered(plain, focus)
+            if symmetry > 4 * SYMMETRY and self._take(plain, peak):
+                return
+
+    def runner_up(self) -> Sphere:
+        """The best candidate of a frame with no sphere. A faint sphere in the focus can look like dust."""
+        if self.spots:
+            return self.spots[0][0]
+        peak = max(self.refused)[1]
+        return self._describe(self._rings(peak, PATTERN_REACH), peak)
+
+    def _near(self, peak: Peak, others: list[Peak], distance: float) -> bool:
+        limit = max(2, distance / self.pixel)
+        return any(math.hypot(peak.column - other.column, peak.row - other.row) < limit for other in others)
+
+    def _rings(self, peak: Peak, reach: float) -> Rings:
+        return Rings(self.valid, peak.column, peak.row, max(reach / self.pixel, FEWEST_RINGS))
+
+    def _centered(self, white: np.ndarray, peak: Peak) -> tuple[Peak, float]:
+        """Move a peak to the nearest centre of symmetry, and measure the symmetry."""
+        reach = min(refocusing.REACH, 12 + peak.height / 2)
+        for attempt in range(6):
+            rings = self._rings(peak, reach)
+            if rings.counts.size < FEWEST_RINGS:
+                return peak, 0.0
+            symmetry = rings.symmetry(white)
+            if symmetry < min(1.5 * attempt, SYMMETRY / 2):
+                break
+            step = np.clip(rings.shift(white), -1, 1)
+            column, row = np.clip(np.add((peak.column, peak.row), step), 0, np.array(white.shape[::-1]) - 1)
+            peak = peak._replace(column=float(column), row=float(row))
+            if np.abs(step).max() < 0.02:
+                break
+        return peak, symmetry
+
+    def _take(self, white: np.ndarray, peak: Peak) -> bool:
+        """Record a pattern and subtract it, unless it is only what subtracting a stronger one left behind."""
+        rings = self._rings(peak, PATTERN_REACH)
+        sphere = self._describe(rings, peak)
+        core = [middle + np.linspace(-3, 3, 12) * self.binning / self.pixel for middle in sphere.center]
+        around = sum(other.fringes.mean_power(*core) for other in self.spheres)
+        if self._near(peak, self.taken, 2) or sphere.fringes.mean_power(*core) < around * REMNANT**2:
+            return False
+        spot = _spot_radius(self._rings(peak, 12 + peak.height / 6), self.contrast + self.level)
+        if spot is None:
+            self.spheres.append(sphere)
+        else:
+            self.spots.append((sphere, (spot + 0.5) * self.binning))
+        self.taken.append(peak)
+        rings.subtract(white)
+        rings.subtract(self.contrast)
+        return True
+
+    def _describe(self, rings: Rings, peak: Peak) -> Sphere:
+        column, row = ((np.array([peak.column, peak.row]) + 0.5) * self.binning - 0.5 + self.corner).tolist()
+        profile = rings.profile(self.contrast)
+        chance = _chance(rings, self.contrast)
+        noise = max(1.4826 * float(np.median(np.abs(rings.residuals(self.contrast)))), refocusing.QUIETEST)
+        excess = np.maximum(rings.counts * profile**2 - 3 * chance, 0)
+        fringes = Fringes(
+            center=(column, row),
+            radii=rings.radii * self.binning,
+            power=np.abs(ndimage.uniform_filter1d(excess / rings.counts, 9)),
+            noise=noise,
+        )
+        size = suggest_size(fringes, peak.height, self.optics)
+        return Sphere(
+            column=column, row=row, strength=math.sqrt(excess.sum()) / noise, size=size, fringes=fringes
+        )
+
+
+def _bin(image: np.ndarray, mask: np.ndarray, binning: int) -> tuple[np.ndarray, np.ndarray]:
+    """The mean of the good pixels in each square, and whether it has any."""
+    rows, columns = (side // binning for side in image.shape)
+    good = ~mask & np.isfinite(image)
+
+    def sums(values: np.ndarray) -> np.ndarray:
+        strips = values[: rows * binning].reshape(rows, binning, -1).sum(axis=1, dtype=np.float32)
+        return np.sum([strips[:, start : columns * binning : binning] for start in range(binning)], axis=0)
+
+    counts = sums(good)
+    return sums(np.where(good, image, 0)) / np.maximum(counts, 1), counts > 0
+
+
+def _chance(rings: Rings, image: np.ndarray) -> float:
+    """What noise alone adds to a ring's count × mean²."""
+    scatter, freedom = rings.scatter(image)
+    return max(float(np.median(scatter / np.maximum(freedom, 1))), refocusing.QUIETEST**2)
+
+
+def _spot_radius(rings: Rings, contrast: np.ndarray) -> float | None:
+    """The radius of a spot that only fades outward, as dust on the camera does; None if it has fringes.
+
+    Even in the focus a sphere has a ring or two, because the lens's aperture has a sharp edge.
+    """
+    from scipy.optimize import isotonic_regression
+
+    profile = rings.profile(contrast)
+    profile -= np.average(profile[profile.size // 2 :])
+    dark = bool(profile[:4].sum() < 0)
+    fading = isotonic_regression(profile, weights=rings.counts, increasing=dark).x
+    ringing = rings.counts @ (profile - fading) ** 2
+    chance = _chance(rings, contrast) * profile.size
+    if ringing > 2.5 * chance or ringing - chance > 0.1 * (rings.counts @ profile**2):
+        return None
+    return float(rings.radii[np.abs(fading) >= 0.05 * np.abs(fading).max()].max())
