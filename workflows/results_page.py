@@ -1,0 +1,54 @@
+"""Build results/README.md from the JSON files that the other workflows have saved in results/."""
+
+import json
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from common import RESULTS
+
+INTRODUCTION = """\
+# Results
+
+`make results` runs the scripts in `workflows/` and writes this page. The paper is Leahy et al. (2020).
+Where a number of ours differs from the paper's, both stand, with a note.
+
+Unless a caption says otherwise, simulations are of a polystyrene sphere 1 µm across (index 1.59) in water
+(1.33), at a wavelength of 0.66 µm. Simulated holograms free of noise are drawn as in the paper, with a gamma
+of 0.5 either side of the background."""
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join("| " + " | ".join(cell.replace("|", r"\|") for cell in line) + " |" for line in lines)
+
+
+def page(folder: Path) -> str:
+    """The paper's numbers in one table, then a section a workflow with its figures and other numbers."""
+    compared, sections = [], []
+    for path in sorted(folder.glob("*.json")):
+        saved = json.loads(path.read_text("utf-8"))
+        script = f"[{path.stem}.py](../workflows/{path.stem}.py)"
+        others = []
+        for row in saved["rows"]:
+            if row["paper"]:
+                compared.append(
+                    [row["quantity"], row["paper"], row["ours"], row["inputs"], script, row["note"]]
+                )
+            else:
+                others.append([row["quantity"], row["ours"], row["inputs"], row["note"]])
+        section = [f"## {saved['title']}", f"From {script}.", saved.get("text")]
+        section += [
+            f"![{saved['title']}]({file})\n\n{caption}" for file, caption in saved.get("figures", {}).items()
+        ]
+        if others:
+            section.append(table(["Quantity", "Value", "Inputs", "Note"], others))
+        sections.append("\n\n".join(filter(None, section)))
+
+    numbers = table(["Quantity", "Paper", "Ours", "Inputs", "Script", "Note"], compared)
+    # The paper's figures come first, in its order.
+    sections.sort(key=lambda section: (not section.startswith("## Fig."), section))
+    return "\n\n".join([INTRODUCTION, "## The paper's numbers", numbers, *sections]) + "\n"
+
+
+if __name__ == "__main__":
+    (RESULTS / "README.md").write_text(page(RESULTS), "utf-8")
