@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from bayeslens.model.parameters import UNITS
+from bayeslens.posterior.priors import Prior, Priors, Stored
 from bayeslens.report import diagnostics
 from bayeslens.report.edges import Edge, find_edge
 from bayeslens.report.modes import find_modes
@@ -61,9 +62,15 @@ class Analysis:
         return {name: _estimate(chains, UNITS[name]) for name, chains in self.chains.items()}
 
     @cached_property
+    def priors(self) -> dict[str, Prior]:
+        """Of the free parameters, as the sampler had them."""
+        stored = {name: Stored(spec) for name, spec in self.record.priors.items()}
+        return Priors(stored, self.record.hologram, self.record.model).free
+
+    @cached_property
     def edges(self) -> dict[str, Edge]:
         """The parameters that their priors set."""
-        found = {name: find_edge(chains, self.record.priors[name]) for name, chains in self.chains.items()}
+        found = {name: find_edge(chains, self.priors[name]) for name, chains in self.chains.items()}
         return {name: edge for name, edge in found.items() if edge}
 
     @cached_property
@@ -89,20 +96,25 @@ class Analysis:
 
     @cached_property
     def best_image(self) -> np.ndarray:
-        """The exact model of `best` in the window, times the illumination level that fits it best."""
+        """The exact model of `best` in the window."""
         from bayeslens.model.simulation import simulate
 
         hologram, sphere = self.record.hologram, dict(self.best)
         for name, start in zip("xy", hologram.origin, strict=True):
             sphere[name] -= start * hologram.optics.pixel_size
-        model = simulate(hologram.optics, hologram.image.shape, model=self.record.model, **sphere)
-        fitted = model[~hologram.mask]
-        return model * (fitted @ hologram.image[~hologram.mask]) / (fitted @ fitted)
+        return simulate(hologram.optics, hologram.image.shape, model=self.record.model, **sphere)
+
+    @cached_property
+    def data(self) -> np.ma.MaskedArray:
+        """The window, divided by the illumination level at which `best_image` fits it best."""
+        hologram = self.record.hologram
+        pixels, model = hologram.image[~hologram.mask], self.best_image[~hologram.mask]
+        level = (model @ pixels) / (model @ model)
+        return np.ma.array(hologram.image / level, mask=hologram.mask)
 
     @cached_property
     def residual_rms(self) -> float:
-        hologram = self.record.hologram
-        return math.sqrt(np.mean((hologram.image - self.best_image)[~hologram.mask] ** 2))
+        return math.sqrt(np.mean((self.data - self.best_image) ** 2))
 
     def _others_matter(self, main: np.ndarray) -> bool:
         heavy = len(main) < (1 - _MINOR_WEIGHT) * len(self.pooled)

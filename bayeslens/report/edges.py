@@ -1,10 +1,11 @@
 """Parameters that their prior sets, more than the hologram does."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
+from bayeslens.posterior.priors import Prior
 from bayeslens.report.diagnostics import INTERVAL
 
 # The draws reach an edge if this share of them lies in the tenth of their range that is next to it.
@@ -33,38 +34,30 @@ class Edge:
     bound: float = np.nan
 
 
-def find_edge(values: np.ndarray, prior: dict[str, Any]) -> Edge | None:
-    """Judge one parameter's draws against its prior, as a Record describes it."""
-    from scipy import stats
-
+def find_edge(values: np.ndarray, prior: Prior) -> Edge | None:
+    """Judge one parameter's draws against its prior."""
     if values.size < _FEWEST_DRAWS:
         return None
-    family, args, kwds = getattr(stats, prior["distribution"]), prior["args"], prior["kwds"]
-    low, high = (float(end) for end in family.support(*args, **kwds))
+    low, high = float(prior.low), float(prior.high)
     at_low, at_high = _reaches(values - low), _reaches(high - values)
     if at_high and not at_low:
         return Edge("upper", high, float(np.quantile(values, 1 - INTERVAL)))
     if at_low and not at_high:
         return Edge("lower", low, float(np.quantile(values, INTERVAL)))
 
-    # As ranks within the prior, draws that repeat it are uniform from 0 to 1.
-    first, median, third = family.cdf(np.quantile(values, [0.25, 0.5, 0.75]), *args, **kwds)
-    if at_low or third - first > 0.5 * _UNMOVED:
+    # As ranks within the prior, draws that repeat it are uniform, with a tenth between deciles.
+    deciles = np.quantile(values, np.arange(1, 10) / 10)
+    ranks = (prior.distribution.cdf(deciles) - prior.below) / prior.mass
+    evenly_spread = np.diff(ranks).min() > 0.05
+    if at_low or (evenly_spread and ranks[7] - ranks[1] > 0.6 * _UNMOVED):
         return Edge("repeat")
-    if min(median, 1 - median) < _FAR_TAIL and not _flat(prior):
+    if min(ranks[4], 1 - ranks[4]) < _FAR_TAIL and not prior.flat:
         return Edge("tail")
     return None
 
 
-def _flat(prior: dict[str, Any]) -> bool:
-    """Such a prior has no tail, and pulls on nothing that is clear of its ends."""
-    return prior["distribution"] in ("uniform", "loguniform", "reciprocal")
-
-
 def _reaches(distances: np.ndarray) -> bool:
     """Whether draws at these distances from an edge are cut off by it."""
-    if not np.isfinite(distances).all():
-        return False
     nearest, near, far = np.quantile(distances, [0.005, 0.05, INTERVAL])
     # The second test tells a narrow mode close to the edge from one that touches it.
     return bool(np.mean(distances < 0.1 * far) > _AT_EDGE and nearest < near - nearest)

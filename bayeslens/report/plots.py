@@ -24,8 +24,7 @@ _TRACED_DRAWS = 500
 def fit(run: Analysis) -> Figure:
     """The data, the best fit and the residual, in the full frame's coordinates."""
     hologram = run.record.hologram
-    data = np.ma.array(hologram.image, mask=hologram.mask)
-    residual = data - run.best_image
+    data, residual = run.data, run.data - run.best_image
     x, y = _pixel_centres(run)
     half = hologram.optics.pixel_size / 2
     extent = (x[0] - half, x[-1] + half, y[-1] + half, y[0] - half)
@@ -59,7 +58,7 @@ def profile(run: Analysis) -> Figure:
     )
     rho, data, model = (
         np.bincount(ring, values) / counts
-        for values in (distance, hologram.image[~hologram.mask], run.best_image[~hologram.mask])
+        for values in (distance, run.data.compressed(), run.best_image[~hologram.mask])
     )
 
     figure = Plot(figsize=(10, 4), layout="constrained")

@@ -39,7 +39,7 @@ class Result:
 
     @property
     def residual_rms(self) -> float:
-        """The rms of data minus model over the fitted pixels, at the draw of highest likelihood."""
+        """The rms of image / illumination − model over the fitted pixels, at the likeliest draw."""
         return self._run.residual_rms
 
     def summary(self) -> "pd.DataFrame":
@@ -66,8 +66,7 @@ class Result:
         """Write the table, the warnings and the plots as one page that needs no other file."""
         from bayeslens.report.pages import write_page
 
-        record = self._run.record
-        write_page(path, "run.html", record=record, settings=settings(record), **self._context())
+        write_page(path, "run.html", record=self._run.record, settings=settings(self._run), **self._context())
 
     def __repr__(self) -> str:
         warnings = (textwrap.fill(str(warning), 100, subsequent_indent="  ") for warning in self.warnings)

@@ -1,37 +1,34 @@
 """How a run was made, in words, so that its page is enough to repeat it."""
 
 import dataclasses
-from typing import Any
 
 from bayeslens.model.parameters import UNITS
-from bayeslens.storage.record import Record
+from bayeslens.posterior.priors import Prior
+from bayeslens.report.analysis import Analysis
 
 _OPTICS_UNITS = {"wavelength": "µm", "pixel_size": "µm", "polarization": "rad"}
 
 
-def settings(record: Record) -> dict[str, dict[str, str]]:
+def settings(run: Analysis) -> dict[str, dict[str, str]]:
     """Names and values, under the headings Optics, Priors and Sampler."""
-    optics = dataclasses.asdict(record.hologram.optics)
+    optics = dataclasses.asdict(run.record.hologram.optics)
+    priors = {name: _prior(prior) for name, prior in run.priors.items()}
+    priors |= {name: f"fixed at {value:g}" for name, value in run.fixed.items()}
     return {
         "Optics": {
             name.replace("_", " "): f"{value:.6g} {_OPTICS_UNITS.get(name, '')}"
             for name, value in optics.items()
             if value is not None
         },
-        "Priors": {name: f"{_prior(prior)} {UNITS[name]}" for name, prior in record.priors.items()},
-        "Sampler": {name: str(value) for name, value in record.options.items() if value is not None},
+        "Priors": {name: f"{words} {UNITS[name]}" for name, words in priors.items()},
+        "Sampler": {name: str(value) for name, value in run.record.options.items() if value is not None},
     }
 
 
-def _prior(prior: dict[str, Any]) -> str:
-    from scipy import stats
-
-    if "fixed" in prior:
-        return f"fixed at {prior['fixed']:g}"
-    name = prior["distribution"]
-    frozen = getattr(stats, name)(*prior["args"], **prior["kwds"])
+def _prior(prior: Prior) -> str:
+    name = prior.distribution.dist.name
     if name == "norm":
-        return f"normal, {frozen.mean():g} ± {frozen.std():g}"
-    if name in ("uniform", "loguniform"):
-        return "{}, {:.4g} to {:.4g}".format(name, *frozen.support())
-    return "{}, 94% from {:.4g} to {:.4g}".format(name, *frozen.interval(0.94))
+        return f"normal, {prior.distribution.mean():g} ± {prior.distribution.std():g}"
+    if prior.flat:
+        return f"{name}, {prior.low:.4g} to {prior.high:.4g}"
+    return f"{name}, 94% from {prior.quantile(0.03):.4g} to {prior.quantile(0.97):.4g}"
