@@ -1,0 +1,55 @@
+"""The `bayeslens` command."""
+
+import sys
+from collections.abc import Sequence
+
+from bayeslens import __version__
+from bayeslens.cli import config, demo, report, resume, sample, simulate, terminal
+from bayeslens.cli.parser import Parser
+from bayeslens.errors import InputError
+
+# Each has `register(commands)`, which adds its parser and sets `run`: the arguments → an exit status.
+COMMANDS = (demo, simulate, sample, resume, report)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command, and return its exit status."""
+    terminal.prepare()
+    try:
+        status = _run(sys.argv[1:] if argv is None else argv)
+        terminal.flush()
+        return status
+    except BrokenPipeError:
+        terminal.discard_output()
+        return terminal.PIPE_CLOSED
+    except (InputError, OSError) as error:
+        terminal.remark(f"bayeslens: error: {error}")
+        return terminal.BAD_INPUT
+    except KeyboardInterrupt as interrupt:
+        # A command says how to go on by adding a note.
+        terminal.remark(" ".join(["\nInterrupted.", *getattr(interrupt, "__notes__", ())]))
+        return terminal.INTERRUPTED
+
+
+def _run(argv: Sequence[str]) -> int:
+    parser = Parser(
+        prog="bayeslens",
+        description="Posteriors for a colloidal sphere's position, radius and index, from its hologram.",
+        epilog="Lengths are in µm and angles in radians. Exit status: 0 done, 2 bad input, 3 saved but not "
+        "converged.",
+    )
+    parser.add_argument("--version", action="version", version=f"bayeslens {__version__}")
+    commands = parser.add_subparsers(title="commands", dest="command", metavar="COMMAND")
+    for command in COMMANDS:
+        command.register(commands)
+
+    args, unknown = parser.parse_known_args(argv)
+    chosen = commands.choices.get(args.command, parser)
+    if unknown:
+        chosen.refuse(unknown[0])
+    if not args.command:
+        parser.print_help(sys.stderr)
+        return terminal.BAD_INPUT
+    if getattr(args, "config", None) is not None:
+        config.fill(args, chosen, commands.choices.values())
+    return args.run(args)

@@ -1,0 +1,103 @@
+"""The groups of options that commands share, and their values as the library's keywords."""
+
+import argparse
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from bayeslens.cli.parser import Parser, choice, given, number, require, whole
+from bayeslens.cli.priors import FORMS, as_priors, read_prior
+from bayeslens.errors import InputError
+from bayeslens.model.optics import Optics
+from bayeslens.model.parameters import MODELS
+
+
+def add_optics(parser: Parser) -> None:
+    """OPTICS, and --config, which saves typing them again."""
+    parser.add_argument("--config", metavar="FILE", help="a TOML file of any options; flags override it")
+    add = parser.add_argument_group("optics").add_argument
+    add("--wavelength", type=number, metavar="UM", help="in vacuum, µm")
+    add("--medium-index", type=number, metavar="N", help="refractive index of the medium; water is 1.33")
+    add("--pixel-size", type=number, metavar="UM", help="in the sample, µm: camera pitch over magnification")
+    add("--polarization", type=number, metavar="RAD", help="from +x (along a row) toward +y; 0 by default")
+    add("--numerical-aperture", type=number, metavar="NA", help="the objective's, which bounds beta")
+
+
+def optics(args: argparse.Namespace, image: str | None = None) -> Optics:
+    """The optics given, with any that are missing taken from `image` if it is a HoloPy file."""
+    needed = ("wavelength", "medium_index", "pixel_size")
+    values = given(args, *needed, "polarization", "numerical_aperture")
+    if image is not None:
+        from bayeslens.images.holopy import stored_optics
+
+        if image.lower().endswith(".h5") and not Path(image).expanduser().exists():
+            raise InputError(f"{image} does not exist.")  # and not that its optics are missing
+        values = stored_optics(image) | values
+    require(values, *needed)
+    return Optics(**values)
+
+
+def add_input(parser: Parser, *, frame: bool = True) -> "argparse._ArgumentGroup":
+    """INPUT. A command that reads every frame of a movie has no --frame, and may add options of its own."""
+    group = parser.add_argument_group("input")
+    add = group.add_argument
+    files: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "FILE"}
+    add("--background", **files, help="frames with no sphere: files, a pattern, a folder or a stack")
+    add("--dark", **files, help="frames with no light, likewise, or one count")
+    add("--center", type=number, nargs=2, metavar=("COLUMN", "ROW"), help="of the sphere; found by default")
+    add("--size", type=whole, metavar="PIXELS", help="side of the fitted window; chosen by default")
+    if frame:
+        add("--frame", type=whole, metavar="N", help="which frame of a stack or movie, from 0")
+    add("--channel", metavar="C", help="red, green, blue or a number from 0; chosen by default")
+    return group
+
+
+def input_keywords(args: argparse.Namespace) -> dict[str, Any]:
+    """INPUT but for --frame, as `load_hologram` takes it."""
+    keywords = given(args, "background", "dark", "center", "size", "channel")
+    if args.dark and len(args.dark) == 1 and not Path(args.dark[0]).exists():
+        with suppress(argparse.ArgumentTypeError):
+            keywords["dark"] = number(args.dark[0])
+    if args.center:
+        keywords["center"] = tuple(args.center)
+    if args.channel and args.channel.isdecimal():
+        keywords["channel"] = int(args.channel)
+    return keywords
+
+
+def add_model(group: "argparse._ArgumentGroup") -> None:
+    group.add_argument("--model", type=choice(MODELS), help="lens (the default), lensless or lensless-far")
+
+
+def add_draws(group: "argparse._ActionsContainer") -> None:
+    group.add_argument("--draws", type=whole, metavar="N", help="total a chain; by default, until converged")
+
+
+def add_fit(parser: Parser) -> None:
+    """FIT."""
+    group = parser.add_argument_group("fit")
+    add = group.add_argument
+    add_model(group)
+    add("--noise", type=choice(("correlated", "white")), help="correlated (the default) or white")
+    add(
+        "--prior",
+        type=read_prior,
+        action="append",
+        metavar="NAME=PRIOR",
+        help=f"once for each parameter: a number, which fixes it, or {FORMS}",
+    )
+    add("--engine", type=choice(("emcee", "ptemcee")), help="emcee (the default) or ptemcee")
+    add_draws(group)
+    add("--walkers", type=whole, metavar="N", help="in each ensemble, at each temperature")
+    add("--temperatures", type=whole, metavar="N", help="rungs of the tempering ladder")
+    add("--seed", type=whole, metavar="N", help="the same seed gives the same draws")
+
+
+def posterior_keywords(args: argparse.Namespace) -> dict[str, Any]:
+    """The part of FIT that `Posterior` takes."""
+    return {"priors": as_priors(args.prior or ()), **given(args, "model", "noise")}
+
+
+def sampler_keywords(args: argparse.Namespace) -> dict[str, Any]:
+    """The part of FIT that `sample` takes."""
+    return given(args, "engine", "draws", "walkers", "temperatures", "seed")

@@ -1,0 +1,80 @@
+"""Priors as text, such as radius=normal:0.5,0.05."""
+
+import argparse
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+from bayeslens.cli.parser import number
+from bayeslens.errors import InputError, one_of
+from bayeslens.model.parameters import PARAMETERS
+
+FAMILIES = {
+    "normal": ("MEAN", "SD"),
+    "uniform": ("LOW", "HIGH"),
+    "loguniform": ("LOW", "HIGH"),
+    "lognormal": ("MEDIAN", "SIGMA"),
+    "truncnormal": ("MEAN", "SD", "LOW", "HIGH"),
+}
+FORMS = ", ".join(f"{family}:{','.join(arguments)}" for family, arguments in FAMILIES.items())
+
+
+class TypedPrior(NamedTuple):
+    """A prior that has been read and checked, but not yet made into a scipy distribution."""
+
+    name: str
+    family: str  # or "fixed"
+    values: tuple[float, ...]
+
+
+def read_prior(text: str) -> TypedPrior:
+    try:
+        return _read(text)
+    except (InputError, argparse.ArgumentTypeError) as error:
+        raise argparse.ArgumentTypeError(f"in {text!r}, {error}") from None
+
+
+def _read(text: str) -> TypedPrior:
+    name, _, prior = (part.strip() for part in text.partition("="))
+    if not prior:
+        raise InputError("a prior must be written as radius=normal:0.5,0.05, z=uniform:-20,20 or beta=0.8")
+    one_of("the parameter", name, PARAMETERS)
+    family, colon, arguments = prior.partition(":")
+    if not colon:
+        try:
+            return TypedPrior(name, "fixed", (number(prior),))
+        except argparse.ArgumentTypeError:
+            raise InputError(f"the prior must be a number or one of {FORMS}") from None
+
+    expected = FAMILIES[family := one_of("the distribution", family.strip().lower(), FAMILIES)]
+    values = tuple(number(argument) for argument in arguments.split(","))
+    if len(values) != len(expected):
+        raise InputError(f"{family} takes {len(expected)} numbers, {','.join(expected)}")
+    named = dict(zip(expected, values, strict=True))
+    for argument in ("SD", "MEDIAN", "SIGMA", *(["LOW"] if family == "loguniform" else [])):
+        if named.get(argument, 1) <= 0:
+            raise InputError(f"{argument} must be above 0")
+    if named.get("LOW", 0) >= named.get("HIGH", 1):
+        raise InputError("LOW must be below HIGH")
+    return TypedPrior(name, family, values)
+
+
+def as_priors(typed: Iterable[TypedPrior]) -> dict[str, Any]:
+    """What `Posterior` takes. Of two priors for one parameter, the later holds."""
+    return {prior.name: _distribution(prior.family, prior.values) for prior in typed}
+
+
+def _distribution(family: str, values: tuple[float, ...]) -> Any:
+    if family == "fixed":
+        return values[0]
+    if family == "uniform":
+        return values
+
+    from scipy import stats
+
+    if family == "lognormal":
+        median, sigma = values
+        return stats.lognorm(sigma, scale=median)
+    if family == "truncnormal":
+        mean, sd, low, high = values
+        return stats.truncnorm((low - mean) / sd, (high - mean) / sd, mean, sd)
+    return {"normal": stats.norm, "loguniform": stats.loguniform}[family](*values)

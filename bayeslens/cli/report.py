@@ -1,0 +1,54 @@
+"""bayeslens report: a stored run as text, JSON or a page."""
+
+import argparse
+import json
+from pathlib import Path
+
+import bayeslens as bl
+from bayeslens.cli import runs, terminal
+from bayeslens.cli.parser import Commands
+
+
+def register(commands: Commands) -> None:
+    parser = commands.add_parser(
+        "report",
+        help="print a stored run, or write its HTML page",
+        description="Report on a run. It may still be going.",
+    )
+    parser.add_argument("path", metavar="FILE", help="a run that `bayeslens sample` wrote")
+    parser.add_argument("--json", action="store_true", help="print JSON in place of the table")
+    parser.add_argument("--html", metavar="PAGE", help="also write one self-contained page with the plots")
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.html is not None:
+        _check_page(Path(args.html))
+    return _report_file(args)
+
+
+def _check_page(page: Path) -> None:
+    """An earlier page is replaced, since it can be made again. Any other file is not."""
+    from bayeslens.storage.atomic import check_writable
+
+    check_writable(page)
+    if page.exists() and page.stat().st_size and page.suffix.lower() not in (".html", ".htm"):
+        raise bl.InputError(f"--html {page} exists and is not an .html file. Choose another name.")
+
+
+def _report_file(args: argparse.Namespace) -> int:
+    from bayeslens.storage import runfile
+
+    record = runfile.read(args.path)
+
+    from bayeslens.report.result import Result, as_json
+
+    result = Result(record)
+    if args.html is not None:
+        result.write_html(args.html)
+    if args.json:
+        print(json.dumps(as_json(result), indent=2, allow_nan=False))
+        runs.warn(result, args.path)
+    else:
+        runs.show(result, args.path)
+    return terminal.DONE

@@ -1,0 +1,24 @@
+"""bayeslens resume: go on with a stored run."""
+
+import argparse
+
+import bayeslens as bl
+from bayeslens.cli import options, runs
+from bayeslens.cli.parser import Commands
+
+
+def register(commands: Commands) -> None:
+    parser = commands.add_parser(
+        "resume",
+        help="go on with a run that was stopped or has not converged",
+        description="Go on from the saved state, to the draws that an unbroken run would have given.",
+    )
+    parser.add_argument("file", metavar="FILE", help="a run that `bayeslens sample` wrote")
+    options.add_draws(parser)
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    with runs.saying_how_to_resume(args.file, resuming=True):
+        result = bl.resume(args.file, draws=args.draws)
+    return runs.show(result, args.file)

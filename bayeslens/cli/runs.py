@@ -1,0 +1,48 @@
+"""How the commands that sample begin and end."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from bayeslens.cli import terminal
+
+if TYPE_CHECKING:
+    from bayeslens.report.result import Result
+
+
+@contextmanager
+def saying_how_to_resume(path: str | Path, *, resuming: bool = False) -> Iterator[None]:
+    """Add to a Ctrl-C the command that goes on, if this run has saved anything."""
+    before = _written(path)
+    try:
+        yield
+    except KeyboardInterrupt as interrupt:
+        if resuming or _written(path) != before:
+            interrupt.add_note(f"The run is saved. Go on with: {terminal.command('resume', path)}")
+        else:
+            interrupt.add_note("Sampling had not begun, so nothing was saved. Run the same command again.")
+        raise
+
+
+def _written(path: str | Path) -> int | None:
+    try:
+        return Path(path).stat().st_mtime_ns
+    except OSError:
+        return None
+
+
+def show(result: "Result", path: str | Path, *, truth: Mapping[str, float] | None = None) -> int:
+    """Print a run's table and warnings, and return the exit status of the command that made it."""
+    from bayeslens.report.result import as_text
+
+    print(as_text(result, truth=truth))
+    warn(result, path)
+    return terminal.DONE if result.converged else terminal.NOT_CONVERGED
+
+
+def warn(result: "Result", path: str | Path) -> None:
+    for warning in result.warnings:
+        # A Result does not know where it is stored.
+        message = warning.message.replace("bayeslens resume FILE", terminal.command("resume", path))
+        terminal.remark(f"warning: {warning.code}: {message}")

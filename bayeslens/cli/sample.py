@@ -1,0 +1,50 @@
+"""bayeslens sample: from an image to a posterior."""
+
+import argparse
+from pathlib import Path
+
+import bayeslens as bl
+from bayeslens.cli import options, runs, terminal
+from bayeslens.cli.parser import Commands, given, require
+
+
+def register(commands: Commands) -> None:
+    parser = commands.add_parser(
+        "sample",
+        help="sample the posterior of one hologram",
+        usage="%(prog)s IMAGE --wavelength UM --medium-index N --pixel-size UM --out FILE [options]",
+        description="Find the sphere in a hologram, sample its posterior and print the result.",
+    )
+    parser.add_argument("image", metavar="IMAGE", help="the hologram; a HoloPy .h5 brings its own optics")
+    parser.add_argument("--out", metavar="FILE", help="the HDF5 file to write, such as frame.h5")
+    parser.add_argument("--overwrite", action="store_true", default=None, help="replace FILE if it exists")
+    options.add_optics(parser)
+    options.add_input(parser)
+    options.add_fit(parser)
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    require(given(args, "out"), "out")
+    _check_output(args)
+    optics = options.optics(args, args.image)
+    hologram = bl.load_hologram(args.image, optics, frame=args.frame, **options.input_keywords(args))
+    posterior = bl.Posterior(hologram, **options.posterior_keywords(args))
+    for note in hologram.notes:
+        terminal.remark(f"note: {note}")
+    with runs.saying_how_to_resume(args.out):
+        result = bl.sample(
+            posterior, out=args.out, overwrite=bool(args.overwrite), **options.sampler_keywords(args)
+        )
+    return runs.show(result, args.out)
+
+
+def _check_output(args: argparse.Namespace) -> None:
+    """Refuse now what `sample` would refuse only once the images were read."""
+    from bayeslens.storage.claims import claim
+
+    inputs = [args.image, args.config or args.image, *(args.background or ()), *(args.dark or ())]
+    if Path(args.out).resolve() in (Path(path).resolve() for path in inputs):
+        raise bl.InputError(f"--out {args.out} is one of the inputs. Choose another name.")
+    with claim(args.out, overwrite=bool(args.overwrite)):
+        pass

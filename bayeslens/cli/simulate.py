@@ -1,0 +1,80 @@
+"""bayeslens simulate: the hologram of a given sphere, as an image file."""
+
+import argparse
+import io
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import bayeslens as bl
+from bayeslens.cli import options, terminal
+from bayeslens.cli.parser import Commands, given, number, require, whole
+from bayeslens.model.parameters import PARAMETERS
+from bayeslens.storage import atomic
+
+if TYPE_CHECKING:
+    import numpy as np
+
+_HELP = {
+    "x": "column × pixel size, µm",
+    "y": "row × pixel size, µm",
+    "z": "height above the focus, away from the lens, µm",
+    "radius": "µm",
+    "index": "the sphere's refractive index",
+    "alpha": "scales the scattered field; 1 by default",
+    "beta": "the lens's acceptance angle, rad; by default from --numerical-aperture, or 0.8",
+    "aberration": "spherical aberration, rad; 0 by default",
+    "absorption": "imaginary part of the index; 0 by default",
+}
+
+
+def register(commands: Commands) -> None:
+    parser = commands.add_parser(
+        "simulate",
+        help="compute the hologram of a given sphere",
+        usage="%(prog)s OPTICS --shape ROWS COLUMNS --x X --y Y --z Z --radius R --index N --out FILE",
+        description="Write a hologram that is free of noise, and 1 where there is no sphere.",
+    )
+    parser.add_argument("--shape", type=whole, nargs=2, metavar=("ROWS", "COLUMNS"), help="of the image")
+    parser.add_argument("--out", metavar="FILE", help="a .tif (32-bit float) or an .npy (64-bit)")
+    parser.add_argument("--overwrite", action="store_true", default=None, help="replace FILE if it exists")
+    options.add_optics(parser)
+    sphere = parser.add_argument_group("sphere")
+    for name in PARAMETERS:
+        sphere.add_argument(f"--{name}", type=number, help=_HELP[name])
+    options.add_model(sphere)
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    optics = options.optics(args)
+    sphere = given(args, *PARAMETERS, "model")
+    require(sphere | given(args, "shape", "out"), "shape", "x", "y", "z", "radius", "index", "out")
+    out = Path(args.out)
+    atomic.check_writable(out)
+    if out.suffix.lower() not in (".tif", ".tiff", ".npy"):
+        raise bl.InputError(f"--out {out} must end in .tif or .npy, which hold floating-point pixels.")
+    if out.exists() and not args.overwrite:
+        raise bl.InputError(f"{out} exists. Replace it with --overwrite, or choose another name.")
+    image = bl.simulate(optics, tuple(args.shape), **sphere)
+    if out.suffix.lower() == ".npy":
+        _write_npy(out, image)
+    else:
+        write_tiff(out, image.astype("float32"))
+    return terminal.DONE
+
+
+def write_tiff(path: Path, pixels: "np.ndarray") -> None:
+    """One grey frame, or a stack of them."""
+    import tifffile
+
+    buffer = io.BytesIO()
+    tifffile.imwrite(buffer, pixels, photometric="minisblack")
+    atomic.replace(path, buffer.getvalue())
+
+
+def _write_npy(path: Path, pixels: "np.ndarray") -> None:
+    import numpy as np
+
+    buffer = io.BytesIO()
+    np.save(buffer, pixels)
+    atomic.replace(path, buffer.getvalue())

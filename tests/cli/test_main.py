@@ -1,0 +1,112 @@
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+
+import bayeslens as bl
+from bayeslens.storage import runfile
+from tests.records import make_hologram, make_record
+
+OPTICS = "--wavelength 0.66 --medium-index 1.33 --pixel-size 0.1"
+SIMULATE = f"simulate {OPTICS} --shape 20 30 --x 1.5 --y 1 --radius 0.5 --index 1.59"
+BAYESLENS = [sys.executable, "-m", "bayeslens"]
+
+
+def test_help_imports_no_heavy_library():
+    command = [sys.executable, "-X", "importtime", "-m", "bayeslens", "sample", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "--wavelength" in done.stdout
+    assert "argparse" in imported
+    assert not imported & {"numpy", "scipy", "numba", "h5py", "matplotlib", "arviz", "pandas"}
+
+
+def test_a_terminal_that_has_only_ascii_gets_plain_letters():
+    environment = os.environ | {"PYTHONIOENCODING": "ascii"}
+    done = subprocess.run(
+        [*BAYESLENS, "simulate", "--help"], env=environment, capture_output=True, check=True
+    )
+    assert b"column x pixel size, um" in done.stdout
+
+
+def test_a_closed_pipe_ends_the_command_in_silence():
+    reader, writer = os.pipe()
+    os.close(reader)
+    done = subprocess.run([*BAYESLENS, "--help"], stdout=writer, stderr=subprocess.PIPE)
+    os.close(writer)
+    assert done.stderr == b""
+
+
+@pytest.mark.parametrize("z", ["-5", "-1e-3", "-.5", "−2"])
+def test_simulate_writes_what_the_library_gives_even_at_negative_z(cli, z):
+    extras = "--beta 0.9 --alpha 0.7 --aberration -3 --absorption 0.01 --polarization -0.4"
+    optics = bl.Optics(wavelength=0.66, medium_index=1.33, pixel_size=0.1, polarization=-0.4)
+    sphere = {"x": 1.5, "y": 1, "z": float(z.replace("−", "-")), "radius": 0.5, "index": 1.59}
+    expected = bl.simulate(optics, (20, 30), **sphere, beta=0.9, alpha=0.7, aberration=-3, absorption=0.01)
+    for name in ("a.NPY", "a.tif"):
+        assert cli(f"{SIMULATE} --z {z} {extras} --out {name}") == (0, "", "")
+    np.testing.assert_array_equal(np.load("a.NPY"), expected)
+    np.testing.assert_array_equal(tifffile.imread("a.tif"), expected.astype(np.float32))
+
+
+def test_simulate_replaces_a_file_only_when_told_to(cli, refusal):
+    Path("a.tif").write_text("mine")
+    assert "--overwrite" in refusal(f"{SIMULATE} --z 5 --out a.tif")
+    assert Path("a.tif").read_text() == "mine"
+    assert cli(f"{SIMULATE} --z 5 --out a.tif --overwrite").status == 0
+    assert tifffile.imread("a.tif").shape == (20, 30)
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("smaple", "invalid choice"),
+        ("sample", "IMAGE"),
+        (f"sample a.tif {OPTICS}", "Missing --out"),
+        ("sample a.tif --out a.h5 --wavelength 0.66", "Missing --medium-index, --pixel-size"),
+        ("sample a.tif --wavelenght 0.66", "Did you mean --wavelength?"),
+        ("sample a.tif b.tif", "'b.tif' is one argument too many"),
+        ("sample a.tif --wavelength 660nm", "'660nm' is not a number"),
+        ("sample a.tif --draws 1.5", "not a whole number"),
+        ("sample a.tif --model lenseless", "Did you mean 'lensless'?"),
+        ("sample b.h5 --out a.h5", "b.h5 does not exist"),
+        (f"{SIMULATE} --out a.tif", "Missing --z"),
+        (f"{SIMULATE} --z nan --out a.tif", "not a number"),
+        (f"{SIMULATE} --z 5 --out a.png", ".tif or .npy"),
+        (f"{SIMULATE} --z 5 --out none/a.tif", "no folder none"),
+        (f"{SIMULATE} --z -5 --out a.tif --model lensless", "lens model"),
+        ("report none.h5", "none.h5 does not exist"),
+    ],
+)
+def test_a_mistake_on_the_command_line_gets_one_message(refusal, line, words):
+    assert words in refusal(line)
+    assert not list(Path().iterdir())
+
+
+def test_report_puts_results_on_standard_output_and_warnings_on_standard_error(cli):
+    runfile.write("my run.h5", make_record((8, 6), hologram=make_hologram(saturated=2)))
+    status, out, err = cli("report 'my run.h5'")
+    assert status == 0
+    assert "94% HDI" in out
+    assert "Warnings: not-converged, saturated." in out
+    assert "bayeslens resume 'my run.h5' --draws" in err
+    assert "warning: saturated: " in err
+
+
+def test_report_gives_json_and_a_page_before_the_first_draw(cli):
+    runfile.write("run.h5", make_record((8, 0)))
+    status, out, _ = cli("report run.h5 --json --html page.html")
+    assert status == 0
+    assert json.loads(out, parse_constant=pytest.fail)["parameters"]["z"]["mean"] is None
+    assert "No draws yet" in Path("page.html").read_text(encoding="utf-8")
+
+
+def test_a_page_never_replaces_the_run(refusal):
+    runfile.write("run.h5", make_record())
+    assert "not an .html file" in refusal("report run.h5 --html run.h5")
+    assert runfile.read("run.h5").draws.shape == (8, 250, 7)
