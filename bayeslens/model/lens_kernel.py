@@ -148,7 +148,10 @@ def _weigh(pupil: np.ndarray, spheres: np.ndarray, k: float, edges: np.ndarray, 
         for degree in range(ORDER + 1):
             for j in range(ORDER):
                 cut[j] += polynomial * _PARTIAL_WEIGHTS[degree, j]
-            before, polynomial = polynomial, ((2 * degree + 1) * t * polynomial - degree * before) / (degree + 1)
+            before, polynomial = (
+                polynomial,
+                ((2 * degree + 1) * t * polynomial - degree * before) / (degree + 1),
+            )
 
         v, aberration = k * spheres[sphere, Z], spheres[sphere, ABERRATION]
         for j in range(used):

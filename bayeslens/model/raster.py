@@ -37,7 +37,9 @@ class Raster:
         images = np.empty((len(profiles), *self.shape))
         for profile, image, centre in zip(profiles, images, zip(x, y, strict=True), strict=True):
             cubics = profile.reshape(-1, panels.NODES) @ panels.TO_CUBICS.reshape(-1, panels.NODES).T
-            cubics = np.ascontiguousarray(cubics.reshape(-1, 2, panels.CELLS, 4).swapaxes(1, 2)).reshape(-1, 8)
+            cubics = np.ascontiguousarray(cubics.reshape(-1, 2, panels.CELLS, 4).swapaxes(1, 2)).reshape(
+                -1, 8
+            )
             _paint(cubics, *self.offsets(*centre), self.optics.polarization, image)
         return images.reshape(len(profiles), -1)
 
@@ -61,7 +63,9 @@ class Raster:
         _gather(weights, images, *self.offsets(x, y), self.optics.polarization, powers, moments)
 
         basis = panels.TO_CUBICS.reshape(-1, panels.NODES)
-        hankel = powers.reshape(count, panels.CELLS, 3, 8).swapaxes(1, 2)[..., np.add.outer(range(4), range(4))]
+        hankel = powers.reshape(count, panels.CELLS, 3, 8).swapaxes(1, 2)[
+            ..., np.add.outer(range(4), range(4))
+        ]
         blocks = basis.T @ (hankel @ panels.TO_CUBICS).reshape(count, 3, -1, panels.NODES)
         gram = np.block([[blocks[:, 0], blocks[:, 1]], [blocks[:, 1], blocks[:, 2]]])
         overlaps = moments.reshape(count, panels.CELLS, -1, 2, 4).transpose(2, 0, 3, 1, 4)
@@ -69,7 +73,9 @@ class Raster:
 
 
 @compiled
-def _locate(across: np.ndarray, down: float, polarization: float, place: np.ndarray, turn: np.ndarray) -> None:
+def _locate(
+    across: np.ndarray, down: float, polarization: float, place: np.ndarray, turn: np.ndarray
+) -> None:
     """For one row of pixels, fill `place` with u in cells and `turn` with cos 2(φ − polarization)."""
     cosine, sine = math.cos(2 * polarization), math.sin(2 * polarization)
     for column in range(len(across)):

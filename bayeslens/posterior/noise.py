@@ -1,0 +1,153 @@
+"""The noise: white, or correlated as the residual of the best fit shows it to be.
+
+Correlation matters only along the few images that a change of the parameters can make: the tangents of the
+model. So the correlated model is Gaussian noise with the measured variance along each of those, and one
+typical variance along all others. Near the best fit that gives the sandwich covariance of weighted least
+squares; unlike a sandwich, it is a likelihood, and holds for skewed posteriors and for several modes too.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft, ndimage
+
+from bayeslens.posterior.problem import Problem
+
+# A pixel's variance is (1 − growth) + growth × H². The last of these trusts a dark fringe 3.5 times as much
+# as the background; more would let the model's own errors in the darkest pixels steer the fit.
+GROWTHS = np.linspace(0.0, 0.92, 24)
+QUIETEST = 1e-4  # noise is taken to be at least this, so that a noiseless image still has a posterior
+STEP = 1e-5  # of the finite differences that give the tangents; a stored noise model depends on it
+SMOOTHING = 1.0  # of the residual's spectrum, in Fourier cells
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """A noise covariance, up to its overall scale.
+
+    Attributes:
+        weights: 1 / variance of each pixel, and 0 where it is masked, (pixels,).
+        directions: Images (d, pixels) that are orthonormal under the weights.
+        variances: The noise's variance along each, where uncorrelated noise would have 1, (d,).
+    """
+
+    weights: np.ndarray
+    directions: np.ndarray
+    variances: np.ndarray
+
+    @property
+    def typical(self) -> float:
+        """The variance along every other direction."""
+        return float(np.median(self.variances)) if len(self.variances) else 1.0
+
+    @property
+    def discounts(self) -> np.ndarray:
+        """How much less a residual counts along each direction than along the others."""
+        return 1 - self.typical / self.variances
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """The correlated noise as the residual at `point` shows it, with the pieces that it was made from."""
+
+    point: np.ndarray
+    tangents: np.ndarray
+    residual: np.ndarray
+    growth: float
+    mixing: np.ndarray
+    noise: Noise
+    variance: float  # in a pixel of weight 1
+
+    def covariance(self, problem: Problem, noise: Noise) -> np.ndarray:
+        """That of the coordinates near `point`, if the noise were `noise`."""
+        weighted = self.tangents * noise.weights
+        along = weighted @ noise.directions.T
+        information = weighted @ self.tangents.T - (along * noise.discounts) @ along.T
+        information /= _variance(problem, self.residual, noise.weights) * noise.typical
+        information[1:, 1:] += np.diag(problem.coordinates.width**-2.0)
+        return np.linalg.inv(information)[1:, 1:]
+
+
+def estimate(problem: Problem, point: np.ndarray) -> Estimate:
+    """Learn the noise from the residual of the best fit. Its weights are equal if the problem's are."""
+    tangents = tangents_at(problem, point)
+    growth = learn_growth(problem, tangents[0]) if problem.noise == "correlated" else 0.0
+    weights = weights_of(problem, tangents[0], growth)
+    residual = residual_of(problem, tangents[0], weights)
+    mixing, variances = _learn_correlation(problem, tangents, residual, weights)
+    noise = Noise(weights, mixing @ tangents, variances)
+    return Estimate(point, tangents, residual, growth, mixing, noise, _variance(problem, residual, weights))
+
+
+def uncorrelated(weights: np.ndarray) -> Noise:
+    return Noise(weights, np.empty((0, len(weights))), np.empty(0))
+
+
+def weights_of(problem: Problem, model: np.ndarray, growth: float) -> np.ndarray:
+    return problem.valid / (1 - growth + growth * model**2)
+
+
+def tangents_at(problem: Problem, point: np.ndarray) -> np.ndarray:
+    """The model's image, which is the tangent of the illumination level, then each coordinate's tangent."""
+    steps = np.where(point + STEP > problem.coordinates.high, -STEP, STEP)
+    images = problem.kernel.holograms(problem.spheres(np.vstack([point, point + np.diag(steps)])))
+    images[1:] -= images[0]
+    images[1:] /= steps[:, None]
+    return images
+
+
+def residual_of(problem: Problem, model: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The data, over their best illumination level, less the model."""
+    level = (weights * model) @ problem.data / ((weights * model) @ model)
+    return problem.valid * (problem.data / level - model)
+
+
+def learn_growth(problem: Problem, model: np.ndarray) -> float:
+    """How the noise grows with intensity: the likeliest of `GROWTHS`, given the residual."""
+    squares = residual_of(problem, model, problem.valid) ** 2 + QUIETEST**2 * problem.valid
+    bins = (64 * np.sqrt(np.abs(model))).astype(np.intp)
+    counts, sums = np.bincount(bins, problem.valid), np.bincount(bins, squares)
+    intensity = ((np.arange(len(counts)) + 0.5) / 64) ** 2
+    variance = 1 - GROWTHS[:, None] + GROWTHS[:, None] * intensity**2
+    cost = problem.count * np.log((sums / variance).sum(axis=1)) + np.log(variance) @ counts
+    return float(GROWTHS[cost.argmin()])
+
+
+def _variance(problem: Problem, residual: np.ndarray, weights: np.ndarray) -> float:
+    return float(weights @ residual**2 / problem.count + QUIETEST**2)
+
+
+def _learn_correlation(
+    problem: Problem, tangents: np.ndarray, residual: np.ndarray, weights: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The noise's principal directions among the tangents, from the residual's power spectrum.
+
+    Returns:
+        `mixing`, such that the directions are mixing @ tangents, and the variance along each.
+    """
+    root = np.sqrt(weights)
+    scaled = tangents * root
+    gram = scaled @ scaled.T
+    lengths = np.sqrt(np.diag(gram)) + 1e-150
+    sizes, axes = np.linalg.eigh(gram / np.outer(lengths, lengths))
+    kept = sizes > 1e-9  # a tangent that is zero, or the same as another, adds no direction
+    mixing = (axes[:, kept] / np.sqrt(sizes[kept])).T / lengths
+    basis = mixing @ scaled
+    residual = root * residual
+    residual -= (basis @ residual) @ basis
+
+    shape = problem.raster.shape
+    spectra = fft.fft2(basis.astype(np.float32).reshape(-1, *shape), norm="ortho")
+    power = np.abs(fft.fft2(residual.reshape(shape), norm="ortho")) ** 2 + QUIETEST**2
+    # The fit has taken some of the noise out of the residual, most of it in just the cells that matter.
+    left = np.maximum(1 - (spectra.real**2 + spectra.imag**2).sum(axis=0), 0)
+    power = _smooth(power / power.mean()) / np.maximum(_smooth(left), 0.05)
+
+    spectra *= np.sqrt(power)
+    flat = spectra.reshape(len(basis), -1).view(np.float32)
+    variances, axes = np.linalg.eigh((flat @ flat.T).astype(float))
+    return axes.T @ mixing, np.maximum(variances, 0.05)
+
+
+def _smooth(spectrum: np.ndarray) -> np.ndarray:
+    return ndimage.gaussian_filter(spectrum, SMOOTHING, mode="wrap", truncate=3)

@@ -1,0 +1,69 @@
+"""The fit with the centre held still, where the whole window reduces to a few hundred numbers."""
+
+import math
+
+import numpy as np
+
+from bayeslens.model import panels
+from bayeslens.model.parameters import X, Y
+from bayeslens.posterior.noise import QUIETEST, Noise
+from bayeslens.posterior.problem import Problem
+from bayeslens.posterior.search.descent import LeastSquares
+
+
+class RadialFit:
+    """The data's part that any sphere at `centre` (x, y) could explain, out to `count` panels.
+
+    Attributes:
+        squares: The least-squares problem, in every free coordinate but x and y.
+        noise_cost: The χ² that white noise alone would leave.
+        signal: The χ² of no sphere at all.
+    """
+
+    def __init__(self, problem: Problem, noise: Noise, centre: np.ndarray, count: int) -> None:
+        self.problem, self.centre, self.count = problem, centre, count
+        weighted = noise.weights * problem.data
+        probes = np.column_stack([weighted, *(noise.weights * noise.directions)])
+        gram, overlaps = problem.raster.project(noise.weights, probes, centre[0], centre[1], count)
+
+        # Where a panel has few pixels some profiles look alike, and those get no residual.
+        sizes, axes = np.linalg.eigh(gram)
+        seen = sizes > 1e-9 * sizes.max()
+        roots = np.sqrt(np.where(seen, sizes, 1))
+        self._whiten = axes * (roots * seen)[:, None]
+        whitened = (np.einsum("fpi,pij->fpj", overlaps, axes) * seen / roots).reshape(len(overlaps), -1)
+        self._data, self._directions = whitened[0], whitened[1:]
+        self._stretches = np.sqrt(noise.typical / noise.variances) - 1
+
+        across, down = problem.raster.offsets(*centre)
+        within = (across**2 + down[:, None] ** 2 < (count * panels.WIDTH) ** 2).ravel() * problem.valid
+        total = (weighted * within) @ problem.data
+        freedom = max(within.sum() - seen.sum(), 1)
+        variance = (max(total - self._data @ self._data, 0) + QUIETEST**2 * total) / freedom
+        self._scale = (variance * noise.typical + 1e-300) ** -0.5
+
+        moving = np.flatnonzero(~np.isin(problem.priors.columns, (X, Y)))
+        self.squares = LeastSquares(self._residuals, problem.coordinates, moving)
+        self.noise_cost = float(seen.sum())
+        flat = np.zeros((1, count, 2, panels.NODES))
+        flat[:, :, 0] = 1
+        self.signal = float((self._residuals_of(flat) ** 2).sum())
+
+    def unexplained(self, cost: float) -> float:
+        """The share of the signal that a sphere of this χ² leaves, beyond what noise would."""
+        excess = cost - self.noise_cost - 4 * math.sqrt(2 * self.noise_cost)
+        return max(excess, 0) / max(self.signal - self.noise_cost, 1)
+
+    def _residuals(self, points: np.ndarray) -> np.ndarray:
+        return self._residuals_of(self.problem.kernel.profiles(self.problem.spheres(points), self.count))
+
+    def _residuals_of(self, profiles: np.ndarray) -> np.ndarray:
+        models = np.empty((len(profiles), self.count, 2 * panels.NODES))
+        np.matmul(profiles.reshape(models.shape).swapaxes(0, 1), self._whiten, out=models.swapaxes(0, 1))
+        residuals = models.reshape(len(profiles), -1)
+        levels = residuals @ self._data / (np.einsum("nm,nm->n", residuals, residuals) + 1e-300)
+        residuals *= levels[:, None] * self._scale
+        residuals -= self._data * self._scale
+        if len(self._directions):
+            residuals += (residuals @ self._directions.T * self._stretches) @ self._directions
+        return residuals

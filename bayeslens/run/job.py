@@ -1,0 +1,110 @@
+"""One posterior being sampled: when it stops, and how it becomes a Record and comes back from one."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayeslens.posterior.density import pose
+from bayeslens.posterior.priors import Stored
+from bayeslens.posterior.survey import Survey
+from bayeslens.posterior.target import Setting, Target
+from bayeslens.report import diagnostics
+from bayeslens.run.options import Options
+from bayeslens.sampler.mixture import Mixture
+from bayeslens.sampler.schedule import ENSEMBLES, Sampler
+from bayeslens.sampler.state import State
+from bayeslens.storage.record import Record
+
+# The numbers of draws at which convergence is checked. The last is the cap. They do not depend on when a
+# run was stopped, so a resumed run ends where an unbroken one does.
+CHECKS = (150, 200, 260, 340, 450, 600, 800, 1100, 1500, 2000, 3000)
+WITHOUT_SPHERE = 20  # draws, when the data need no sphere: the posterior is then the whole, costly prior
+
+
+@dataclass(eq=False)
+class Job:
+    """`state` is replaced whole after each sweep, so `record` may be called after an interrupt."""
+
+    target: Target
+    fit: dict[str, Any]
+    options: Options
+    state: State
+    earlier: Record | None = None  # that it was resumed from
+
+    @classmethod
+    def start(cls, survey: Survey, options: Options) -> "Job":
+        modes = Mixture(survey.weights, survey.means, survey.covariances)
+        return cls(
+            survey.target, survey.fit, options, _sampler(survey.target, options).start(modes, options.walkers)
+        )
+
+    @classmethod
+    def resume(cls, record: Record, options: Options) -> "Job":
+        priors = {name: Stored(spec) for name, spec in record.priors.items()}
+        problem = pose(record.hologram, priors, record.model, record.noise)
+        setting = Setting(**{name: array[()] for name, array in record.likelihood_state.items()})  # type: ignore[arg-type]
+        # The draws so far are kept as the record has them, so here they only hold their places.
+        places = np.zeros((*record.draws.shape[:2], len(record.names) + 2))
+        state = State.from_arrays(record.sampler_state, places)
+        return cls(Target(problem, setting), record.fit, options, state, record)
+
+    @property
+    def goal(self) -> int:
+        """The number of draws at which the run may next stop."""
+        if self.options.draws:
+            return self.options.draws
+        if self.fit["no_sphere"]:
+            return WITHOUT_SPHERE
+        return next((count for count in CHECKS if count >= self.state.draws), self.state.draws)
+
+    def finished(self) -> bool:
+        state = self.state
+        if state.draws < self.goal or (state.sweep - state.stage_start) % state.thin:
+            return False
+        if self.options.draws or self.fit["no_sphere"] or state.draws >= CHECKS[-1]:
+            return True
+        return diagnostics.converged(self._kept()[0])
+
+    def advance(self) -> None:
+        self.state = _sampler(self.target, self.options).advance(self.state, hurry=self.fit["no_sphere"])
+
+    def record(self) -> Record:
+        problem, (draws, log_likelihood, log_prior) = self.target.problem, self._kept()
+        return Record(
+            hologram=problem.hologram,
+            model=problem.model,
+            noise=problem.noise,
+            priors=problem.priors.specs,
+            names=problem.priors.names,
+            draws=draws,
+            log_likelihood=log_likelihood,
+            log_prior=log_prior,
+            ensemble=np.repeat(np.arange(ENSEMBLES), self.options.walkers),
+            options=dataclasses.asdict(self.options),
+            fit=self.fit,
+            likelihood_state={name: np.asarray(value) for name, value in vars(self.target.setting).items()},
+            sampler_state=self.state.to_arrays(),
+        )
+
+    def _kept(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The draws in the parameters' own terms, with their log-likelihoods and log-priors."""
+        kept, coordinates = self.state.kept(), self.target.problem.coordinates
+        points = kept[..., :-2]
+        theta, log_prior = coordinates.theta(points), kept[..., -1] - coordinates.log_jacobian(points)
+        log_likelihood = kept[..., -2].copy()
+        if earlier := self.earlier:
+            old = np.s_[:, : earlier.draws.shape[1]]
+            theta[old], log_likelihood[old], log_prior[old] = (
+                earlier.draws,
+                earlier.log_likelihood,
+                earlier.log_prior,
+            )
+        return theta, log_likelihood, log_prior
+
+
+def _sampler(target: Target, options: Options) -> Sampler:
+    return Sampler(
+        density=target, seed=options.seed, engine=options.engine, temperatures=options.temperatures
+    )

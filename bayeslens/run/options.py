@@ -1,0 +1,48 @@
+"""The options of one run, checked once."""
+
+import secrets
+from dataclasses import dataclass
+
+from bayeslens.errors import InputError, one_of, whole_number
+from bayeslens.sampler.schedule import ENGINES
+
+MAX_DRAWS = 1_000_000
+MAX_WALKERS = 1024
+MAX_TEMPERATURES = 32
+MAX_KEPT = 20_000_000  # walkers × draws in one ensemble, which is about 3 GB in all
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """As `bayeslens.sample` describes them, with the seed and the walkers settled."""
+
+    seed: int
+    draws: int | None
+    engine: str
+    walkers: int
+    temperatures: int | None
+
+
+def check_options(
+    dimensions: int,
+    *,
+    seed: int | None = None,
+    draws: int | None = None,
+    engine: str = "emcee",
+    walkers: int | None = None,
+    temperatures: int | None = None,
+) -> Options:
+    """For a posterior of so many free parameters."""
+    engine = one_of("engine", engine, ENGINES)
+    seed = secrets.randbits(32) if seed is None else whole_number("seed", seed, 0, 2**128)
+    fewest = max(2 * dimensions, 4)  # so that each half of an ensemble can guide the other
+    if walkers is None:
+        walkers = max(ENGINES[engine].walkers, fewest + 2)
+    walkers = whole_number("walkers", walkers, fewest, MAX_WALKERS)
+    if walkers % 2:
+        raise InputError(f"walkers must be even, since each half moves by the other, not {walkers}.")
+    if draws is not None:
+        draws = whole_number("draws", draws, 1, min(MAX_DRAWS, MAX_KEPT // walkers))
+    if temperatures is not None:
+        temperatures = whole_number("temperatures", temperatures, 1, MAX_TEMPERATURES)
+    return Options(seed=seed, draws=draws, engine=engine, walkers=walkers, temperatures=temperatures)

@@ -1,0 +1,128 @@
+"""The verbs for one hologram: sample, resume and load."""
+
+import os
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+
+from tqdm.auto import tqdm
+
+from bayeslens.compiling import on_compile, one_blas_thread
+from bayeslens.errors import InputError
+from bayeslens.posterior.density import Posterior, survey_of
+from bayeslens.report.result import Result
+from bayeslens.run.job import Job
+from bayeslens.run.options import check_options
+from bayeslens.storage import runfile
+from bayeslens.storage.claims import claim
+from bayeslens.storage.record import Record
+
+SAVE_EVERY = 2.0  # seconds, or longer if saving would otherwise take over a twentieth of the time
+
+PathLike = str | os.PathLike[str]
+
+
+def sample(
+    posterior: Posterior,
+    *,
+    out: PathLike | None = None,
+    overwrite: bool = False,
+    seed: int | None = None,
+    draws: int | None = None,
+    engine: str = "emcee",
+    walkers: int | None = None,
+    temperatures: int | None = None,
+    progress: bool = True,
+) -> Result:
+    """Find the posterior's modes, with no guess, and sample it.
+
+    Args:
+        out: The HDF5 file to write as the run goes. On Ctrl-C it is saved, and `resume` goes on from it.
+        overwrite: Replace `out` if it exists.
+        seed: The same seed gives the same draws. By default one is chosen, and stored.
+        draws: In each chain. By default the run ends when it has converged, or at 3,000.
+        engine: "emcee", or the much slower "ptemcee" as an independent check.
+        walkers: In each of the two ensembles, at each temperature: even, and at least twice the parameters.
+        temperatures: By default 3, and only 1 while the chains mix as well without the others.
+        progress: Show a progress bar on standard error.
+    """
+    if not isinstance(posterior, Posterior):
+        raise InputError(
+            f"sample needs a Posterior, not {type(posterior).__name__}. Make one with bayeslens.Posterior(hologram)."
+        )
+    options = check_options(
+        len(posterior.names),
+        seed=seed,
+        draws=draws,
+        engine=engine,
+        walkers=walkers,
+        temperatures=temperatures,
+    )
+    with (
+        nullcontext() if out is None else claim(out, overwrite=overwrite),
+        _working("searching", progress) as bar,
+    ):
+        job = Job.start(survey_of(posterior), options)
+        if out is not None:
+            runfile.write(out, job.record())
+        return Result(_run(job, out, bar))
+
+
+def resume(path: PathLike, *, draws: int | None = None, progress: bool = True) -> Result:
+    """Go on with a stored run, to the very draws that it would have given had it not stopped.
+
+    Args:
+        draws: The total in each chain, never a number to add; none that are stored are dropped. By default
+            an unfinished run goes on to the end that it was given, and a finished one until it converges.
+    """
+    with claim(path, resuming=True):
+        record = runfile.read(path)
+        stored, wanted = record.draws.shape[1], record.options["draws"]
+        if draws is None and wanted and stored < wanted:
+            draws = wanted
+        options = check_options(len(record.names), **record.options | {"draws": draws})
+        if stored >= options.draws if options.draws else (wanted and Result(record).converged):
+            return Result(record)
+        with _working("resuming", progress) as bar:
+            return Result(_run(Job.resume(record, options), path, bar))
+
+
+def load(path: PathLike) -> Result:
+    """Open a stored run, finished or not. It is safe while the run is being written."""
+    return Result(runfile.read(path))
+
+
+@contextmanager
+def _working(description: str, progress: bool) -> Iterator[tqdm]:
+    with (
+        tqdm(desc=description, unit=" draws", disable=not progress, leave=False) as bar,
+        on_compile(lambda: _describe(bar, "compiling (first run only)")),
+        one_blas_thread(),
+    ):
+        yield bar
+
+
+def _describe(bar: tqdm, description: str) -> None:
+    if not bar.disable and bar.desc != description:
+        bar.set_description_str(description)
+
+
+def _run(job: Job, out: PathLike | None, bar: tqdm) -> Record:
+    due = time.monotonic() + SAVE_EVERY
+    try:
+        while not job.finished():
+            job.advance()
+            _describe(bar, "sampling" if job.state.thin else "warming up")
+            bar.total = job.goal
+            bar.update(job.state.draws - bar.n)
+            if out is not None and (began := time.monotonic()) > due:
+                runfile.write(out, job.record())
+                due = time.monotonic() + max(SAVE_EVERY, 20 * (time.monotonic() - began))
+    except KeyboardInterrupt:
+        if out is not None:
+            runfile.write(out, job.record())
+        raise
+    record = job.record()
+    if out is not None:
+        runfile.write(out, record)
+    return record

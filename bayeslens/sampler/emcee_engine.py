@@ -1,0 +1,59 @@
+"""The default engine: emcee's moves and jumps from a fitted mixture, at every temperature at once."""
+
+import numpy as np
+from emcee import moves
+
+from bayeslens.sampler import ladder
+from bayeslens.sampler.mixture import Mixture
+from bayeslens.sampler.walkers import Density, Walkers, evaluate, tempered
+
+JUMPS = 2  # in a sweep
+
+
+def sweep(
+    density: Density, walkers: Walkers, proposal: Mixture, bits: np.random.PCG64, time: int, adapt: bool
+) -> Walkers:
+    """Move every walker by one of emcee's moves and by `JUMPS` jumps, then swap between temperatures."""
+    random, values = np.random.Generator(bits), walkers.values.copy()
+    # emcee's DESnookerMove and GaussianMove are left out: the first does not keep a normal distribution.
+    move = moves.StretchMove() if time % 4 == 3 else moves.DEMove(sigma=0.2)
+    _ensemble_move(density, values, walkers.betas, move, bits)
+    _jumps(density, values, walkers.betas, proposal, random)
+    if values.shape[1] == 1:
+        return Walkers(values, walkers.betas)
+    rates = ladder.swap(values, walkers.betas, random)
+    return Walkers(values, ladder.adapt(walkers.betas, rates, time) if adapt else walkers.betas)
+
+
+def _ensemble_move(
+    density: Density, values: np.ndarray, betas: np.ndarray, move: moves.RedBlueMove, bits: np.random.PCG64
+) -> None:
+    """Move each half of each ensemble, in place, with the other half as its guide."""
+    random = np.random.RandomState(bits)  # the kind of generator that emcee takes
+    move.setup(values[0, 0, :, :-2])
+    order = random.permutation(values.shape[2])
+    for moved, guides in ((order[::2], order[1::2]), (order[1::2], order[::2])):
+        old, others = values[:, :, moved], values[:, :, guides, :-2]
+        points, factors = np.empty_like(old[..., :-2]), np.empty(old.shape[:-1])
+        for rung in np.ndindex(betas.shape):
+            points[rung], factors[rung] = move.get_proposal(old[rung][:, :-2], [others[rung]], random)
+        new = evaluate(density, points)
+        accepted = factors + tempered(new, betas) - tempered(old, betas) > -random.standard_exponential(
+            factors.shape
+        )
+        values[:, :, moved] = np.where(accepted[..., None], new, old)
+
+
+def _jumps(
+    density: Density, values: np.ndarray, betas: np.ndarray, proposal: Mixture, random: np.random.Generator
+) -> None:
+    """Independence Metropolis-Hastings, in place. No proposal depends on a walker, so all make one batch."""
+    heats = np.broadcast_to(betas[..., None], (JUMPS, *values.shape[:-1]))
+    offers = np.concatenate([values[None], evaluate(density, proposal.draw(random, heats))])
+    ratios = tempered(offers, betas) - proposal.log_density(offers[..., :-2], heats[0])
+    current = ratios[0]
+    for offer, ratio, allowance in zip(
+        offers[1:], ratios[1:], random.standard_exponential(heats.shape), strict=True
+    ):
+        accepted = ratio + allowance > current
+        values[accepted], current[accepted] = offer[accepted], ratio[accepted]

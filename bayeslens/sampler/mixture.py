@@ -1,0 +1,119 @@
+"""A mixture of Student's t distributions: the proposal that jumps across the whole posterior in one step."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+FREEDOM = 12.0
+MOST_COMPONENTS = 48
+INERTIA = 12.0  # a component's old shape counts as this many draws when it is fitted again
+SPLIT_ABOVE = 160  # draws
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """Weights (k,), means (k, d) and scale matrices (k, d, d)."""
+
+    weights: np.ndarray
+    means: np.ndarray
+    scales: np.ndarray
+
+    def draw(self, random: np.random.Generator, betas: np.ndarray) -> np.ndarray:
+        """One point for each 1 / temperature in `betas`, with the components widened to suit: (..., d)."""
+        bounds = np.cumsum(self.weights)
+        which = bounds.searchsorted(random.random(betas.shape) * bounds[-1])
+        normal = random.standard_normal((*betas.shape, self.means.shape[1]))
+        normal *= np.sqrt(FREEDOM / (random.chisquare(FREEDOM, betas.shape) * betas))[..., None]
+        return self.means[which] + np.einsum("...ij,...j->...i", self._factors[which], normal)
+
+    def log_density(self, points: np.ndarray, betas: np.ndarray) -> np.ndarray:
+        """That of `draw`, up to a constant for each temperature: (..., d) → (...)."""
+        spread = np.log1p(self._distances(points) * (betas[..., None] / FREEDOM))
+        logs = self._log_heights - (FREEDOM + self.means.shape[1]) / 2 * spread
+        top = logs.max(axis=-1)
+        return top + np.log(np.exp(logs - top[..., None]).sum(axis=-1))
+
+    def fitted(self, points: np.ndarray, iterations: int = 6) -> "Mixture":
+        """These components, moved by expectation-maximisation to fit `points` (n, d). Idle ones are dropped."""
+        mixture, prior = self, self
+        centred = points - points.mean(axis=0)
+        products = (centred[:, :, None] * centred[:, None]).reshape(len(points), -1)
+        for _ in range(iterations):
+            shares = mixture._shares(points)
+            counts = shares.sum(axis=0)
+            # Each component also gets `INERTIA` imaginary draws, spread as it was before the fit.
+            old, total = prior.means - points.mean(axis=0), counts + INERTIA
+            means = (shares.T @ centred + INERTIA * old) / total[:, None]
+            squares = (shares.T @ products).reshape(prior.scales.shape) + INERTIA * (
+                prior.scales + _outer(old)
+            )
+            scales = squares / total[:, None, None] - _outer(means)
+            scales += 1e-9 * scales * np.eye(points.shape[1])
+            busy = counts > 0.5
+            mixture = Mixture(
+                counts[busy] / counts[busy].sum(), means[busy] + points.mean(axis=0), scales[busy]
+            )
+            prior = Mixture(mixture.weights, prior.means[busy], prior.scales[busy])
+        return mixture
+
+    def split(self, points: np.ndarray) -> "Mixture":
+        """Halve each component that holds many of `points`, along the axis where they are least normal."""
+        shares = self._shares(points)
+        counts = shares.sum(axis=0)
+        heavy = counts.argsort()[::-1][
+            : min((counts > SPLIT_ABOVE).sum(), max(MOST_COMPONENTS - len(counts), 0))
+        ]
+        weights, means, scales = self.weights.copy(), self.means.copy(), self.scales.copy()
+        for k in heavy:
+            sd = np.sqrt(np.diag(scales[k]))
+            scores, share = (points - means[k]) / sd, shares[:, k] / counts[k]
+            squares = scores * scores
+            axis = ((share @ (squares * scores)) ** 2 + (share @ (squares * squares) - 3) ** 2 / 4).argmax()
+            step = 0.8 * scales[k, axis] / sd[axis]
+            weights[k] /= 2
+            means[k] += step
+            scales[k] -= np.outer(step, step)
+        return Mixture(weights, means, scales).joined(
+            Mixture(weights[heavy], 2 * self.means[heavy] - means[heavy], scales[heavy])
+        )
+
+    def joined(self, other: "Mixture") -> "Mixture":
+        """The components of both, with their weights as they are."""
+        return Mixture(
+            np.concatenate([self.weights, other.weights]),
+            np.concatenate([self.means, other.means]),
+            np.concatenate([self.scales, other.scales]),
+        )
+
+    def _shares(self, points: np.ndarray) -> np.ndarray:
+        """How much of each point belongs to each component, were they normal: (n, k)."""
+        logs = self._log_heights - self._distances(points) / 2
+        shares = np.exp(np.maximum(logs - logs.max(axis=1, keepdims=True), -60))
+        return shares / shares.sum(axis=1, keepdims=True)
+
+    def _distances(self, points: np.ndarray) -> np.ndarray:
+        """Squared, from each component, in its own scale: (..., k)."""
+        matrix, offsets = self._whitening
+        whitened = (points.reshape(-1, points.shape[-1]) - self.means[0]) @ matrix
+        whitened -= offsets
+        whitened = whitened.reshape(*points.shape[:-1], *self.means.shape)
+        return np.einsum("...d,...d->...", whitened, whitened)
+
+    @functools.cached_property
+    def _factors(self) -> np.ndarray:
+        return np.linalg.cholesky(self.scales)
+
+    @functools.cached_property
+    def _whitening(self) -> tuple[np.ndarray, np.ndarray]:
+        inverses = np.linalg.inv(self._factors)
+        offsets = np.einsum("kij,kj->ki", inverses, self.means - self.means[0])
+        return np.ascontiguousarray(inverses.reshape(-1, self.means.shape[1]).T), offsets.ravel()
+
+    @functools.cached_property
+    def _log_heights(self) -> np.ndarray:
+        return np.log(self.weights) - np.log(np.einsum("kii->ki", self._factors)).sum(axis=1)
+
+
+def _outer(rows: np.ndarray) -> np.ndarray:
+    return rows[:, :, None] * rows[:, None]

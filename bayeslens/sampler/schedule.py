@@ -1,0 +1,121 @@
+"""The course of a run: a start at the modes, a warm-up in stages, then draws with everything frozen.
+
+Each stage ends by fitting the proposal to the draws so far, and by measuring how fast the chains mix. The
+warm-up ends with the first stage that is long beside that time, which also sets the thinning.
+"""
+
+import dataclasses
+import importlib
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayeslens.sampler import ladder
+from bayeslens.sampler.mixture import Mixture
+from bayeslens.sampler.state import State
+from bayeslens.sampler.walkers import Density, Walkers, evaluate
+
+ENSEMBLES = 2
+TEMPERATURES = 3  # when the run chooses them itself and one is not enough
+SLOW = 6.0  # an autocorrelation time, in sweeps, above which it is not enough
+DEFENCE = 0.06  # the share of jumps that go to wide copies of the first modes, so that none is ever lost
+FITTED_DRAWS = 6000  # the most that a proposal is fitted to
+
+
+@dataclass(frozen=True)
+class Engine:
+    walkers: int  # by default
+    stages: tuple[int, ...]  # their lengths, in sweeps
+    most_thin: int
+
+
+ENGINES = {
+    "emcee": Engine(walkers=16, stages=(16, 32, 64, 128, 256, 512), most_thin=12),
+    "ptemcee": Engine(walkers=24, stages=(64, 256, 512, 1024), most_thin=40),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sampler:
+    """A density and the choices of a run. With `temperatures` None, it uses as few as mix well."""
+
+    density: Density
+    seed: int
+    engine: str = "emcee"
+    temperatures: int | None = None
+
+    def start(self, modes: Mixture, walkers: int) -> State:
+        """Draw `walkers` for each ensemble from `modes`, whose means must be inside the prior."""
+        random = np.random.default_rng([self.seed, 0])
+        values = evaluate(self.density, np.tile(modes.means[0], (ENSEMBLES, 1, walkers, 1)))
+        waiting = np.ones(values.shape[:-1], bool)
+        for attempt in range(200):  # ever nearer the means, should the prior's walls be close
+            offers = evaluate(self.density, modes.draw(random, np.full(waiting.sum(), 1.2**attempt)))
+            inside = np.isfinite(offers[:, -1])
+            values[waiting] = np.where(inside[:, None], offers, values[waiting])
+            waiting[waiting.copy()] = ~inside
+            if not waiting.any():
+                break
+        cold = Walkers(values, np.ones((ENSEMBLES, 1)))
+        tempered = self._with_ladder(cold, slow=len(modes.weights) > 1)
+        return State(walkers=tempered, modes=modes, fitted=modes, proposal=_defended(modes, modes))
+
+    def advance(self, state: State, hurry: bool = False) -> State:
+        """The state one sweep on. With `hurry`, the warm-up is one stage and the draws are not thinned."""
+        sweep = importlib.import_module(f"bayeslens.sampler.{self.engine}_engine").sweep
+        bits = np.random.PCG64([self.seed, state.sweep + 1])
+        walkers = sweep(self.density, state.walkers, state.proposal, bits, state.sweep, not state.thin)
+        elapsed = state.sweep + 1 - state.stage_start
+        history = state.history if elapsed % max(state.thin, 1) else (*state.history, walkers.cold)
+        state = dataclasses.replace(state, walkers=walkers, sweep=state.sweep + 1, history=history)
+        if state.thin or elapsed < ENGINES[self.engine].stages[state.stage]:
+            return state
+        if hurry:
+            return dataclasses.replace(state, stage_start=state.sweep, thin=1, history=())
+        return self._end_stage(state, elapsed)
+
+    def _end_stage(self, state: State, length: int) -> State:
+        engine, history = ENGINES[self.engine], np.stack(state.history, axis=1)
+        time = autocorrelation_time(history[:, -length:, :-1])
+        points = history[:, history.shape[1] // 4 :, :-2].reshape(-1, history.shape[2] - 2)
+        points = points[:: len(points) // FITTED_DRAWS + 1]
+        fitted = state.fitted
+        if self.engine == "emcee":
+            fitted = (fitted.split(points) if time > 1.5 and state.stage else fitted).fitted(points)
+        state = dataclasses.replace(
+            state, fitted=fitted, proposal=_defended(fitted, state.modes), stage_start=state.sweep
+        )
+
+        if state.stage + 1 == len(engine.stages) or (state.stage and time < length / 12):
+            return dataclasses.replace(
+                state, thin=int(np.clip(round(time / 1.6), 1, engine.most_thin)), history=()
+            )
+        walkers = self._with_ladder(state.walkers, slow=time > SLOW and state.stage > 0)
+        return dataclasses.replace(state, walkers=walkers, stage=state.stage + 1)
+
+    def _with_ladder(self, walkers: Walkers, slow: bool) -> Walkers:
+        """The walkers at as many temperatures as are called for. New hot ones start where the cold are."""
+        count = self.temperatures or (TEMPERATURES if slow or self.engine == "ptemcee" else 1)
+        if count == walkers.values.shape[1]:
+            return walkers
+        betas = ladder.initial(count, walkers.values.shape[-1] - 2)
+        return Walkers(np.repeat(walkers.values[:, :1], count, axis=1), np.tile(betas, (ENSEMBLES, 1)))
+
+
+def autocorrelation_time(chains: np.ndarray) -> float:
+    """The longest among the columns of (chains, draws, columns), in draws, as R-hat would see it.
+
+    It compares the scatter of the means of half-chains, in ranks, with that of independent draws.
+    """
+    half = chains.shape[1] // 2
+    ranks = chains[:, : 2 * half].reshape(-1, chains.shape[2]).argsort(axis=0).argsort(axis=0)
+    ranks = ranks / len(ranks) - 0.5
+    ranks = np.hstack([ranks, np.abs(ranks)])
+    means = ranks.reshape(-1, half, ranks.shape[1]).mean(axis=1)
+    return float((half * means.var(axis=0, ddof=1) / ranks.var(axis=0)).max())
+
+
+def _defended(fitted: Mixture, modes: Mixture) -> Mixture:
+    flattened = np.sqrt(modes.weights)
+    wide = Mixture(DEFENCE * flattened / flattened.sum(), modes.means, 3 * modes.scales)
+    return Mixture((1 - DEFENCE) * fitted.weights, fitted.means, fitted.scales).joined(wide)
