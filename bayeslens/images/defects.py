@@ -39,14 +39,17 @@ def dead_pixels(raw: np.ndarray, image: np.ndarray) -> np.ndarray:
     patches, count = ndimage.label(zero, np.ones((3, 3)))
     border = np.where(zero, 0, ndimage.maximum_filter(patches, 3))
     beside = border > 0
-    lit = np.bincount(border[beside], np.where(image[beside] > 0.3, 1, -4), count + 1) > 0
+    bright = image > np.maximum(0.3, ndimage.maximum_filter(image, 3) / 4)
+    # Nine in ten of the pixels that border a patch must be lit.
+    lit = np.bincount(border[beside], np.where(bright[beside], 1, -9), count + 1) > 0
     return lit[patches]
 
 
 def spikes(image: np.ndarray, optics: Optics) -> np.ndarray:
     """Pixels of a normalised frame that stand out from those around them more than light can.
 
-    Where pixels are too coarse to resolve a focus, a real one can be a pixel wide, so far more is asked.
+    Where pixels are too coarse to resolve a focus, a real one can be a pixel wide, so there only those
+    with no pattern around them count.
     """
     padded = np.pad(image.astype(np.float32), 2, mode="reflect")
     beside = padded[1:-3, 2:-2] + padded[3:-1, 2:-2] + padded[2:-2, 1:-3] + padded[2:-2, 3:-1]
@@ -60,9 +63,8 @@ def spikes(image: np.ndarray, optics: Optics) -> np.ndarray:
         where = np.unravel_index(chunk, image.shape)
         patches = sliding_window_view(padded, (5, 5))[where].reshape(-1, 25)
         offsets = np.abs(patches - _middle(patches[:, _BESIDE])[:, None])
-        found[where] = offsets[:, 12] > np.maximum(
-            least, (6 if resolved else 25) * _middle(offsets[:, _AROUND])
-        )
+        spread = _middle(offsets[:, _AROUND])
+        found[where] = (offsets[:, 12] > np.maximum(least, 6 * spread)) & (resolved | (spread < least / 5))
     return found
 
 

@@ -8,7 +8,6 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage
 
 from bayeslens.images import refocusing
 from bayeslens.images.refocusing import Peak
@@ -184,7 +183,7 @@ class _Search:
         around = sum(other.fringes.mean_power(*core) for other in self.spheres)
         if self._near(peak, self.taken, 2) or sphere.fringes.mean_power(*core) < around * REMNANT**2:
             return False
-        spot = _spot_radius(self._rings(peak, 12 + peak.height / 6), self.contrast + self.level)
+        spot = self._rings(peak, 12 + peak.height / 6).spot_radius(self.contrast + self.level)
         if spot is None:
             self.spheres.append(sphere)
         else:
@@ -196,19 +195,15 @@ class _Search:
 
     def _describe(self, rings: Rings, peak: Peak) -> Sphere:
         column, row = ((np.array([peak.column, peak.row]) + 0.5) * self.binning - 0.5 + self.corner).tolist()
-        profile = rings.profile(self.contrast)
-        chance = _chance(rings, self.contrast)
-        noise = max(1.4826 * float(np.median(np.abs(rings.residuals(self.contrast)))), refocusing.QUIETEST)
-        excess = np.maximum(rings.counts * profile**2 - 3 * chance, 0)
-        fringes = Fringes(
-            center=(column, row),
-            radii=rings.radii * self.binning,
-            power=np.abs(ndimage.uniform_filter1d(excess / rings.counts, 9)),
-            noise=noise,
-        )
-        size = suggest_size(fringes, peak.height, self.optics)
+        power = rings.envelope(self.contrast, gap=12 / self.pixel)
+        noise = rings.noise(self.contrast)
+        fringes = Fringes(center=(column, row), radii=rings.radii * self.binning, power=power, noise=noise)
         return Sphere(
-            column=column, row=row, strength=math.sqrt(excess.sum()) / noise, size=size, fringes=fringes
+            column=column,
+            row=row,
+            strength=math.sqrt(rings.counts @ power) / noise,
+            size=suggest_size(fringes, peak.height, self.optics),
+            fringes=fringes,
         )
 
 
@@ -223,27 +218,3 @@ def _bin(image: np.ndarray, mask: np.ndarray, binning: int) -> tuple[np.ndarray,
 
     counts = sums(good)
     return sums(np.where(good, image, 0)) / np.maximum(counts, 1), counts > 0
-
-
-def _chance(rings: Rings, image: np.ndarray) -> float:
-    """What noise alone adds to a ring's count × mean²."""
-    scatter, freedom = rings.scatter(image)
-    return max(float(np.median(scatter / np.maximum(freedom, 1))), refocusing.QUIETEST**2)
-
-
-def _spot_radius(rings: Rings, contrast: np.ndarray) -> float | None:
-    """The radius of a spot that only fades outward, as dust on the camera does; None if it has fringes.
-
-    Even in the focus a sphere has a ring or two, because the lens's aperture has a sharp edge.
-    """
-    from scipy.optimize import isotonic_regression
-
-    profile = rings.profile(contrast)
-    profile -= np.average(profile[profile.size // 2 :])
-    dark = bool(profile[:4].sum() < 0)
-    fading = isotonic_regression(profile, weights=rings.counts, increasing=dark).x
-    ringing = rings.counts @ (profile - fading) ** 2
-    chance = _chance(rings, contrast) * profile.size
-    if ringing > 2.5 * chance or ringing - chance > 0.1 * (rings.counts @ profile**2):
-        return None
-    return float(rings.radii[np.abs(fading) >= 0.05 * np.abs(fading).max()].max())

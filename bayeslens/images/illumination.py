@@ -36,7 +36,8 @@ def shading(image: np.ndarray, mask: np.ndarray, optics: Optics) -> np.ndarray |
         solution = np.linalg.lstsq(design * weights[:, None], target * weights)[0]
         misses = np.abs(target - design @ solution)
         weights = calm / np.hypot(1, misses / (2 * np.median(misses) + 1e-6))
-    if np.std(design @ solution) < max(UNEVEN, 3 * np.median(misses)):
+    # The surface must be most of what varies: a large sphere casts a broad, faint halo.
+    if np.std(design @ solution) < max(UNEVEN, 3 * np.median(misses), np.std(target) / 2):
         return None
 
     coefficients = np.zeros(terms.shape)

@@ -28,7 +28,7 @@ class Tiff(Stack):
                 raise InputError(f"{path} is truncated or damaged: it holds no image.")
             imagej = file.imagej_metadata or {}
             self._channels, self._stride = _channel_layout(file)
-            planes = max(len(self._offsets), int(imagej.get("images", 1)))
+            planes = max(len(self._offsets) + _promises_more(file), int(imagej.get("images", 1)))
             self._contiguous = bool(imagej) and file.pages.first.is_contiguous and len(self._offsets) == 1
         self.length = max(1, planes // self._channels)
 
@@ -95,15 +95,28 @@ def _is_thumbnail(page: tifffile.TiffPage | tifffile.TiffFrame) -> bool:
 
 
 def _channel_layout(file: tifffile.TiffFile) -> tuple[int, int]:
-    """How many channels have their own pages, and how many pages lie between those of one frame."""
-    if pixels := re.search(r"<(?:\w+:)?Pixels\b[^>]*", file.ome_metadata or ""):
+    """How many channels have their own pages, and how many pages lie between those of one frame.
+
+    Writers label a plain stack's only axis as channels by default, so that label needs more to be believed.
+    """
+    ome, imagej = file.ome_metadata or "", file.imagej_metadata or {}
+    if pixels := re.search(r"<(?:\w+:)?Pixels\b[^>]*", ome):
         fields = dict(re.findall(r"""(\w+)=["']([^"']*)""", pixels[0]))
         channels = max(1, int(fields["SizeC"]) // file.pages.first.samplesperpixel)
         faster = fields["DimensionOrder"][2:].partition("C")[0]
         stride = math.prod(int(fields[f"Size{axis}"]) for axis in faster)
+        believed = len(file.pages) > channels or re.search(r"Channel\b[^>]*\bName=", ome)
         # A set of files may keep each channel in a file of its own.
-        return (channels, stride) if len(file.pages) % (channels * stride) == 0 else (1, 1)
-    return int((file.imagej_metadata or {}).get("channels", 1)), 1
+        return (channels, stride) if believed and len(file.pages) % (channels * stride) == 0 else (1, 1)
+    channels = int(imagej.get("channels", 1))
+    believed = imagej.get("images", 1) > channels or imagej.get("mode") in ("composite", "color")
+    return (channels if believed else 1), 1
+
+
+def _promises_more(file: tifffile.TiffFile) -> bool:
+    """Whether the last page points to another that is not there."""
+    file.filehandle.seek(file.pages.next_page_offset or 0)
+    return any(file.filehandle.read(file.tiff.offsetsize))
 
 
 def _intensities(data: np.ndarray, page: tifffile.TiffPage) -> np.ndarray:

@@ -12,11 +12,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
+from bayeslens.images.rings import QUIETEST
+
 APERTURE = 0.5  # the largest sine that is refocused
 BAND = 0.7  # the largest sine that whitening keeps
 REACH = 24.0  # the radius out to which fringes are gathered
 HIGHEST = 330.0  # 110 µm for blue light in water
-QUIETEST = 0.003  # no frame is taken to have less noise than this
 THRESHOLD = 20.0  # Gaussian noise passes it at two places in 10⁹
 PEAKS_PER_PLANE = 200
 

@@ -3,9 +3,11 @@
 import math
 
 import numpy as np
+from scipy import ndimage
 
 WIDTH = 0.5
 SECTORS = 8
+QUIETEST = 0.003  # no frame is taken to have less noise than this
 
 
 class Rings:
@@ -29,42 +31,80 @@ class Rings:
         self.counts = np.bincount(self._ring)
         self.radii = self._mean(self._distance)
 
-    def profile(self, image: np.ndarray) -> np.ndarray:
+    def symmetry(self, image: np.ndarray) -> float:
+        """The power in the ring means over that between sectors: near 1 for noise, whatever its spectrum."""
+        scatter, freedom = self._scatter(image)
+        return float(
+            np.mean(self.counts * self._profile(image) ** 2) * freedom.sum() / (scatter.sum() + 1e-30)
+        )
+
+    def shift(self, image: np.ndarray) -> np.ndarray:
+        """A Gauss-Newton step (columns, rows) toward the centre about which `image` is most symmetric."""
+        slope = np.gradient(self._profile(image), self.radii)[self._ring] / (self._distance + 1e-6)
+        gradients = [slope * offset for offset in self._offsets]
+        # Where the frame's edge cuts the rings, the profile itself takes up part of a shift.
+        design = np.array([gradient - self._mean(gradient)[self._ring] for gradient in gradients])
+        return -np.linalg.lstsq(design @ design.T, design @ self._residuals(image))[0]
+
+    def noise(self, image: np.ndarray) -> float:
+        """A robust standard deviation of the pixels about the symmetric pattern."""
+        return max(1.4826 * float(np.median(np.abs(self._residuals(image)))), QUIETEST)
+
+    def envelope(self, image: np.ndarray, gap: float) -> np.ndarray:
+        """The pattern's mean square at each radius, less the noise's share.
+
+        Once it has stayed low for `gap`, it does not rise again: what lies beyond is another sphere's.
+        """
+        chance = self._chance(image)
+        chance = np.maximum(ndimage.uniform_filter1d(chance, 9), np.median(chance))
+        power = np.maximum(self._profile(image) ** 2 - 3 * chance / self.counts, 0)
+        power = np.abs(ndimage.uniform_filter1d(power, 9))  # rounding can leave it just under zero
+        crests = ndimage.maximum_filter1d(power, max(9, round(gap / WIDTH)))
+        fading = slice(power.argmax(), None)
+        power[fading] = np.minimum(power[fading], 4 * np.minimum.accumulate(crests[fading]))
+        return power
+
+    def spot_radius(self, image: np.ndarray) -> float | None:
+        """The radius of a spot that only fades outward, as dust on the camera does; None if it has fringes.
+
+        Even in the focus a sphere has a ring or two, because the lens's aperture has a sharp edge.
+        """
+        from scipy.optimize import isotonic_regression
+
+        profile = self._profile(image)
+        profile -= profile[profile.size // 2 :].mean()
+        fading = isotonic_regression(profile, weights=self.counts, increasing=bool(profile[:4].sum() < 0)).x
+        ringing = self.counts @ (profile - fading) ** 2
+        chance = np.median(self._chance(image)) * profile.size
+        if ringing > 2.5 * chance or ringing - chance > 0.1 * (self.counts @ profile**2):
+            return None
+        return float(self.radii[np.abs(fading) >= 0.05 * np.abs(fading).max()].max())
+
+    def subtract(self, image: np.ndarray) -> None:
+        """Take the symmetric pattern out of `image`, in place."""
+        image[self._box][self._inside] = self._residuals(image)
+
+    def _profile(self, image: np.ndarray) -> np.ndarray:
         """The mean of each ring."""
         return self._mean(self._pixels(image))
 
-    def residuals(self, image: np.ndarray) -> np.ndarray:
+    def _residuals(self, image: np.ndarray) -> np.ndarray:
         """Each pixel less the profile at its radius."""
-        return self._pixels(image) - np.interp(self._distance, self.radii, self.profile(image))
+        return self._pixels(image) - np.interp(self._distance, self.radii, self._profile(image))
 
-    def scatter(self, image: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _scatter(self, image: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each ring, the sum of squares between its sectors, and that sum's degrees of freedom.
 
         Their ratio is what noise alone adds to counts × profile², even if neighbouring pixels are correlated.
         """
         cells = self.counts.size * SECTORS
         counts = np.bincount(self._cell, minlength=cells).reshape(-1, SECTORS)
-        sums = np.bincount(self._cell, self.residuals(image), cells).reshape(-1, SECTORS)
+        sums = np.bincount(self._cell, self._residuals(image), cells).reshape(-1, SECTORS)
         return (sums**2 / np.maximum(counts, 1)).sum(axis=1), (counts > 0).sum(axis=1) - 1
 
-    def symmetry(self, image: np.ndarray) -> float:
-        """The power in the ring means over that between sectors: near 1 for noise, whatever its spectrum."""
-        scatter, freedom = self.scatter(image)
-        return float(
-            np.mean(self.counts * self.profile(image) ** 2) * freedom.sum() / (scatter.sum() + 1e-30)
-        )
-
-    def shift(self, image: np.ndarray) -> np.ndarray:
-        """A Gauss-Newton step (columns, rows) toward the centre about which `image` is most symmetric."""
-        slope = np.gradient(self.profile(image), self.radii)[self._ring] / (self._distance + 1e-6)
-        gradients = [slope * offset for offset in self._offsets]
-        # Where the frame's edge cuts the rings, the profile itself takes up part of a shift.
-        design = np.array([gradient - self._mean(gradient)[self._ring] for gradient in gradients])
-        return -np.linalg.lstsq(design @ design.T, design @ self.residuals(image))[0]
-
-    def subtract(self, image: np.ndarray) -> None:
-        """Take the symmetric pattern out of `image`, in place."""
-        image[self._box][self._inside] = self.residuals(image)
+    def _chance(self, image: np.ndarray) -> np.ndarray:
+        scatter, freedom = self._scatter(image)
+        return np.maximum(scatter / np.maximum(freedom, 1), QUIETEST**2)
 
     def _pixels(self, image: np.ndarray) -> np.ndarray:
         return image[self._box][self._inside]

@@ -71,4 +71,4 @@ def overlaps(
         return False
     rows, columns = (np.linspace(span.start, span.stop - 1, 48) for span in window(center, size, shape))
     signal = own.mean_power(columns, rows) if own else 0
-    return other.mean_power(columns, rows) > max((other.noise / 6) ** 2, signal / 20**2)
+    return other.mean_power(columns, rows) > max((other.noise / 6) ** 2, signal / 14**2)

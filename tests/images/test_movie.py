@@ -1,0 +1,175 @@
+import pickle
+import shutil
+import sys
+import tracemalloc
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+import tifffile
+from PIL import Image
+
+import bayeslens as bl
+from bayeslens.images.movie import Movie
+
+
+@pytest.fixture
+def frames(counts):
+    return np.array([np.roll(counts, 5 * shift, axis=1) for shift in range(12)])
+
+
+@pytest.fixture
+def folder(frames, tmp_path):
+    folder = tmp_path / "run [1]"
+    folder.mkdir()
+    for number, frame in enumerate(frames):
+        Image.fromarray(frame).save(folder / f"img{number}.png")
+    (folder / "notes.txt").write_text("20 °C")
+    (folder / "._img0.png").write_text("a resource fork")
+    return folder
+
+
+def write_video(path, frames, codec, pixels, **options):
+    av = pytest.importorskip("av")
+    with av.open(str(path), "w") as container:
+        stream = container.add_stream(codec, rate=10, options=options)
+        stream.height, stream.width, stream.pix_fmt = *frames[0].shape, pixels
+        for frame in frames:
+            container.mux(stream.encode(av.VideoFrame.from_ndarray(frame, format="gray")))
+        container.mux(stream.encode())
+
+
+def assert_holds(movie, frames, tolerance=0):
+    movie = pickle.loads(pickle.dumps(movie))
+    assert len(movie) == len(frames)
+    backward = [movie.read(index) for index in reversed(range(len(movie)))]
+    for read in (backward[::-1], list(movie)):
+        assert np.abs(np.array(read, float) - frames).mean(axis=(1, 2)).max() <= tolerance
+
+
+def test_folders_patterns_and_lists_are_read_in_natural_order(folder, frames):
+    for source in (folder, folder / "img*.png", str(folder / "*"), sorted(folder.glob("img*"))):
+        assert_holds(Movie(source), frames)
+    assert_holds(Movie(folder / "img[0-2].png"), frames[:3])
+    assert Movie(folder).name(10) == "img10.png"
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"imagej": True}, {"imagej": True, "truncate": True, "byteorder": ">"}, {"ome": True}]
+)
+def test_a_tiff_stack_is_read_in_any_order(options, frames, tmp_path):
+    frames = frames.astype(np.uint16)
+    tifffile.imwrite(tmp_path / "a.tif", frames, metadata={"axes": "TYX"}, **options)
+    assert_holds(Movie(tmp_path / "a.tif"), frames)
+    assert Movie(tmp_path / "a.tif").name(3) == "a.tif, frame 3"
+
+
+def test_arrays_and_stacks_split_over_files_are_movies(frames, tmp_path):
+    np.save(tmp_path / "part2.npy", frames[:5])
+    np.save(tmp_path / "part10.npy", frames[5:])
+    for source in (frames, list(frames), tmp_path):
+        assert_holds(Movie(source), frames)
+
+
+@pytest.mark.parametrize(
+    ("name", "codec", "pixels", "tolerance"),
+    [
+        ("a.avi", "ffv1", "gray", 0),
+        ("a.avi", "rawvideo", "bgr24", 0),
+        ("a.avi", "libx264", "yuv420p", 4),
+        ("a.mp4", "libx264", "yuv420p", 4),
+    ],
+)
+def test_a_video_is_read_in_any_order(name, codec, pixels, tolerance, frames, tmp_path):
+    write_video(tmp_path / name, frames, codec, pixels, **({"g": "5", "crf": "12"} if tolerance else {}))
+    assert np.abs(np.diff(frames.astype(int), axis=0)).mean() > 2 * tolerance
+    assert_holds(Movie(tmp_path / name), frames, tolerance)
+
+
+def test_an_nd2_files_channels_are_not_taken_for_frames(frames, tmp_path, monkeypatch):
+    class File:  # nothing free writes ND2, so this stands in for the library
+        def __init__(self, path):
+            self.sizes = {"T": 12, "C": 2, "Y": 48, "X": 64}
+            self.attributes = SimpleNamespace(sequenceCount=12)
+
+        def read_frame(self, index):
+            return np.array([frames[index] // 50, frames[index]])
+
+        def __enter__(self):
+            return self
+
+        def __exit__(self, *error):
+            pass
+
+    monkeypatch.setitem(sys.modules, "nd2", SimpleNamespace(ND2File=File))
+    (tmp_path / "a.nd2").write_bytes(b"\xda\xce\xbe\x0a")
+    assert_holds(Movie(tmp_path / "a.nd2"), frames)
+
+
+@pytest.mark.parametrize(
+    ("module", "start", "extra"), [("av", b"RIFF0000AVI ", "video"), ("nd2", b"\xda\xce\xbe\x0a", "nd2")]
+)
+def test_a_missing_extra_is_named(module, start, extra, tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, module, None)
+    (tmp_path / "movie").write_bytes(start)
+    with pytest.raises(bl.InputError, match=rf"bayeslens\[{extra}\]"):
+        Movie(tmp_path / "movie")
+
+
+def test_an_unreadable_frame_fails_alone(folder, frames):
+    (folder / "img0.png").write_bytes(b"")
+    (folder / "img3.png").write_bytes((folder / "img3.png").read_bytes()[:200])
+    Image.fromarray(frames[5][:30]).save(folder / "img5.png")
+    movie = Movie(folder)
+    for index, cause in ((0, "empty"), (3, "truncated"), (5, "shape")):
+        with pytest.raises(bl.InputError, match=rf"img{index}.png.*{cause}"):
+            movie.read(index)
+        np.testing.assert_array_equal(movie.read(index + 1), frames[index + 1])
+
+
+@pytest.mark.parametrize("options", [{}, {"imagej": True}, {"compression": "zlib"}])
+def test_a_stack_cut_short_keeps_its_first_frames_and_does_not_hide_the_loss(options, frames, tmp_path):
+    path = tmp_path / "a.tif"
+    tifffile.imwrite(path, frames, **options)
+    path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
+    movie = Movie(path)
+    np.testing.assert_array_equal(movie.read(0), frames[0])
+    with pytest.raises(bl.InputError, match="truncated"):
+        movie.read(len(movie) - 1)
+
+
+def test_the_fingerprint_survives_a_copy_but_not_a_change(folder, frames, tmp_path):
+    before = Movie(folder).fingerprint()
+    assert Movie(shutil.copytree(folder, tmp_path / "copy")).fingerprint() == before
+    Image.fromarray(frames[0]).save(folder / "img7.png")
+    assert Movie(folder).fingerprint() != before
+    assert (
+        Movie(frames).fingerprint() == Movie(frames.copy()).fingerprint() != Movie(frames[::-1]).fingerprint()
+    )
+
+
+def test_the_median_and_the_mean_pass_over_nan(frames):
+    frames = frames.astype(float)
+    frames[3, 4, 5] = np.nan
+    np.testing.assert_allclose(Movie(frames).median(), np.nanmedian(frames, axis=0))
+    np.testing.assert_allclose(Movie(frames).mean(), np.nanmean(frames, axis=0))
+
+
+@pytest.mark.parametrize("reduce", [Movie.mean, Movie.median])
+def test_a_background_from_many_frames_does_not_hold_them_all(reduce, tmp_path):
+    frames = np.ones((400, 128, 128), np.uint16)
+    np.save(tmp_path / "a.npy", frames)
+    tracemalloc.start()
+    reduce(Movie(tmp_path / "a.npy"))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < frames.nbytes / 5
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [("a.tif", "does not exist"), ("bg*.tif", "matches no files"), ("", "holds no images")],
+)
+def test_a_name_that_stands_for_nothing_is_refused(name, message, tmp_path):
+    with pytest.raises(bl.InputError, match=message):
+        Movie(tmp_path / name)

@@ -1,0 +1,77 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayeslens as bl
+from bayeslens.images.movie import Movie
+from bayeslens.images.text import read_text
+
+VALUES = np.random.default_rng(0).integers(800, 1300, (18, 20)) / 1000
+
+
+def table(separator, cell=str, values=VALUES, end="\n"):
+    return "".join(separator.join(cell(value) for value in row) + end for row in values.tolist())
+
+
+def comma(value):
+    return f"{value:g}".replace(".", ",")
+
+
+def read(text, tmp_path):
+    (tmp_path / "a.csv").write_text(text, encoding="utf-8")
+    return Movie(tmp_path / "a.csv").read(0)
+
+
+LAYOUTS = {
+    "tabs": table("\t"),
+    "commas": table(","),
+    "commas and spaces": table(", "),
+    "aligned": table(" ", "{:12.4e}".format),
+    "semicolons and decimal commas": table(";", comma),
+    "tabs and decimal commas": table("\t", comma),
+    "spaces and decimal commas": table(" ", comma),
+    "quoted decimal commas": table(",", lambda value: f'"{comma(value)}"'),
+    "trailing separators": table(";", end=";;\n") + ";;;\n\n",
+    "title and footer": "sep=,\nRun 7, 21 °C\n# 660 nm\n\n" + table(",") + "End of data\n",
+    "imagej headings": ",".join(f"X{column}" for column in range(20)) + "\n" + table(","),
+    "pandas": pd.DataFrame(VALUES).to_csv(),
+    "named rows": pd.DataFrame(VALUES).add_prefix("X").add_prefix("Y", axis=0).to_csv(sep="\t"),
+}
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_a_table_reads_the_same_in_any_layout(layout, tmp_path):
+    np.testing.assert_array_equal(read(LAYOUTS[layout], tmp_path), VALUES)
+
+
+@pytest.mark.parametrize("form", ["{:,.0f}", "{:,.1f}"])
+@pytest.mark.parametrize("marks", [",.", ".,", "\xa0,", "'."])
+def test_marks_that_group_thousands_are_not_taken_for_decimals(form, marks, tmp_path):
+    counts = np.round(VALUES * 1000)
+    text = table(";", form.format, counts).translate(str.maketrans(",.", marks))
+    np.testing.assert_array_equal(read(text, tmp_path), counts)
+
+
+@pytest.mark.parametrize("missing", ["", "NaN", "#N/A"])
+@pytest.mark.parametrize("place", [(0, 0), (5, 19)])
+def test_a_missing_cell_is_nan(missing, place, tmp_path):
+    values = VALUES.copy()
+    values[place] = np.nan
+    np.testing.assert_array_equal(read(table(",", values=values).replace("nan", missing), tmp_path), values)
+
+
+def test_a_cell_that_is_no_number_is_named_with_its_line(tmp_path):
+    values = VALUES.copy()
+    values[4, 3] = 77
+    with pytest.raises(bl.InputError, match="line 5: 'oops'"):
+        read(table(",", values=values).replace("77.0", "oops"), tmp_path)
+
+
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+)
+def test_text_reads_the_same_in_any_encoding_and_line_end(encoding, end, tmp_path):
+    text = "# café, µm\nwavelength = 0.66\n"
+    (tmp_path / "a").write_bytes(text.replace("\n", end).encode(encoding))
+    assert read_text(tmp_path / "a") == text
