@@ -50,7 +50,7 @@ class Diagnostics:
         chains, draws = self._chains.shape
         if chains < 2 or draws < _FEWEST_DRAWS or not np.ptp(self._chains, axis=1).any():
             return math.nan
-        with np.errstate(divide="ignore", invalid="ignore"):
+        with np.errstate(divide="ignore", invalid="ignore"), _without_numba():
             return float(getattr(_arviz(), function)(self._chains, **options))
 
 
@@ -82,7 +82,7 @@ def to_arviz(groups: dict[str, Group]) -> Any:
     import xarray as xr
 
     datasets = {name: xr.decode_cf(xr.Dataset(group)).copy(deep=True) for name, group in groups.items()}
-    if _arviz().__version__.startswith("0."):
+    if _before_one():
         return _arviz().InferenceData(**datasets)
     return xr.DataTree.from_dict(datasets)
 
@@ -98,6 +98,23 @@ def _arviz() -> ModuleType:
             with _temporary_cache():
                 import arviz
     return arviz
+
+
+@contextmanager
+def _without_numba() -> Iterator[None]:
+    """ArviZ 0.x would compile a variance anew in every process, which costs more than all its uses here."""
+    enabled = _before_one() and _arviz().Numba.numba_flag
+    if enabled:
+        _arviz().Numba.disable_numba()
+    try:
+        yield
+    finally:
+        if enabled:
+            _arviz().Numba.numba_flag = True
+
+
+def _before_one() -> bool:
+    return _arviz().__version__.startswith("0.")
 
 
 @contextmanager

@@ -11,8 +11,8 @@ import numpy as np
 
 from bayeslens.report.diagnostics import MIN_ESS
 
-# A valley's density is below the peaks on both sides by this factor, and by this many standard errors.
-_DEPTH = 3.0
+# A valley's density is below the peaks on both sides by this factor, and this many standard errors more.
+_DEPTH = 2.0
 _STANDARD_ERRORS = 4.5
 # The shares of all draws over which a density is measured. The first is about the lightest mode found.
 _SPANS = (0.003, 0.01, 0.03, 0.08)
@@ -53,7 +53,7 @@ def _deepest_valley(values: np.ndarray, independence: float, spans: list[int]) -
         widths = ordered[starts + span] - ordered[starts]
         lower_peak = np.maximum(np.minimum.accumulate(widths), np.minimum.accumulate(widths[::-1])[::-1])
         depths = np.log(widths / lower_peak)
-        needed = max(math.log(_DEPTH), _STANDARD_ERRORS * math.sqrt(2 / (span * independence)))
+        needed = math.log(_DEPTH) + _STANDARD_ERRORS * math.sqrt(2 / (span * independence))
         if depths.max() - needed > best[0]:
             floor = ordered[starts[depths.argmax()] :][: span + 1]
             best = (depths.max() - needed, floor[np.diff(floor).argmax()])

@@ -4,7 +4,6 @@ import dataclasses
 import functools
 import math
 import os
-import textwrap
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -69,7 +68,7 @@ class Result:
         write_page(path, "run.html", record=self._run.record, settings=settings(self._run), **self._context())
 
     def __repr__(self) -> str:
-        warnings = (textwrap.fill(str(warning), 100, subsequent_indent="  ") for warning in self.warnings)
+        warnings = (tables.wrapped(str(warning)) for warning in self.warnings)
         return "\n\n".join([tables.text(self._run), *warnings])
 
     def _repr_html_(self) -> str:

@@ -1,5 +1,6 @@
 """A run in words and rounded figures, for the terminal, the notebook and the page alike."""
 
+import textwrap
 from collections.abc import Mapping, Sequence
 
 from bayeslens.model.parameters import UNITS
@@ -63,9 +64,15 @@ def footnotes(run: Analysis) -> list[str]:
         return ["No sphere was found, so no values are shown."]
     notes = [f"The best fit leaves a residual of {run.residual_rms:.4g} rms."]
     if widening := run.record.fit["widening"].values():
+        span = " to ".join(dict.fromkeys(f"{ratio:.1f}" for ratio in (min(widening), max(widening))))
+        notes.append(f"The intervals are {span} times as wide as white noise would make them.")
+    if mirror := run.record.fit.get("mirror"):
+        sphere = mirror["sphere"]
         notes.append(
-            f"Correlated noise makes the intervals {min(widening):.1f} to {max(widening):.1f} times as wide "
-            "as white noise would."
+            f"A mirror image at z = {sphere['z']:.1f} µm (radius {sphere['radius']:.2f} µm, index "
+            f"{sphere['index']:.2f}) fits a perfect lens about as well. It was left out, since this side "
+            "of the focus fits far better once the lens may have spherical aberration (about "
+            f"{mirror['aberration']:.0f} rad)."
         )
     # Aberration and absorption are 0 unless the user says otherwise, which needs no remark.
     fixed = {
@@ -89,12 +96,17 @@ def aligned(table: Table, *, left: int = 1) -> str:
     )
 
 
+def wrapped(paragraph: str) -> str:
+    """Lines no wider than the table, with no flag broken at its hyphen."""
+    return textwrap.fill(paragraph, 100, subsequent_indent="  ", break_on_hyphens=False)
+
+
 def text(run: Analysis, truth: Mapping[str, float] | None = None) -> str:
     """The whole summary, but for its warnings."""
     heading = ": ".join(filter(None, [run.record.hologram.source, headline(run)]))
     blocks = [
         f"{heading}\n{status(run)}",
         aligned(parameter_table(run, truth), left=2),
-        "\n".join(footnotes(run)),
+        "\n".join(map(wrapped, footnotes(run))),
     ]
     return "\n\n".join(filter(None, blocks))

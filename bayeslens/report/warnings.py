@@ -14,7 +14,7 @@ from bayeslens.report.edges import Edge
 from bayeslens.report.rounding import ess_text, label, percent, plus_minus, r_hat_text, rounded
 
 _MODES_LISTED = 4
-_TEETH_LISTED = 8
+_TEETH_LISTED = 6
 _NEIGHBORS_LISTED = 3
 
 
@@ -125,6 +125,8 @@ def _multimodal(run: Analysis) -> str | None:
     if not modes:
         return None
     differing = _differing(modes)
+    if differing == ["beta"] and "beta" in run.edges:
+        return None  # ripples on a plateau, of which prior-edge says all that is useful
     shown = modes[: _TEETH_LISTED if len(differing) == 1 else _MODES_LISTED]
     parts = [f"{percent(mode.weight)} at {_values(mode, differing)}" for mode in shown]
     if rest := modes[len(shown) :]:
@@ -153,7 +155,7 @@ def _differing(modes: list[Mode]) -> list[str]:
 
 def _values(mode: Mode, names: list[str]) -> str:
     if len(names) == 1:
-        return rounded(mode.mean[names[0]], mode.sd[names[0]])
+        return plus_minus(mode.mean[names[0]], mode.sd[names[0]])
     return ", ".join(f"{name} {plus_minus(mode.mean[name], mode.sd[name])}" for name in names)
 
 

@@ -24,6 +24,10 @@ def test_a_slow_chain_on_one_mode_of_any_shape_has_one_mode(shape):
         assert weights(shape.ppf(stats.norm.cdf(rejections)), ess=400) == [1]
 
 
+def test_chance_makes_no_valley_in_independent_draws():
+    assert weights(np.random.default_rng(0).uniform(size=(4800, 300)), ess=4800) == [1]
+
+
 def test_a_curved_ridge_is_one_mode():
     along, across = np.random.default_rng(0).normal(size=(2, COUNT))
     assert weights(np.column_stack([along, along**2 + 0.05 * across])) == [1]

@@ -47,6 +47,12 @@ def test_the_text_has_units_rounded_values_the_widening_and_what_is_fixed():
     assert "beta = 0.8 rad" in text
 
 
+def test_the_text_tells_of_a_mirror_image_that_was_left_out():
+    mirror = {"sphere": MEANS | {"z": 6.5, "index": 2.16}, "aberration": 150.2}
+    text = str(bl.Result(make_record(fit=FIT | {"mirror": mirror})))
+    assert "mirror image at z = 6.5 µm (radius 0.60 µm, index 2.16)" in text
+
+
 def test_the_residual_is_that_of_the_likeliest_draw_with_its_level_fitted_and_masked_pixels_left_out():
     frame = 1.2 * bl.simulate(OPTICS, (48, 72), **MEANS)
     noise = 0.01 * (-1.0) ** np.indices((32, 40)).sum(axis=0)

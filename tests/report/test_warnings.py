@@ -91,7 +91,7 @@ def test_many_teeth_make_a_short_message(rng):
         "multimodal", values={"beta": rng.normal(0.7 + 0.03 * rng.integers(12, size=SHAPE), 0.001)}
     )
     assert "12 modes in beta" in message
-    assert "in 4 more" in message
+    assert "in 6 more" in message
     assert len(message) < 400
 
 
@@ -103,6 +103,11 @@ def test_a_plateau_is_printed_as_a_bound():
     assert warning.code == "prior-edge"
     assert f"beta {bound} rad" in warning.message
     assert any(line.startswith("beta") and bound in line for line in str(result).splitlines())
+
+
+def test_teeth_on_a_plateau_add_nothing_to_its_bound(rng):
+    beta = np.where(rng.random(SHAPE) < 0.2, rng.normal(0.6, 0.001, SHAPE), rng.uniform(0.8, 1.4, SHAPE))
+    assert "beta > 0.60" in only("prior-edge", values={"beta": beta})
 
 
 def test_draws_pressed_against_an_end_say_to_widen_the_prior(rng):

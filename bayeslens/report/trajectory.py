@@ -1,0 +1,100 @@
+"""A tracked movie's rows, read from its folder and linked. The run need not have finished."""
+
+import math
+from collections import defaultdict
+from typing import TYPE_CHECKING, Any
+
+from bayeslens.errors import InputError, finite_number
+from bayeslens.report.linking import link
+from bayeslens.report.result import Result
+from bayeslens.report.rows import row_of
+from bayeslens.storage.folder import MANIFEST, Entry, Folder, Row, file_name
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# With one of these, a row's values may be wrong by more than its error bars.
+DOUBTS = ("no-sphere", "misfit", "not-converged", "near-focus")
+AXES = ("x", "y", "z")
+
+_SUFFIXES = ("", "_sd", "_low", "_high")
+
+
+class Trajectory:
+    """What a folder holds so far.
+
+    Attributes:
+        rows: The table's columns, with NAME_low and NAME_high (94%) for each parameter, and `doubtful`.
+        skipped: frame, source, code and message of whatever gave no row.
+        messages: By warning code, its message in the first row that has it.
+        frames: Those that the run is to fit, of which `done` have an entry.
+    """
+
+    def __init__(self, folder: Folder, *, fps: float | None = None) -> None:
+        manifest = folder.manifest()
+        if manifest is None:
+            raise InputError(f"{folder.path} is not a folder that `bayeslens track` wrote: it has no {MANIFEST}.")
+        self.folder, self.manifest = folder, manifest
+        self.fps = checked_fps(fps) or manifest.fps
+        self.frames, self.done = range(*manifest.frames), 0
+        self.messages: dict[str, str] = {}
+
+        import pandas as pd
+
+        numbers = [name + suffix for name in manifest.parameters for suffix in _SUFFIXES]
+        kinds = {"frame": int, "converged": bool, "doubtful": bool, "warnings": str, "file": str, "source": str}
+        columns: dict[str, list[Any]] = defaultdict(list)
+        skipped = []
+        for entry in folder.entries(self.frames):
+            self.done += 1
+            skipped += [(entry.frame, entry.source, *each) for each in entry.skipped]
+            for number, row in enumerate(self._current(entry)):
+                for name, value in self._cells(entry, number, row).items():
+                    columns[name].append(value)
+                self.messages = row.warnings | self.messages
+        kinds |= dict.fromkeys(numbers, float)
+        rows = pd.DataFrame({name: pd.Series(columns[name], dtype=kind) for name, kind in kinds.items()})
+        rows["particle"] = link(rows, self.frames.step)
+        rows["t"] = rows["frame"] / (self.fps or math.nan)
+        self.rows = rows.sort_values(["frame", "particle"], ignore_index=True)
+        self.skipped = pd.DataFrame(skipped, columns=["frame", "source", "code", "message"])
+
+    def table(self) -> "pd.DataFrame":
+        """What `track` returns."""
+        names = self.manifest.parameters
+        values = [*AXES, "t", *(name for name in names if name not in AXES)]
+        sds = [f"{name}_sd" for name in names]
+        return self.rows[["frame", "particle", *values, *sds, "converged", "warnings", "file", "source"]].copy()
+
+    def warned(self, code: str) -> "pd.DataFrame":
+        """The rows that have a warning."""
+        return self.rows[[code in warnings.split() for warnings in self.rows["warnings"]]]
+
+    def _current(self, entry: Entry) -> list[Row]:
+        """An entry's rows, with those whose files have been resumed since worked out again."""
+        resumed = {number: row_of(Result(record)) for number, record in self.folder.changed(entry) if record}
+        return [resumed.get(number, row) for number, row in enumerate(entry.rows)]
+
+    def _cells(self, entry: Entry, number: int, row: Row) -> dict[str, Any]:
+        return {
+            "frame": entry.frame,
+            "converged": row.converged,
+            "doubtful": any(code in row.warnings for code in DOUBTS),
+            "warnings": " ".join(row.warnings),
+            "file": file_name(entry.frame, number),
+            "source": entry.source,
+            **{
+                name + suffix: value
+                for name in self.manifest.parameters
+                for suffix, value in zip(_SUFFIXES, row.values[name], strict=True)
+            },
+        }
+
+
+def checked_fps(fps: object) -> float | None:
+    """Return a frame rate, or refuse it."""
+    if fps is None:
+        return None
+    if not 1e-9 <= (rate := finite_number("fps", fps)) <= 1e9:
+        raise InputError(f"fps is the number of frames a second, from 1e-9 to 1e9, and cannot be {rate:g}.")
+    return rate
