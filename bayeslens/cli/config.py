@@ -39,7 +39,8 @@ def fill(args: argparse.Namespace, parser: Parser, commands: Iterable[Parser]) -
 
 def _document(path: str) -> dict[str, Any]:
     try:
-        return tomllib.loads(read_text(path))
+        # Text pasted from a web page can hold no-break spaces, which nobody can see.
+        return tomllib.loads(read_text(path).replace("\N{NO-BREAK SPACE}", " "))
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{path} is not valid TOML: {error}. Lines look like wavelength = 0.66 or background = 'bg*.tif'."

@@ -12,7 +12,7 @@ CONFIG = """\
 # lengths in µm
 wavelength = 0.66
 medium-index = 1.33
-pixel_size = 0.1
+pixel_size =\N{NO-BREAK SPACE}0.1
 background = ["bg1.tif", "bg2.tif"]
 dark = 12
 center = [30, 40.5]
