@@ -66,7 +66,7 @@ def _check_length(name: str, value: float, low: float, high: float) -> None:
     if low <= value <= high:
         return
     for unit, in_microns in (("metres", 1e6), ("nanometres", 1e-3), ("millimetres", 1e3)):
-        if low <= value * in_microns <= high:
+        if 2 * low <= value * in_microns <= high / 2:
             raise InputError(
                 f"{name} is in µm, and {value:g} looks like {unit}: give {value * in_microns:g}."
             )

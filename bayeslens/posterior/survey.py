@@ -11,7 +11,7 @@ from bayeslens.model.parameters import BETA, X, Y, Z
 from bayeslens.posterior import checks
 from bayeslens.posterior.noise import Estimate, estimate, learn_growth, uncorrelated, weights_of
 from bayeslens.posterior.problem import Problem
-from bayeslens.posterior.search import mirror, modes
+from bayeslens.posterior.search import mirror, modes, warm
 from bayeslens.posterior.search.centre import find_centre
 from bayeslens.posterior.search.radial import RadialFit
 from bayeslens.posterior.target import Setting, Target
@@ -39,7 +39,11 @@ class Survey:
 
 
 def survey(problem: Problem, earlier: dict[str, Any] | None = None) -> Survey:
-    inner, minima = modes.search(problem, find_centre(problem))
+    """`earlier` is the `fit` of the same sphere in another frame."""
+    centre = find_centre(problem)
+    found = warm.search(problem, centre, earlier["trail"]) if earlier else None
+    inner, minima = found or modes.search(problem, centre)
+    trail = warm.trail(inner, minima)
     verdict = mirror.judge(inner, minima)
     side = verdict.side if verdict else 0
     candidates = minima.points[side * problem.spheres(minima.points)[:, Z] >= 0][:12]
@@ -68,7 +72,8 @@ def survey(problem: Problem, earlier: dict[str, Any] | None = None) -> Survey:
         side=side,
     )
     target = _expand(problem, setting, covariance, means[weights > 0.01])
-    return Survey(target, means, covariances, weights, checks.describe(problem, learned, verdict))
+    fit = checks.describe(problem, learned, verdict) | {"trail": trail}
+    return Survey(target, means, covariances, weights, fit)
 
 
 def _learn(problem: Problem, start: np.ndarray) -> Estimate:

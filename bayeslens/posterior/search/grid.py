@@ -6,6 +6,7 @@ a hundred times cheaper a profile than the kernel. It leaves out I2 and is in fl
 
 import functools
 import math
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
@@ -20,25 +21,39 @@ RINGS = 64  # and twice as many for large spheres
 SMALL = 50.0  # k × radius up to which a sphere counts as small
 
 
+@dataclass(frozen=True)
+class Mesh:
+    heights: np.ndarray  # kz
+    betas: tuple[float, ...]
+
+
+# Heights are closer near the focus, where a step turns the outer fringes faster.
+WIDE = Mesh(110 * np.sinh(0.06 * np.arange(-100, 101)), (0.45, 0.7, 1.05))
+FOCUS = Mesh(np.linspace(-75, 75, 31), (0.4, 0.52, 0.64, 0.77, 0.9, 1.04, 1.2))
+
+
 class Grid:
     """The prior's spheres and heights, to be scored against the radial profile about `centre` (x, y)."""
 
-    def __init__(self, problem: Problem, centre: np.ndarray) -> None:
-        self._problem, self._centre = problem, centre
+    def __init__(self, problem: Problem, centre: np.ndarray, effort: int = 1) -> None:
+        """`effort` multiplies the number of spheres that each look returns."""
+        self._problem, self._centre, self.effort = problem, centre, effort
         self._optics = problem.hologram.optics
         self._spheres = _draw_spheres(problem)
         self._sizes = self._optics.wavenumber * self._spheres[:, RADIUS]
         priors, ends = problem.priors, np.array([1e-6, 1 - 1e-6])
-        self._heights = np.array(_heights(*(self._optics.wavenumber * priors.quantile("z", ends))))
+        self._height_range = self._optics.wavenumber * priors.quantile("z", ends)
+        self._beta_range = priors.quantile("beta", ends) if problem.model == "lens" else np.full(2, 1.05)
         self._alphas = np.unique(priors.quantile("alpha", np.geomspace(0.06, 0.9, 12))).astype(np.float32)
-        self._betas: tuple[float, ...] = (1.05,)
-        if problem.model == "lens":
-            self._betas = tuple(np.unique(np.clip([0.45, 0.7, 1.05], *priors.quantile("beta", ends))))
 
     def everywhere(self, large: bool) -> np.ndarray:
         """Promising spheres (n, 9) at any height, among the small ones of the prior or the large."""
         kinds = self._thin((self._sizes > SMALL) == large, 14 if large else 6, 1.2)
-        return self._best(kinds, np.arange(len(self._heights)), 48 if large else 24)
+        return self._best(kinds, WIDE, 0.0, math.inf, 24)
+
+    def near_focus(self) -> np.ndarray:
+        """Promising small spheres near the focus, where there are few rings and beta shapes them all."""
+        return self._best(self._thin(self._sizes <= SMALL, 12, 0.8), FOCUS, 0.0, math.inf, 72)
 
     def around(self, sphere: np.ndarray, side: int) -> np.ndarray:
         """Promising spheres of about the size of `sphere` (9,) and any index, as far from the focus as it is.
@@ -46,9 +61,9 @@ class Grid:
         `side` is 1 to look on its own side of the focus, and −1 to look for its mirror image.
         """
         size, height = self._optics.wavenumber * sphere[[RADIUS, Z]]
-        kinds = self._thin((self._sizes > 0.55 * size - 2) & (self._sizes < 1.5 * size + 2), 24, 0.7)
-        (rows,) = np.nonzero(np.abs(self._heights - side * height) < 0.15 * abs(height) + size + 15)
-        return self._best(kinds, rows, 20 if side == 1 else 8)
+        largest = min(1.5 * size + 2, SMALL if size < 0.85 * SMALL else math.inf)
+        kinds = self._thin((self._sizes > 0.55 * size - 2) & (self._sizes <= largest), 24, 0.7)
+        return self._best(kinds, WIDE, side * height, 0.15 * abs(height) + size + 15, 20 if side == 1 else 8)
 
     def _thin(self, allowed: np.ndarray, per_fold: float, step: float) -> np.ndarray:
         """The allowed spheres by rising size: `per_fold` sizes to a factor of e, and delays `step` apart."""
@@ -61,20 +76,21 @@ class Grid:
         first = np.unique([1e7, 10, 1] @ cells, return_index=True)[1]
         return spheres[first[size[first].argsort()]]
 
-    def _best(self, spheres: np.ndarray, rows: np.ndarray, count: int) -> np.ndarray:
-        """Score `spheres` at the heights `rows`, and return about `count` of the best, with some variety."""
+    def _best(self, spheres: np.ndarray, mesh: Mesh, height: float, within: float, count: int) -> np.ndarray:
+        """Score `spheres` on the mesh `within` some kz of `height`, and return about `count` of the best."""
+        heights = np.unique(np.clip(mesh.heights, *self._height_range))
+        betas = np.unique(np.clip(mesh.betas, *self._beta_range))
+        (rows,) = np.nonzero(np.abs(heights - height) < within)
         if not len(spheres) or not len(rows):
             return spheres[:0]
         sizes = self._optics.wavenumber * spheres[:, RADIUS]
         indices = (spheres[:, INDEX] + 1j * spheres[:, ABSORPTION]) / self._optics.medium_index
         series = np.add(*mie.coefficients(sizes, indices)).astype(np.complex64)
         rings, largest = (RINGS, SMALL) if sizes[-1] <= SMALL else (2 * RINGS, self._sizes.max())
-        table = _table(
-            tuple(self._heights), self._betas, spheres[0, ABERRATION], rings, mie.term_count(largest)
-        )
+        table = _table(tuple(heights), tuple(betas), spheres[0, ABERRATION], rings, mie.term_count(largest))
         contrast, weights = _profile(self._problem, self._centre, rings)
 
-        settings = np.arange(rows[0] * len(self._betas), (rows[-1] + 1) * len(self._betas))
+        settings = np.arange(rows[0] * len(betas), (rows[-1] + 1) * len(betas))
         table = table[:, settings[0] * rings : (settings[-1] + 1) * rings]
         costs, alphas = np.empty((2, len(spheres), len(settings)), np.float32)
         for start in range(0, len(spheres), 64):
@@ -84,11 +100,11 @@ class Grid:
                 fields = series[batch, :terms] @ table[:terms, first * rings : (first + 16) * rings]
                 _score(fields, contrast, weights, self._alphas, costs[batch], alphas[batch], first)
 
-        kinds, columns = _varied(costs, len(self._betas), count)
+        kinds, columns = _varied(costs, len(betas), count * self.effort)
         chosen = spheres[kinds]
         chosen[:, [X, Y]] = self._centre
-        chosen[:, Z] = self._heights[settings[columns] // len(self._betas)] / self._optics.wavenumber
-        chosen[:, BETA] = np.array(self._betas)[columns % len(self._betas)]
+        chosen[:, Z] = heights[settings[columns] // len(betas)] / self._optics.wavenumber
+        chosen[:, BETA] = betas[columns % len(betas)]
         chosen[:, ALPHA] = alphas[kinds, columns]
         return chosen
 
@@ -115,14 +131,6 @@ def _draw_spheres(problem: Problem) -> np.ndarray:
     return spheres
 
 
-def _heights(low: float, high: float) -> tuple[float, ...]:
-    """Values of kz, closer near the focus, where a step turns the outer fringes faster."""
-    upward = [0.0]
-    while upward[-1] < max(abs(low), abs(high)):
-        upward.append(upward[-1] + max(7.0, 0.06 * upward[-1]))
-    return tuple(np.unique(np.clip([*np.negative(upward), *upward], low, high)))
-
-
 def _profile(problem: Problem, centre: np.ndarray, rings: int) -> tuple[np.ndarray, np.ndarray]:
     """The contrast of each ring, and its share of the pixels."""
     across, down = problem.raster.offsets(*centre)
@@ -132,7 +140,7 @@ def _profile(problem: Problem, centre: np.ndarray, rings: int) -> tuple[np.ndarr
     return contrast.astype(np.float32), (counts / max(counts.sum(), 1)).astype(np.float32)
 
 
-@functools.lru_cache(maxsize=2)
+@functools.lru_cache(maxsize=3)
 def _table(
     heights: tuple[float, ...], betas: tuple[float, ...], aberration: float, rings: int, terms: int
 ) -> np.ndarray:

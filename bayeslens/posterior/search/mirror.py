@@ -38,11 +38,9 @@ class Verdict:
 def judge(fit: RadialFit, minima: Minima) -> Verdict | None:
     """None if the data need no such verdict or support none, or if the user has said what the lens is like."""
     problem = fit.problem
-    if (
-        problem.model != "lens"
-        or "aberration" in problem.priors.given
-        or not fit.unexplained(minima.costs[0])
-    ):
+    if problem.model != "lens" or "aberration" in problem.priors.given:
+        return None
+    if not DECISIVE * fit.white_cost < minima.costs[0] < 0.1 * fit.signal:  # no flaw shows, or no sphere fits
         return None
     spheres = problem.spheres(minima.points)
     heights = problem.hologram.optics.wavenumber * spheres[:, Z]

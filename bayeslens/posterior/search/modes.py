@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayeslens.model import panels
-from bayeslens.model.parameters import PARAMETERS, RADIUS, X, Y
+from bayeslens.model.parameters import PARAMETERS, RADIUS, X, Y, Z
 from bayeslens.posterior.noise import QUIETEST, residual_of, uncorrelated
 from bayeslens.posterior.problem import Problem
 from bayeslens.posterior.search.descent import LeastSquares
-from bayeslens.posterior.search.grid import SMALL, Grid
+from bayeslens.posterior.search.grid import FOCUS, SMALL, Grid
 from bayeslens.posterior.search.radial import RadialFit
 
 INNER = 8  # panels that the first descents use
@@ -26,19 +26,56 @@ class Minima:
 
 
 def search(problem: Problem, centre: np.ndarray) -> tuple[RadialFit, Minima]:
-    """Search the whole prior, with equal weights, for spheres at `centre`."""
+    """Search the whole prior, with equal weights, and again and harder for as long as the fit is in doubt."""
     grid, fit = Grid(problem, centre), inner_fit(problem, centre)
-    starts = grid.everywhere(large=False)
-    if len(starts):
-        minima = _hop(fit, grid, _winnow(fit, problem.points(starts), settle=False))
-        starts = problem.spheres(minima.points[:8])
-        # A large sphere's rings can pass for those of a smaller one, but not well, nor for a much smaller one.
-        size = problem.hologram.optics.wavenumber * starts[0, RADIUS]
-        if fit.unexplained(minima.costs[0]) <= (0.1 if size < SMALL / 2 else 0.0):
-            return fit, minima
+    minima = _among_small(fit, grid, Minima(np.empty((0, len(problem.priors.names))), np.empty(0)))
+    if len(minima.costs) and _in_doubt(fit, minima):
+        # Round a bright, sharp spot, an error of a tenth of a pixel in the centre spoils any fit.
+        centre = problem.spheres(polish(problem, problem.valid, minima.points[0], 2)[None])[0, [X, Y]]
+        fit = inner_fit(problem, centre)
+        minima = refit(fit, minima.points[:8])
+        if _in_doubt(fit, minima):
+            minima = _among_small(fit, Grid(problem, centre, effort=4), minima)
+    if len(minima.costs) and not _in_doubt(fit, minima):
+        return fit, minima
+
+    grid = Grid(problem, centre, effort=3)
+    starts = problem.points(grid.everywhere(large=True))
+    if not len(starts):
+        return fit, minima
     fit = inner_fit(problem, centre, 2 * INNER)
-    starts = np.vstack([starts, grid.everywhere(large=True)])
-    return fit, _hop(fit, grid, _winnow(fit, problem.points(starts), settle=False))
+    large = _winnow(fit, starts)
+    if len(minima.costs):
+        minima = refit(fit, minima.points[:8])
+        if large.costs[0] > 2 * minima.costs[0]:
+            return fit, minima
+    return fit, _merge(fit, minima, _hop(fit, grid, large))
+
+
+def _among_small(fit: RadialFit, grid: Grid, known: Minima) -> Minima:
+    problem = fit.problem
+    starts = grid.everywhere(large=False)
+    if not len(starts):
+        return known
+    minima = _merge(fit, known, _winnow(fit, problem.points(starts), settle=False))
+    if near_focus(problem, minima.points[0]) or fit.unexplained(minima.costs[0]) > 0.2:
+        minima = _merge(fit, minima, _winnow(fit, problem.points(grid.near_focus()), keep=12 * grid.effort))
+    return _hop(fit, grid, minima)
+
+
+def _in_doubt(fit: RadialFit, minima: Minima) -> bool:
+    """Whether a better minimum may be left.
+
+    The right sphere leaves a few per cent of a real hologram's signal. So can a wrong one, but only if it is
+    large or near the focus.
+    """
+    problem, point = fit.problem, minima.points[0]
+    size = problem.hologram.optics.wavenumber * problem.spheres(point[None])[0, RADIUS]
+    return fit.unexplained(minima.costs[0]) > (0.0 if size > SMALL / 2 or near_focus(problem, point) else 0.1)
+
+
+def near_focus(problem: Problem, point: np.ndarray) -> bool:
+    return problem.hologram.optics.wavenumber * abs(problem.spheres(point[None])[0, Z]) < FOCUS.heights[-1]
 
 
 def inner_fit(problem: Problem, centre: np.ndarray, count: int = INNER) -> RadialFit:
@@ -53,9 +90,12 @@ def _hop(fit: RadialFit, grid: Grid, minima: Minima) -> Minima:
     for attempt in range(6):
         before, sphere = minima.costs[0], problem.spheres(minima.points[:1])[0]
         starts = np.vstack([minima.points[:3], problem.points(grid.around(sphere, 1))])
-        groups = [minima, _winnow(fit, np.vstack([starts, _jolts(fit, minima.points[0], attempt)]))]
+        groups = [
+            minima,
+            _winnow(fit, np.vstack([starts, _jolts(fit, minima.points[0], attempt)]), keep=6 * grid.effort),
+        ]
         if len(mirrors := grid.around(sphere, -1)):
-            groups.append(_winnow(fit, problem.points(mirrors), keep=3))
+            groups.append(_winnow(fit, problem.points(mirrors), keep=3 * grid.effort))
         minima = _merge(fit, *groups)
         moved = np.abs(minima.points[0] - problem.points(sphere)) / _strides(fit)
         minima = scan(fit, minima)
@@ -85,7 +125,7 @@ def refit(fit: RadialFit, points: np.ndarray) -> Minima:
     return _merge(fit, Minima(*fit.squares.descend(fit.problem.points(spheres), 12, damping=1e-4)))
 
 
-def polish(problem: Problem, weights: np.ndarray, point: np.ndarray) -> np.ndarray:
+def polish(problem: Problem, weights: np.ndarray, point: np.ndarray, iterations: int = 12) -> np.ndarray:
     """The nearest minimum with the centre free too, pixel by pixel."""
     root = np.sqrt(weights)
     data = root * problem.data
@@ -103,7 +143,7 @@ def polish(problem: Problem, weights: np.ndarray, point: np.ndarray) -> np.ndarr
         return models
 
     squares = LeastSquares(residuals, problem.coordinates, np.arange(len(point)))
-    return squares.descend(point[None], 12, damping=1e-4)[0][0]
+    return squares.descend(point[None], iterations, damping=1e-4)[0][0]
 
 
 def _winnow(fit: RadialFit, starts: np.ndarray, keep: int = 6, settle: bool = True) -> Minima:

@@ -16,7 +16,7 @@ class RadialFit:
 
     Attributes:
         squares: The least-squares problem, in every free coordinate but x and y.
-        noise_cost: The χ² that white noise alone would leave.
+        white_cost: A χ² that white noise alone will seldom pass.
         signal: The χ² of no sphere at all.
     """
 
@@ -44,15 +44,17 @@ class RadialFit:
 
         moving = np.flatnonzero(~np.isin(problem.priors.columns, (X, Y)))
         self.squares = LeastSquares(self._residuals, problem.coordinates, moving)
-        self.noise_cost = float(seen.sum())
+        speckle, rings = _twisted_power(problem, noise.weights * within, across, down)
+        speckle = max(speckle * self._scale**2 - rings - 3 * math.sqrt(2 * rings), 0)
+        self.white_cost = seen.sum() + 4 * math.sqrt(2 * seen.sum())
+        self._noise_cost = self.white_cost + 4 * speckle
         flat = np.zeros((1, count, 2, panels.NODES))
         flat[:, :, 0] = 1
         self.signal = float((self._residuals_of(flat) ** 2).sum())
 
     def unexplained(self, cost: float) -> float:
-        """The share of the signal that a sphere of this χ² leaves, beyond what noise would."""
-        excess = cost - self.noise_cost - 4 * math.sqrt(2 * self.noise_cost)
-        return max(excess, 0) / max(self.signal - self.noise_cost, 1)
+        """The share of the signal that a sphere of this χ² leaves, beyond what noise or speckle would."""
+        return max(cost - self._noise_cost, 0) / max(self.signal, 1)
 
     def _residuals(self, points: np.ndarray) -> np.ndarray:
         return self._residuals_of(self.problem.kernel.profiles(self.problem.spheres(points), self.count))
@@ -67,3 +69,20 @@ class RadialFit:
         if len(self._directions):
             residuals += (residuals @ self._directions.T * self._stretches) @ self._directions
         return residuals
+
+
+def _twisted_power(
+    problem: Problem, weights: np.ndarray, across: np.ndarray, down: np.ndarray
+) -> tuple[float, int]:
+    """The sum of squares that rings times sin 2(φ − polarization) explain, and the number of rings.
+
+    No sphere makes that pattern, so it shows how much of a radial profile correlated noise can make up.
+    """
+    angle, square = 2 * problem.hologram.optics.polarization, across**2 + down[:, None] ** 2
+    twist = 2 * math.cos(angle) * across * down[:, None] - math.sin(angle) * (across**2 - down[:, None] ** 2)
+    twist = (twist / (square + 1e-30)).ravel()
+    ring = (np.sqrt(square) / 2).astype(np.intp).ravel()
+    counts, weighted = np.bincount(ring, weights) + 1e-30, weights * twist
+    contrast = problem.data - (np.bincount(ring, weights * problem.data) / counts)[ring]
+    norms = np.bincount(ring, weighted * twist)
+    return (np.bincount(ring, weighted * contrast) ** 2 / (norms + 1e-9)).sum(), (norms > 1e-9).sum()
