@@ -3,10 +3,14 @@
 import argparse
 import json
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import bayeslens as bl
 from bayeslens.cli import runs, terminal
-from bayeslens.cli.parser import Commands
+from bayeslens.cli.parser import Commands, number
+
+if TYPE_CHECKING:
+    from bayeslens.report.movie import MovieReport
 
 
 def register(commands: Commands) -> None:
@@ -15,16 +19,43 @@ def register(commands: Commands) -> None:
         help="print a stored run, or write its HTML page",
         description="Report on a run. It may still be going.",
     )
-    parser.add_argument("path", metavar="FILE", help="a run that `bayeslens sample` wrote")
+    parser.add_argument("path", metavar="FILE|DIR", help="what `bayeslens sample` or `bayeslens track` wrote")
     parser.add_argument("--json", action="store_true", help="print JSON in place of the table")
     parser.add_argument("--html", metavar="PAGE", help="also write one self-contained page with the plots")
+    parser.add_argument("--fps", type=number, metavar="F", help="for a movie, if `track` was not told it")
     parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> int:
     if args.html is not None:
         _check_page(Path(args.html))
+    if Path(args.path).is_dir():
+        return _report_folder(args)
+    if args.fps is not None:
+        raise bl.InputError(f"--fps is for the folder of a tracked movie, and {args.path} is not a folder.")
     return _report_file(args)
+
+
+def read_folder(path: str, fps: float | None = None) -> "MovieReport":
+    from bayeslens.report.movie import MovieReport
+    from bayeslens.report.trajectory import Trajectory
+    from bayeslens.storage.folder import Folder
+
+    return MovieReport(Trajectory(Folder(path), fps=fps))
+
+
+def warn_of_frames(movie: "MovieReport") -> None:
+    for flag in movie.flags:
+        terminal.remark(f"warning: {flag.code}: {flag.message}")
+
+
+def _report_folder(args: argparse.Namespace) -> int:
+    movie = read_folder(args.path, args.fps)
+    if args.html is not None:
+        movie.write_html(args.html)
+    print(json.dumps(movie.json(), indent=2, allow_nan=False) if args.json else movie.text())
+    warn_of_frames(movie)
+    return terminal.DONE
 
 
 def _check_page(page: Path) -> None:

@@ -26,23 +26,32 @@ class Trajectory:
     Attributes:
         rows: The table's columns, with NAME_low and NAME_high (94%) for each parameter, and `doubtful`.
         skipped: frame, source, code and message of whatever gave no row.
-        messages: By warning code, its message in the first row that has it.
+        messages: By warning code, the file of the first row that has it, and its message there.
         frames: Those that the run is to fit, of which `done` have an entry.
     """
 
     def __init__(self, folder: Folder, *, fps: float | None = None) -> None:
         manifest = folder.manifest()
         if manifest is None:
-            raise InputError(f"{folder.path} is not a folder that `bayeslens track` wrote: it has no {MANIFEST}.")
+            raise InputError(
+                f"{folder.path} is not a folder that `bayeslens track` wrote: it has no {MANIFEST}."
+            )
         self.folder, self.manifest = folder, manifest
         self.fps = checked_fps(fps) or manifest.fps
         self.frames, self.done = range(*manifest.frames), 0
-        self.messages: dict[str, str] = {}
+        self.messages: dict[str, tuple[str, str]] = {}
 
         import pandas as pd
 
         numbers = [name + suffix for name in manifest.parameters for suffix in _SUFFIXES]
-        kinds = {"frame": int, "converged": bool, "doubtful": bool, "warnings": str, "file": str, "source": str}
+        kinds = {
+            "frame": int,
+            "converged": bool,
+            "doubtful": bool,
+            "warnings": str,
+            "file": str,
+            "source": str,
+        }
         columns: dict[str, list[Any]] = defaultdict(list)
         skipped = []
         for entry in folder.entries(self.frames):
@@ -51,7 +60,8 @@ class Trajectory:
             for number, row in enumerate(self._current(entry)):
                 for name, value in self._cells(entry, number, row).items():
                     columns[name].append(value)
-                self.messages = row.warnings | self.messages
+                for code, message in row.warnings.items():
+                    self.messages.setdefault(code, (file_name(entry.frame, number), message))
         kinds |= dict.fromkeys(numbers, float)
         rows = pd.DataFrame({name: pd.Series(columns[name], dtype=kind) for name, kind in kinds.items()})
         rows["particle"] = link(rows, self.frames.step)
@@ -64,7 +74,9 @@ class Trajectory:
         names = self.manifest.parameters
         values = [*AXES, "t", *(name for name in names if name not in AXES)]
         sds = [f"{name}_sd" for name in names]
-        return self.rows[["frame", "particle", *values, *sds, "converged", "warnings", "file", "source"]].copy()
+        return self.rows[
+            ["frame", "particle", *values, *sds, "converged", "warnings", "file", "source"]
+        ].copy()
 
     def warned(self, code: str) -> "pd.DataFrame":
         """The rows that have a warning."""

@@ -1,0 +1,216 @@
+"""A tracked movie as text, JSON or a page."""
+
+import dataclasses
+import math
+import os
+from typing import Any
+
+from bayeslens.report import tables
+from bayeslens.report.diagnostics import INTERVAL
+from bayeslens.report.excess import Interval
+from bayeslens.report.flags import find_flags, spans
+from bayeslens.report.motion import FEWEST_POSITIONS
+from bayeslens.report.particles import Particle, particles
+from bayeslens.report.rounding import label, rounded
+from bayeslens.report.trajectory import DOUBTS, Trajectory
+
+_INTERVAL = f"{INTERVAL:.0%} interval"
+
+
+class MovieReport:
+    """A run's particles and warnings, as far as it has come."""
+
+    def __init__(self, trajectory: Trajectory) -> None:
+        self.trajectory = trajectory
+        self.particles = particles(trajectory)
+        self.flags = find_flags(trajectory)
+        self.finished = trajectory.done == len(trajectory.frames)
+        failed = any(flag.code == "failed" for flag in self.flags)
+        self.converged = self.finished and not failed and bool(trajectory.rows["converged"].all())
+
+    def text(self) -> str:
+        """The tables, with the warnings by code alone."""
+        heading = ": ".join(filter(None, [self.trajectory.manifest.title, self._headline()]))
+        codes = ", ".join(dict.fromkeys(flag.code for flag in self.flags))
+        blocks = [
+            f"{heading}\n{self._status()}",
+            tables.aligned(self._pooled_table(), left=3),
+            tables.aligned(self._motion_table(), left=2),
+            "\n".join(self._footnotes() + ([f"Warnings: {codes}."] if codes else [])),
+        ]
+        return "\n\n".join(filter(None, blocks))
+
+    def json(self) -> dict[str, Any]:
+        """What `bayeslens report DIR --json` prints. A figure that is not defined is None."""
+        trajectory = self.trajectory
+        return {
+            "finished": self.finished,
+            "converged": self.converged,
+            "frames": len(trajectory.frames),
+            "frames_done": trajectory.done,
+            "rows": len(trajectory.rows),
+            "fps": trajectory.fps,
+            "warnings": [dataclasses.asdict(flag) for flag in self.flags],
+            "particles": [_particle_json(particle) for particle in self.particles],
+        }
+
+    def write_html(self, path: str | os.PathLike[str]) -> None:
+        from bayeslens.report import movie_plots
+        from bayeslens.report.pages import write_page
+
+        write_page(
+            path,
+            "movie.html",
+            report=self,
+            manifest=self.trajectory.manifest,
+            headline=self._headline(),
+            status=self._status(),
+            pooled=self._pooled_table(),
+            motion=self._motion_table(),
+            footnotes=self._footnotes(),
+            flagged=self._flagged_table(),
+            plots=movie_plots.plots(self.trajectory, self.particles),
+            settings=self._settings(),
+        )
+
+    def _headline(self) -> str:
+        options, fps = self.trajectory.manifest.options, self.trajectory.fps
+        rate = f", {fps:g} frames a second" if fps else ""
+        return f"{options['model']} model, {options['noise']} noise{rate}"
+
+    def _status(self) -> str:
+        rows, frames = self.trajectory.rows, _counted(len(self.trajectory.frames), "frame")
+        progress = frames if self.finished else f"Unfinished: {self.trajectory.done:,} of {frames}"
+        if rows.empty:
+            return f"{progress}, no spheres"
+        unconverged = int((~rows["converged"]).sum())
+        verdict = f"{unconverged:,} not converged" if unconverged else "all converged"
+        return ", ".join(
+            [progress, _counted(len(self.particles), "particle"), _counted(len(rows), "row"), verdict]
+        )
+
+    def _pooled_table(self) -> tables.Table:
+        return [
+            {
+                "particle": _name(particle),
+                "frames": f"{particle.used} of {len(particle.frames)}",
+                "parameter": label(name),
+                "pooled": _value(pooled.estimate),
+                "sd": rounded(pooled.estimate.sd, pooled.estimate.sd),
+                _INTERVAL: _ends(pooled.estimate),
+                "scatter": rounded(pooled.scatter, pooled.scatter),
+                "stated sd": rounded(pooled.stated, pooled.stated),
+            }
+            for particle in self.particles
+            for name, pooled in particle.pooled.items()
+        ]
+
+    def _motion_table(self) -> tables.Table:
+        return [
+            {
+                "particle": _name(particle),
+                "axis": axis,
+                "drift (µm/s)": _value(velocity) if velocity else "",
+                "sd": rounded(velocity.sd, velocity.sd) if velocity else "",
+                _INTERVAL: _ends(velocity) if velocity else "",
+                "diffusion (µm²/s)": _value(diffusion),
+                f"{_INTERVAL} of D": _ends(diffusion),
+            }
+            for particle in self.particles
+            if (motion := particle.motion)
+            for axis, velocity, diffusion in zip(
+                [*particle.axes, "all"],
+                [*motion.velocity, None],
+                [*motion.diffusion, motion.isotropic],
+                strict=True,
+            )
+        ]
+
+    def _flagged_table(self) -> tables.Table:
+        """A line for each frame and particle that a reader should look at."""
+        rows, skipped = self.trajectory.rows, self.trajectory.skipped
+        lines = [(s.frame, "", s.code, s.source, "no row") for s in skipped.itertuples()]
+        lines += [
+            (row.frame, str(row.particle), row.warnings, row.source, row.file)
+            for row in rows[rows["warnings"] != ""].itertuples()
+        ]
+        headings = ("frame", "particle", "warnings", "source", "file")
+        return [dict(zip(headings, map(str, line), strict=True)) for line in sorted(lines)]
+
+    def _footnotes(self) -> list[str]:
+        notes = []
+        if any(particle.used > 1 and particle.pooled for particle in self.particles):
+            notes.append("Scatter is the sd between frames; it should be near the sd that they state.")
+        doubts = ", ".join(
+            flag.code for flag in self.flags if flag.code in DOUBTS and flag.code in self.trajectory.messages
+        )
+        if any(particle.used < len(particle.frames) for particle in self.particles):
+            notes.append(f"Doubtful frames ({doubts}) are left out of these figures.")
+        if any(particle.doubtful for particle in self.particles):
+            notes.append(f"* All its frames are doubtful ({doubts}), and so are its figures.")
+        if self.particles and not any(particle.motion for particle in self.particles):
+            need = f"a particle seen in {FEWEST_POSITIONS} frames" if self.trajectory.fps else "--fps"
+            notes.append(f"Drift and diffusion need {need}.")
+        if not self.finished:
+            notes.append("If the run has stopped, the same `bayeslens track` command goes on with it.")
+        return notes
+
+    def _settings(self) -> dict[str, dict[str, str]]:
+        manifest, frames = self.trajectory.manifest, self.trajectory.frames
+        priors = {name: prior_text(spec) for name, spec in manifest.priors.items()}
+        return {
+            "Optics (µm, rad)": _shown(manifest.optics),
+            "Priors": priors or {"all": "the defaults"},
+            "Options": {"frames": spans(frames, frames.step), **_shown(manifest.options)},
+        }
+
+
+def prior_text(spec: dict[str, Any]) -> str:
+    """A stored prior in a few words."""
+    if "fixed" in spec:
+        return f"fixed at {spec['fixed']:g}"
+    if spec["distribution"] == "uniform" and len(spec["args"]) == 2:
+        low, width = spec["args"]
+        return f"uniform from {low:g} to {low + width:g}"
+    arguments = [*map(str, spec["args"]), *(f"{name}={value}" for name, value in spec["kwds"].items())]
+    return f"{spec['distribution']}({', '.join(arguments):.60})"
+
+
+def _shown(values: dict[str, Any]) -> dict[str, str]:
+    return {name.replace("_", " "): str(value) for name, value in values.items() if value is not None}
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _name(particle: Particle) -> str:
+    return f"{particle.number}{'*' if particle.doubtful else ''}"
+
+
+def _value(interval: Interval) -> str:
+    return rounded(interval.value, interval.sd)
+
+
+def _ends(interval: Interval) -> str:
+    return f"{rounded(interval.low, interval.sd)} to {rounded(interval.high, interval.sd)}"
+
+
+def _particle_json(particle: Particle) -> dict[str, Any]:
+    document: dict[str, Any] = {
+        "particle": particle.number,
+        "first_frame": particle.frames[0],
+        "last_frame": particle.frames[-1],
+        "frames": len(particle.frames),
+        "frames_used": particle.used,
+        "doubtful": particle.doubtful,
+        **dict.fromkeys(("radius", "index", "velocity", "diffusion")),
+    }
+    for name, pooled in particle.pooled.items():
+        scatter = None if math.isnan(pooled.scatter) else pooled.scatter
+        document[name] = vars(pooled.estimate) | {"scatter": scatter, "stated_sd": pooled.stated}
+    if motion := particle.motion:
+        document["velocity"] = dict(zip(particle.axes, map(vars, motion.velocity), strict=True))
+        diffusions = map(vars, [*motion.diffusion, motion.isotropic])
+        document["diffusion"] = dict(zip([*particle.axes, "all"], diffusions, strict=True))
+    return document

@@ -1,0 +1,122 @@
+"""The plots of a tracked movie."""
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from bayeslens.report.figures import COLORS, GREY, INK, Plot, tidy
+from bayeslens.report.particles import Particle
+from bayeslens.report.rounding import label
+from bayeslens.report.trajectory import AXES, Trajectory
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_RING: dict[str, Any] = {
+    "marker": "o",
+    "linestyle": "",
+    "markersize": 8,
+    "fillstyle": "none",
+    "color": "#c53b3b",
+}
+
+
+def plots(trajectory: Trajectory, particles: Sequence[Particle]) -> dict[str, Figure]:
+    """By name: "positions", "path" and "properties". There are none until there is a row."""
+    rows = trajectory.rows
+    if rows.empty:
+        return {}
+    others = [name for name in trajectory.manifest.parameters if name not in AXES]
+    return {
+        "positions": _positions(rows, "t" if trajectory.fps else "frame"),
+        "path": _path(rows),
+        "properties": _properties(rows, others, particles),
+    }
+
+
+def _positions(rows: "pd.DataFrame", time: str) -> Figure:
+    figure = Plot(figsize=(9, 6), layout="constrained")
+    panels = figure.subplots(len(AXES), sharex=True)
+    for axes, name in zip(panels, AXES, strict=True):
+        _series(axes, rows, time, name, linewidth=0.7)
+    if rows["z"].min() < 0 < rows["z"].max():
+        panels[-1].axhline(0, color=GREY, linewidth=0.6, zorder=0)
+    panels[-1].set_xlabel("time (s)" if time == "t" else "frame", color=INK)
+    _legend(figure, panels[0])
+    return figure
+
+
+def _properties(rows: "pd.DataFrame", names: list[str], particles: Sequence[Particle]) -> Figure:
+    lines = -(-len(names) // 2)
+    figure = Plot(figsize=(9, 2.4 * lines), layout="constrained")
+    for place, name in enumerate(names):
+        axes = figure.add_subplot(lines, 2, place + 1)
+        _series(axes, rows, "frame", name, linewidth=0)
+        axes.set_xlabel("frame", color=INK)
+        for particle in particles:
+            if pooled := particle.pooled.get(name):
+                ends, color = (particle.frames[0], particle.frames[-1]), _color(particle.number)
+                axes.fill_between(
+                    ends, pooled.estimate.low, pooled.estimate.high, color=color, alpha=0.25, lw=0
+                )
+    return figure
+
+
+def _path(rows: "pd.DataFrame") -> Figure:
+    figure = Plot(figsize=(7.5, 5.5), layout="constrained")
+    axes: Any = figure.add_subplot(projection="3d")
+    for _, color, own in _by_particle(rows):
+        points = own[list(AXES)].to_numpy()
+        axes.plot(*points.T, color=color, linewidth=1, marker=".", markersize=3)
+        axes.plot(*points[:1].T, color=color, marker="s", markersize=6)
+    axes.plot(*rows.loc[rows["doubtful"], list(AXES)].to_numpy().T, **_RING)
+    # One scale for all axes, with none so short that its ticks collide.
+    low, high = rows[list(AXES)].min().to_numpy(), rows[list(AXES)].max().to_numpy()
+    sides = np.maximum(high - low, max(0.6 * (high - low).max(), 0.01))
+    for name, middle, side in zip(AXES, (low + high) / 2, sides, strict=True):
+        axes.set(**{f"{name}lim": (middle - side / 2, middle + side / 2), f"{name}label": label(name)})
+    axes.set_box_aspect(sides, zoom=0.88)
+    axes.locator_params(nbins=5)
+    axes.tick_params(labelsize=8, labelcolor=INK)
+    return figure
+
+
+def _series(axes: Axes, rows: "pd.DataFrame", time: str, name: str, *, linewidth: float) -> None:
+    for number, color, own in _by_particle(rows):
+        axes.vlines(own[time], own[f"{name}_low"], own[f"{name}_high"], color=color, linewidth=0.8, alpha=0.6)
+        axes.plot(
+            own[time],
+            own[name],
+            ".-",
+            color=color,
+            linewidth=linewidth,
+            markersize=4,
+            label=f"particle {number}",
+        )
+    if len(doubtful := rows[rows["doubtful"]]):
+        axes.plot(doubtful[time], doubtful[name], label="doubtful", **_RING)
+    axes.set_ylabel(label(name), color=INK)
+    tidy(axes)
+    if time == "frame":
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+
+
+def _legend(figure: Figure, axes: Axes) -> None:
+    """Left out when colours repeat."""
+    handles, labels = axes.get_legend_handles_labels()
+    if 1 < len(labels) <= len(COLORS) + ("doubtful" in labels):
+        figure.legend(
+            handles, labels, loc="outside upper center", ncols=len(labels), frameon=False, fontsize=8
+        )
+
+
+def _by_particle(rows: "pd.DataFrame") -> Iterator[tuple[int, str, "pd.DataFrame"]]:
+    return ((number, _color(number), own) for number, own in rows.groupby("particle"))
+
+
+def _color(particle: int) -> str:
+    return COLORS[particle % len(COLORS)]

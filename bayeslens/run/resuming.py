@@ -1,0 +1,77 @@
+"""Whether a folder holds a run of this very movie and these options, and which of its frames are done."""
+
+import hashlib
+import json
+from contextlib import suppress
+from typing import Any, NoReturn
+
+import numpy as np
+
+from bayeslens.errors import InputError
+from bayeslens.images.movie import Movie
+from bayeslens.report.movie import prior_text
+from bayeslens.storage.folder import Entry, Folder, Manifest
+
+_TRIED_AGAIN = ("unreadable", "failed")  # their causes may have passed
+_FRAMES_COMPARED = 200
+
+
+def check_same(folder: Folder, stored: Manifest, wanted: Manifest) -> None:
+    """Refuse a run that differs from the folder's. Digests that `wanted` lacks are passed over."""
+    differences = [
+        f"the {name} is not the same"
+        for name, digest in wanted.digests.items()
+        if digest != stored.digests.get(name)
+    ]
+    if stored.frames != wanted.frames and not differences:
+        old, new = (":".join(map(str, each.frames)) for each in (stored, wanted))
+        differences.append(f"frames was {old} and is now {new}")
+    before, now = _settings(stored), _settings(wanted)
+    differences += [
+        f"{name} was {_shown(before.get(name))} and is now {_shown(now.get(name))}"
+        for name in before | now
+        if before.get(name) != now.get(name)
+    ]
+    if differences:
+        _refuse(folder, differences)
+
+
+def finished_frames(folder: Folder, movie: Movie, frames: range) -> set[int]:
+    """The frames that need no more work. A movie's own digest skims it, so their pixels are compared too."""
+    digests = {entry.frame: entry.digest for entry in folder.entries(frames) if _finished(folder, entry)}
+    for frame in list(digests)[:: len(digests) // _FRAMES_COMPARED + 1]:
+        now = digests[frame]
+        with suppress(InputError):
+            now = pixel_digest(movie.read(frame))
+        if now != digests[frame]:
+            _refuse(folder, [f"frame {frame} of the movie is not the same"])
+    return set(digests)
+
+
+def pixel_digest(pixels: np.ndarray) -> str:
+    return hashlib.sha256(pixels.tobytes()).hexdigest()
+
+
+def _finished(folder: Folder, entry: Entry) -> bool:
+    if any(code in _TRIED_AGAIN for code, _ in entry.skipped):
+        return False
+    return all(record for _, record in folder.changed(entry))
+
+
+def _settings(manifest: Manifest) -> dict[str, Any]:
+    """As they are once stored, where a tuple becomes a list."""
+    priors = {f"the prior of {name}": spec for name, spec in manifest.priors.items()}
+    return json.loads(json.dumps(manifest.optics | priors | manifest.options))
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, dict):
+        return prior_text(value)
+    return "the default" if value is None else str(value)
+
+
+def _refuse(folder: Folder, differences: list[str]) -> NoReturn:
+    raise InputError(
+        f"{folder.path} holds a different run: {'; '.join(differences)}. "
+        "Give the same input and options to resume it, or choose another output."
+    )

@@ -1,0 +1,226 @@
+"""The verb for a movie: track."""
+
+import dataclasses
+import os
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, closing
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from tqdm.auto import tqdm
+
+from bayeslens.errors import InputError, one_of, whole_number
+from bayeslens.images.correction import Correction
+from bayeslens.images.hologram import checked_center, checked_size, restore
+from bayeslens.images.loading import movie_optics
+from bayeslens.images.movie import Movie, Source
+from bayeslens.model.optics import Optics
+from bayeslens.model.parameters import MODELS
+from bayeslens.posterior.density import NOISES
+from bayeslens.posterior.priors import Priors, Stored
+from bayeslens.report.trajectory import Trajectory, checked_fps
+from bayeslens.run import cluster
+from bayeslens.run.frames import Fitter, Outcome, Task
+from bayeslens.run.options import check_options
+from bayeslens.run.resuming import check_same, finished_frames, pixel_digest
+from bayeslens.run.workers import Chain, local_pool, run_chains
+from bayeslens.storage.claims import claim_folder
+from bayeslens.storage.folder import SKIPPED, TRAJECTORY, Entry, Folder, Manifest
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MAX_WORKERS = 1024
+LONGEST_BLOCK = 8
+FEWEST_BLOCKS = 16  # so that a short movie has work for every core
+
+
+def track(
+    movie: Source,
+    optics: Optics | None = None,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    fps: float | None = None,
+    frames: range | slice | None = None,
+    background: Source | float | None = None,
+    dark: Source | float | None = None,
+    center: tuple[float, float] | None = None,
+    size: int | None = None,
+    channel: int | str | None = None,
+    priors: Mapping[str, Any] | None = None,
+    model: str = "lens",
+    noise: str = "correlated",
+    seed: int | None = None,
+    draws: int | None = None,
+    engine: str = "emcee",
+    walkers: int | None = None,
+    temperatures: int | None = None,
+    workers: int | None = None,
+    client: Any = None,
+    progress: bool = True,
+) -> "pd.DataFrame":
+    """Find the spheres in each frame, sample the posterior of each, and link them into particles.
+
+    The options not described here are those of `load_hologram`, `Posterior` and `sample`.
+
+    Args:
+        movie: A stack or a video; a folder, a pattern or a list of files; or an array of frames.
+        out: The folder to write. If it holds a run of the same movie and options, that run goes on.
+        fps: Frames a second, which gives the column `t`. It may be given or changed at a later call.
+        frames: Which to fit, counted from 0, such as `range(100, 200)`. By default all.
+        background: As for `load_hologram`. "median" is the movie's own, which suits spheres that move.
+        center: Fit only the sphere nearest to this (column, row) in each frame. By default, every sphere.
+        seed: The same seed gives the same table on any workers. By default one is chosen, and stored.
+        workers: How many local processes. By default one a core.
+        client: A Dask `Client`, or its scheduler's address, to do the work in their place.
+
+    Returns:
+        A row a sphere a frame: frame, particle, x, y, z, t, the other parameters, NAME_sd for each,
+        converged, warnings (codes, with spaces between), file (its posterior, within `out`) and source.
+        `table.attrs["skipped"]` has a line for each frame, or thing in one, that gave no row.
+    """
+    fps, size = checked_fps(fps), checked_size(size)
+    model, noise = one_of("model", model, MODELS), one_of("noise", noise, NOISES)
+    workers = None if workers is None else whole_number("workers", workers, 1, MAX_WORKERS)
+    if workers and client is not None:
+        raise InputError("Give workers or a Dask scheduler, not both: a cluster has its own workers.")
+    if not isinstance(out, str | os.PathLike | None):
+        raise InputError(f"out must be the path of a folder, not {out!r:.60}.")
+    movie = Movie(movie, channel=channel)
+    optics, frames = movie_optics(movie, optics), _checked_frames(frames, len(movie))
+    center = None if center is None else checked_center(center, movie.shape)
+    checked = _checked_priors(priors, optics, movie.shape, model)
+    given = {name: spec for name, spec in checked.specs.items() if name in checked.given}
+    options = check_options(
+        len(checked.names), seed=seed, draws=draws, engine=engine, walkers=walkers, temperatures=temperatures
+    )
+
+    with ExitStack() as stack:
+        if client is not None:
+            client = stack.enter_context(cluster.connected(client))
+        folder = Folder(stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out)
+        stack.enter_context(claim_folder(folder.path))
+        stored = folder.manifest()
+        if not stored:
+            folder.check_vacant()
+        elif seed is None:
+            options = dataclasses.replace(options, seed=stored.options["seed"])
+        manifest = Manifest(
+            title=_title(movie),
+            frames=[frames.start, frames.stop, frames.step],
+            parameters=[name for name in checked.specs if name in (*checked.names, *given)],
+            fps=fps or (stored.fps if stored else None),
+            optics=dataclasses.asdict(optics),
+            priors=given,
+            options={"center": center, "size": size, "channel": movie.channel, "model": model, "noise": noise}
+            | dataclasses.asdict(options),
+            digests={"movie": movie.fingerprint()},
+            notes=list(movie.notes),
+        )
+        if stored:  # first without the backgrounds, which can take a while to read
+            check_same(folder, stored, manifest)
+        correction = Correction(movie, optics, background=background, dark=dark)
+        manifest.digests.update(correction.fingerprints())
+        if stored:
+            check_same(folder, stored, manifest)
+        done = finished_frames(folder, movie, frames)
+        folder.begin(manifest)
+
+        fitter = Fitter(
+            correction=correction,
+            notes=movie.notes,
+            center=center,
+            size=size,
+            priors={name: Stored(spec) for name, spec in given.items()},
+            model=model,
+            noise=noise,
+            options=options,
+        )
+        left = len(frames) - len(done)
+        pool = local_pool(fitter, workers, left) if client is None else cluster.Cluster(fitter, client)
+        bar = tqdm(total=len(frames), initial=len(done), unit="frame", smoothing=0.05, disable=not progress)
+        with closing(pool), bar:
+            run_chains(pool, (_chain(block, movie, folder, done, bar) for block in _blocks(frames)))
+        return _tabulate(folder, kept=out is not None)
+
+
+def _blocks(frames: range) -> Iterator[range]:
+    """Runs of frames in which each warms the next. They depend on the frames alone, and so does the table."""
+    length = min(max(len(frames) // FEWEST_BLOCKS, 1), LONGEST_BLOCK)
+    return (frames[start : start + length] for start in range(0, len(frames), length))
+
+
+def _chain(block: range, movie: Movie, folder: Folder, done: set[int], bar: tqdm) -> Chain:
+    """Hand out a block's unfinished frames in turn, and store what comes back."""
+    for frame in block:
+        if frame in done:
+            continue
+        source, digest = movie.name(frame), ""
+        try:
+            pixels = movie.read(frame)
+        except InputError as error:
+            outcome = Outcome([("unreadable", str(error))])
+        else:
+            digest = pixel_digest(pixels)
+            before = folder.entry(frame - block.step) if frame != block.start else None
+            earlier = [row.fit for row in before.rows] if before else []
+            outcome = yield Task(frame=frame, source=source, pixels=pixels, earlier=earlier)
+            outcome = outcome or Outcome(
+                [("failed", "Its worker died each time, perhaps for lack of memory.")]
+            )
+        entry = Entry(frame=frame, source=source, digest=digest, rows=outcome.rows, skipped=outcome.skipped)
+        folder.store(entry, outcome.records)
+        del outcome  # or it would stay in memory while the next frame is fitted
+        bar.update()
+
+
+def _tabulate(folder: Folder, *, kept: bool) -> "pd.DataFrame":
+    trajectory = Trajectory(folder)
+    table, skipped = trajectory.table(), trajectory.skipped
+    folder.write_table(SKIPPED, skipped)
+    folder.write_table(TRAJECTORY, table)
+    if not kept:
+        table["file"] = ""
+    # One string, since pandas copies attrs at every operation.
+    table.attrs["skipped"] = "\n".join(
+        f"frame {s.frame}: {s.code}: {s.message}" for s in skipped.itertuples()
+    )
+    return table
+
+
+def _checked_frames(frames: object, length: int) -> range:
+    """As with a slice, a range that runs past the movie's end stops there."""
+    if frames is None:
+        return range(length)
+    if not isinstance(frames, range | slice):
+        raise InputError(f"frames must be a range or a slice, such as range(100, 200), not {frames!r:.60}.")
+    start, stop, step = (
+        None if value is None else whole_number(f"The {name} of frames", value, least, 2**53)
+        for name, value, least in (
+            ("start", frames.start, 0),
+            ("stop", frames.stop, 0),
+            ("step", frames.step, 1),
+        )
+    )
+    chosen = range(length)[start:stop:step]
+    if not chosen:
+        raise InputError(f"That choice of frames holds none: the movie has frames 0 to {length - 1}.")
+    return range(chosen[0], chosen[-1] + 1, chosen.step)
+
+
+def _checked_priors(
+    priors: Mapping[str, Any] | None, optics: Optics, shape: tuple[int, ...], model: str
+) -> Priors:
+    """The priors of a window that is the whole frame, so that a mistake in one is found before any fit."""
+    if not isinstance(optics, Optics):
+        raise InputError(f"optics must be a bayeslens.Optics, not {optics!r:.60}.")
+    whole = restore(image=np.ones(shape), mask=np.zeros(shape, bool), optics=optics, origin=(0, 0))
+    return Priors(priors, whole, model)
+
+
+def _title(movie: Movie) -> str:
+    if not movie.paths:
+        return ""
+    ends = dict.fromkeys(path.name for path in (movie.paths[0], movie.paths[-1]))
+    return " to ".join(ends).encode(errors="replace").decode()
