@@ -12,22 +12,23 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayeslens.model.parameters import ABERRATION, BETA, Z
+from bayeslens.posterior.noise import estimate
 from bayeslens.posterior.priors import Priors, Stored
 from bayeslens.posterior.problem import Problem
 from bayeslens.posterior.search.modes import Minima, inner_fit
 from bayeslens.posterior.search.radial import RadialFit
 
 ABERRATIONS = (-400.0, 400.0)
-CLOSE = 2.0  # the two are tried with aberration if their χ² are within this factor
-DECISIVE = 2.0  # and one is left out if its χ² is then this many times the other's
 CLEAR_OF_FOCUS = 30.0  # the least k |z| at which a sphere has a mirror image
+CLOSE = 2.0  # the two are looked into if their χ² are within this factor
+DECISIVE = 25.0  # a difference of χ², in units of the correlated noise
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """The sphere is on `side` (1 above the focus, −1 below), though `mirror` (9,) fits a perfect lens as well.
+    """The lens has about this `aberration`, and so `mirror` (9,) fits a perfect one about as well or better.
 
-    `aberration` is what the lens then seems to have.
+    `side` is 1 if the sphere is above the focus all the same, −1 if it is below, and 0 if that stays open.
     """
 
     side: int
@@ -36,31 +37,32 @@ class Verdict:
 
 
 def judge(fit: RadialFit, minima: Minima) -> Verdict | None:
-    """None if the data need no such verdict or support none, or if the user has said what the lens is like."""
+    """None if the lens shows no flaw, or the sphere has no such rival, or the user has given the aberration."""
     problem = fit.problem
-    if problem.model != "lens" or "aberration" in problem.priors.given:
-        return None
-    if not DECISIVE * fit.white_cost < minima.costs[0] < 0.1 * fit.signal:  # no flaw shows, or no sphere fits
+    if (
+        problem.model != "lens"
+        or "aberration" in problem.priors.given
+        or minima.costs[0] < 2 * fit.white_cost
+    ):
         return None
     spheres = problem.spheres(minima.points)
     heights = problem.hologram.optics.wavenumber * spheres[:, Z]
-    (opposite,) = np.nonzero((heights * heights[0] < 0) & (np.abs(heights) > CLEAR_OF_FOCUS))
-    if (
-        abs(heights[0]) < CLEAR_OF_FOCUS
-        or not len(opposite)
-        or minima.costs[opposite[0]] > CLOSE * minima.costs[0]
-    ):
+    (opposite,) = np.nonzero(heights * np.sign(heights[0]) < -CLEAR_OF_FOCUS)
+    pair = [0, *opposite[:1]]
+    if abs(heights[0]) < CLEAR_OF_FOCUS or len(pair) < 2 or minima.costs[pair[1]] > CLOSE * minima.costs[0]:
         return None
 
-    pair = [0, opposite[0]]
     priors = {name: Stored(spec) for name, spec in problem.priors.specs.items()} | {"aberration": ABERRATIONS}
     imperfect = Problem(problem.hologram, Priors(priors, problem.hologram, "lens"), "lens", "white")
     freed = inner_fit(imperfect, fit.centre, fit.count)
     costs, aberrations = np.array([_with_aberration(freed, sphere) for sphere in spheres[pair]]).T
     winner, loser = costs.argsort()
-    outweighed = minima.costs[pair[loser]] > 1.2 * minima.costs[pair[winner]]
-    if outweighed or costs[loser] < DECISIVE * costs[winner]:
+    perfect = minima.costs[pair]
+    enough = DECISIVE * estimate(problem, minima.points[pair[winner]]).noise.typical
+    if perfect[winner] - costs[winner] < enough or perfect[loser] - perfect[winner] > 2 * enough:
         return None
+    if costs[loser] - costs[winner] < enough:
+        return Verdict(0, spheres[pair[1]], aberrations[winner])
     return Verdict(int(np.sign(heights[pair[winner]])), spheres[pair[loser]], aberrations[winner])
 
 
