@@ -11,15 +11,16 @@ import numpy as np
 
 from bayeslens.images import refocusing
 from bayeslens.images.refocusing import Peak
-from bayeslens.images.rings import Rings
+from bayeslens.images.rings import Rings, converging_point
 from bayeslens.images.smoothing import smooth
 from bayeslens.images.windows import Fringes, overlaps, suggest_size
 from bayeslens.model.optics import Optics
 
 SYMMETRY = 8.0  # the least power in the ring means, in units of what chance would give
+PLAIN_SYMMETRY = 32.0  # the same without whitening, when speckle makes chance a rougher guide
 REMNANT = 0.2  # the least contrast of a pattern, beside that of the fringes it lies in
 ROUNDS = 6
-PATIENCE = 6  # a round ends once false candidates outnumber true ones by this many
+PATIENCE = 8  # a round ends once false candidates outnumber true ones by this many
 FEWEST_RINGS = 12
 PATTERN_REACH = 80.0  # wavelengths
 
@@ -74,11 +75,11 @@ def survey(
 ) -> Scene:
     """Search a normalised frame, or only a `region` of its rows and columns, for spheres and dust."""
     search = _Search(image[region], mask[region], optics, corner=(region[1].start, region[0].start))
+    if max(search.valid.shape) * search.pixel < 2 * refocusing.REACH:
+        search.try_whole_frame()
     for _ in range(ROUNDS):
         if not search.one_round():
             break
-    if not search.taken:
-        search.unwhitened_round()
     found = sorted(search.spheres, key=lambda sphere: -sphere.strength)
     spheres = [
         replace(sphere, neighbors=neighbors(found, sphere, sphere.center, sphere.size, image.shape))
@@ -109,6 +110,7 @@ class _Search:
         self.binning = max(1, min(int(0.45 * wavelength / optics.pixel_size), min(image.shape) // 16))
         self.pixel = self.binning * optics.pixel_size / wavelength
         binned, self.valid = _bin(image, mask, self.binning)
+        binned -= np.median(binned[self.valid]) if self.valid.any() else 0
         self.level = smooth(binned, self.valid, 10 / self.pixel)
         self.contrast = (binned - self.level) * self.valid
         self.taken: list[Peak] = []
@@ -122,12 +124,12 @@ class _Search:
         before = len(self.taken)
         failures: list[Peak] = []
         for focus in refocusing.focal_peaks(white, self.pixel):
-            # A focus beside a pattern just taken is probably part of it. If not, the next round finds it.
-            if self._near(focus, self.taken[before:], refocusing.REACH) or self._near(focus, failures, 1.5):
-                continue
             if len(failures) >= PATIENCE + len(self.taken) - before:
                 break
-            peak, symmetry = self._centered(white, focus)
+            # A focus beside a pattern just taken is probably part of it. If not, the next round finds it.
+            if self._near(focus, self.taken[before:], refocusing.REACH) or self._repeats(focus, failures):
+                continue
+            peak, symmetry = self._best_centered(white, focus)
             convincing = symmetry > SYMMETRY and peak.power > refocusing.THRESHOLD
             if not (convincing and self._take(white, peak)):
                 failures.append(focus)
@@ -136,13 +138,13 @@ class _Search:
                 break
         return len(self.taken) > before
 
-    def unwhitened_round(self) -> None:
-        """Look for a sphere so far away that a fringe or two fill the frame, which whitening would erase."""
-        plain = self.contrast.copy()
-        for focus in refocusing.focal_peaks(plain, self.pixel)[:3]:
-            peak, symmetry = self._centered(plain, focus)
-            if symmetry > 4 * SYMMETRY and self._take(plain, peak):
-                return
+    def try_whole_frame(self) -> None:
+        """Look for one pattern that fills the frame. If a fringe or two is all it shows, it has no focus."""
+        plain = self.contrast + self.level
+        column, row = converging_point(plain, self.valid, 1 / self.pixel)
+        peak, symmetry = self._centered(plain, Peak(0.0, column, row, refocusing.HIGHEST / 2))
+        if symmetry > PLAIN_SYMMETRY:
+            self._take(plain, peak)
 
     def runner_up(self) -> Sphere:
         """The best candidate of a frame with no sphere. A faint sphere in the focus can look like dust."""
@@ -151,25 +153,40 @@ class _Search:
         peak = max(self.refused)[1]
         return self._describe(self._rings(peak, PATTERN_REACH), peak)
 
-    def _near(self, peak: Peak, others: list[Peak], distance: float) -> bool:
+    def _near(self, peak: Peak, others: list[Peak], distance: float) -> int:
+        """How many of `others` are within `distance` wavelengths."""
         limit = max(2, distance / self.pixel)
-        return any(math.hypot(peak.column - other.column, peak.row - other.row) < limit for other in others)
+        return sum(math.hypot(peak.column - other.column, peak.row - other.row) < limit for other in others)
+
+    def _repeats(self, focus: Peak, failures: list[Peak]) -> bool:
+        """Whether its like has failed: one place in other planes, or a large sphere's rim in this one."""
+        level = [other for other in failures if other.height == focus.height]
+        return self._near(focus, failures, 1.5) >= 3 or self._near(focus, level, 2 * refocusing.REACH) >= 2
+
+    def _best_centered(self, white: np.ndarray, focus: Peak) -> tuple[Peak, float]:
+        """Filtering distorts a pattern at the frame's edge, so a strong one is centred again without it."""
+        peak, symmetry = self._centered(white, focus)
+        if symmetry > SYMMETRY / 2:
+            unfiltered, plain_symmetry = self._centered(self.contrast + self.level, peak)
+            if plain_symmetry > max(symmetry, PLAIN_SYMMETRY):
+                return unfiltered, plain_symmetry
+        return peak, symmetry
 
     def _rings(self, peak: Peak, reach: float) -> Rings:
         return Rings(self.valid, peak.column, peak.row, max(reach / self.pixel, FEWEST_RINGS))
 
-    def _centered(self, white: np.ndarray, peak: Peak) -> tuple[Peak, float]:
+    def _centered(self, image: np.ndarray, peak: Peak) -> tuple[Peak, float]:
         """Move a peak to the nearest centre of symmetry, and measure the symmetry."""
         reach = min(refocusing.REACH, 12 + peak.height / 2)
-        for attempt in range(6):
+        for attempt in range(8):
             rings = self._rings(peak, reach)
             if rings.counts.size < FEWEST_RINGS:
                 return peak, 0.0
-            symmetry = rings.symmetry(white)
+            symmetry = rings.symmetry(image)
             if symmetry < min(1.5 * attempt, SYMMETRY / 2):
                 break
-            step = np.clip(rings.shift(white), -1, 1)
-            column, row = np.clip(np.add((peak.column, peak.row), step), 0, np.array(white.shape[::-1]) - 1)
+            step = np.clip(rings.shift(image), -1, 1)
+            column, row = np.clip(np.add((peak.column, peak.row), step), 0, np.array(image.shape[::-1]) - 1)
             peak = peak._replace(column=float(column), row=float(row))
             if np.abs(step).max() < 0.02:
                 break

@@ -105,7 +105,7 @@ def _channel_layout(file: tifffile.TiffFile) -> tuple[int, int]:
         channels = max(1, int(fields["SizeC"]) // file.pages.first.samplesperpixel)
         faster = fields["DimensionOrder"][2:].partition("C")[0]
         stride = math.prod(int(fields[f"Size{axis}"]) for axis in faster)
-        believed = len(file.pages) > channels or re.search(r"Channel\b[^>]*\bName=", ome)
+        believed = len(file.pages) > channels or bool(re.search(r"Channel\b[^>]*\bName=", ome))
         # A set of files may keep each channel in a file of its own.
         return (channels, stride) if believed and len(file.pages) % (channels * stride) == 0 else (1, 1)
     channels = int(imagej.get("channels", 1))

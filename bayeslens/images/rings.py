@@ -34,6 +34,8 @@ class Rings:
     def symmetry(self, image: np.ndarray) -> float:
         """The power in the ring means over that between sectors: near 1 for noise, whatever its spectrum."""
         scatter, freedom = self._scatter(image)
+        if freedom.mean() < 1.25:  # the two sectors in a frame's corner mirror each other
+            return 0.0
         return float(
             np.mean(self.counts * self._profile(image) ** 2) * freedom.sum() / (scatter.sum() + 1e-30)
         )
@@ -111,3 +113,13 @@ class Rings:
 
     def _mean(self, values: np.ndarray) -> np.ndarray:
         return np.bincount(self._ring, values) / self.counts
+
+
+def converging_point(image: np.ndarray, valid: np.ndarray, blur: float) -> tuple[float, float]:
+    """The (column, row) in the frame that lies nearest to all the lines along the image's gradient."""
+    down, across = np.gradient(ndimage.gaussian_filter(image, blur))
+    rows, columns = np.nonzero(valid)
+    normals = np.column_stack([down[valid], -across[valid]])
+    point = np.linalg.lstsq(normals, normals[:, 0] * columns + normals[:, 1] * rows)[0]
+    column, row = np.clip(point, 0, np.array(image.shape[::-1]) - 1)
+    return float(column), float(row)

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections import Counter
 from pathlib import Path
 
@@ -12,7 +13,7 @@ from bayeslens.images.stack import Stack, check_shape
 from bayeslens.images.text import read_text
 
 _MISSING = {"", "na", "n/a", "#n/a", "#num!", "#div/0!", "null", "none", "-"}
-_TIDY = str.maketrans({"−": "-"} | dict.fromkeys(" \t\xa0\u202f\u2009'’"))
+_TIDY = str.maketrans({"−": "-"} | dict.fromkeys(" \t'’"))
 _NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,]*(e[-+]?\d+)?", re.IGNORECASE)
 
 Row = tuple[int, list[str]]  # a line's number and its cells
@@ -25,7 +26,7 @@ class Table(Stack):
         self._path = path
 
     def read(self, index: int) -> np.ndarray:
-        rows = _body(_split(read_text(self._path)), self._path)
+        rows = _body(_split(unicodedata.normalize("NFKC", read_text(self._path))), self._path)
         cells = _with_decimal_points([cell for _, row in rows for cell in row])
         values = np.empty((len(rows), len(rows[0][1])))
         for place, cell in enumerate(cells):
