@@ -16,11 +16,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
     terminal.prepare()
     try:
-        status = _run(sys.argv[1:] if argv is None else argv)
-        terminal.flush()
-        return status
+        with terminal.flushing():
+            return _run(sys.argv[1:] if argv is None else argv)
     except BrokenPipeError:
-        terminal.discard_output()
+        terminal.discard(sys.stderr)
         return terminal.PIPE_CLOSED
     except (InputError, OSError) as error:
         terminal.remark(f"bayeslens: error: {error}")

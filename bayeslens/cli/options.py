@@ -99,5 +99,9 @@ def posterior_keywords(args: argparse.Namespace) -> dict[str, Any]:
 
 
 def sampler_keywords(args: argparse.Namespace) -> dict[str, Any]:
-    """The part of FIT that `sample` takes."""
-    return given(args, "engine", "draws", "walkers", "temperatures", "seed")
+    """The part of FIT that `sample` takes, checked as far as it can be before any image is read."""
+    from bayeslens.run.options import check_options
+
+    keywords = given(args, "engine", "draws", "walkers", "temperatures", "seed")
+    check_options(1, **keywords)
+    return keywords

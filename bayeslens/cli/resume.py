@@ -19,6 +19,9 @@ def register(commands: Commands) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from bayeslens.storage import runfile
+
+    runfile.read(args.file)  # refuses a wrong file before the sampler's libraries load
     with runs.saying_how_to_resume(args.file, resuming=True):
         result = bl.resume(args.file, draws=args.draws)
     return runs.show(result, args.file)

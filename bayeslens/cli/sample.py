@@ -27,15 +27,13 @@ def register(commands: Commands) -> None:
 def run(args: argparse.Namespace) -> int:
     require(given(args, "out"), "out")
     _check_output(args)
-    optics = options.optics(args, args.image)
+    optics, sampler = options.optics(args, args.image), options.sampler_keywords(args)
     hologram = bl.load_hologram(args.image, optics, frame=args.frame, **options.input_keywords(args))
     posterior = bl.Posterior(hologram, **options.posterior_keywords(args))
     for note in hologram.notes:
         terminal.remark(f"note: {note}")
     with runs.saying_how_to_resume(args.out):
-        result = bl.sample(
-            posterior, out=args.out, overwrite=bool(args.overwrite), **options.sampler_keywords(args)
-        )
+        result = bl.sample(posterior, out=args.out, overwrite=bool(args.overwrite), **sampler)
     return runs.show(result, args.out)
 
 

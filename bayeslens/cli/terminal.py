@@ -6,7 +6,9 @@ import os
 import shlex
 import sys
 import unicodedata
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TextIO
 
 DONE = 0
 BAD_INPUT = 2
@@ -27,21 +29,32 @@ def prepare() -> None:
 
 def remark(text: str) -> None:
     """Write a note, a warning or an error, after any results so far."""
-    with suppress(OSError):
-        flush()
+    _flush()
     if sys.stderr:
         print(text, file=sys.stderr)
 
 
-def flush() -> None:
-    if sys.stdout:
-        sys.stdout.flush()
+@contextmanager
+def flushing() -> Iterator[None]:
+    """Raise a failure to write the results here, and not as Python exits. --help ends by an exception."""
+    try:
+        yield
+    finally:
+        _flush()
 
 
-def discard_output() -> None:
-    """Python flushes both streams as it exits, and would complain of a closed pipe again."""
-    for descriptor in (1, 2):
-        os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
+def _flush() -> None:
+    try:
+        if sys.stdout:
+            sys.stdout.flush()
+    except OSError:
+        discard(sys.stdout)
+        raise
+
+
+def discard(stream: TextIO) -> None:
+    """Drop what a stream could not write, or Python would try again as it exits, and complain."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def command(*words: object) -> str:
@@ -49,8 +62,10 @@ def command(*words: object) -> str:
     return shlex.join(["bayeslens", *map(str, words)])
 
 
-def _plain(error: UnicodeError) -> tuple[str, int]:
+def _plain(error: UnicodeError) -> tuple[str | bytes, int]:
     assert isinstance(error, UnicodeEncodeError)
     character = error.object[error.start]
+    if "\udc80" <= character <= "\udcff":  # a byte of a file's name, which goes out as it came in
+        return bytes([ord(character) & 0xFF]), error.start + 1
     unaccented = unicodedata.normalize("NFKD", character).encode("ascii", "ignore").decode()
     return _PLAIN.get(character, unaccented or "?"), error.start + 1

@@ -52,6 +52,8 @@ def _not_converged(run: Analysis) -> str | None:
     draws = run.record.draws.shape[1]
     if not draws:
         return "The run has no draws yet. If it has stopped, go on with `bayeslens resume FILE`."
+    if not run.has_sphere:
+        return "The chains have not converged, as is usual with no sphere. More draws will not find one."
     if run.ensembles < MIN_ENSEMBLES:
         return "All chains come from one ensemble, so they cannot check each other. Sample afresh."
     failed = {name: run.estimates[name] for name, chains in run.chains.items() if not diagnose(chains).passed}
@@ -99,7 +101,7 @@ def _saturated(run: Analysis) -> str | None:
         return None
     return (
         f"The camera's ceiling was reached in {hologram.saturated:,} of the window's {hologram.image.size:,} "
-        "pixels, which were left out of the fit. Shorten the exposure to keep the brightest fringes."
+        "pixels. Such pixels are left out of the fit. Shorten the exposure to keep the brightest fringes."
     )
 
 

@@ -36,6 +36,8 @@ def replace(path: str | os.PathLike[str], data: bytes) -> None:
 
 def check_writable(path: str | os.PathLike[str]) -> None:
     """Refuse a path that is plainly not a place for a file."""
+    if not os.fspath(path):
+        raise WriteError("The output's name is empty.")
     try:
         obstacle = _obstacle(Path(path))
     except OSError as error:

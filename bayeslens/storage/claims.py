@@ -55,6 +55,7 @@ def _locked(lock_file: Path, output: str | os.PathLike[str]) -> Iterator[None]:
     """The operating system frees the lock when its process ends, so a file left by a kill stops nobody."""
     lock = filelock.FileLock(lock_file, blocking=False)
     try:
+        lock_file.touch()  # filelock would take some failures to make the file for a rival's doing
         lock.acquire()
     except filelock.Timeout:
         raise InputError(

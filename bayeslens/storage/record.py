@@ -1,11 +1,12 @@
 """Everything that one run stores, as plain data."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayeslens.images.hologram import Hologram
+if TYPE_CHECKING:
+    from bayeslens.images.hologram import Hologram
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -30,7 +31,7 @@ class Record:
         versions: Of the packages that made the run; filled in when the file is read.
     """
 
-    hologram: Hologram
+    hologram: "Hologram"
     model: str
     noise: str
     priors: dict[str, dict[str, Any]]

@@ -16,7 +16,6 @@ import numpy as np
 
 from bayeslens import __version__
 from bayeslens.errors import InputError
-from bayeslens.images.hologram import restore
 from bayeslens.model.optics import Optics
 from bayeslens.storage import atomic
 from bayeslens.storage.groups import Group, Variable, arviz_groups
@@ -142,6 +141,8 @@ def _check_format(file: h5py.File, path: str | os.PathLike[str]) -> None:
 
 
 def _read_record(file: h5py.File) -> Record:
+    from bayeslens.images.hologram import restore  # late, so that a wrong file is refused at once
+
     fields = {field: json.loads(file.attrs[field]) for field in (*_JSON_FIELDS, "versions")}
     fields["names"] = tuple(fields["names"])
     for field in _STATE_FIELDS:

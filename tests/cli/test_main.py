@@ -34,10 +34,18 @@ def test_a_terminal_that_has_only_ascii_gets_plain_letters():
     assert b"column x pixel size, um" in done.stdout
 
 
-def test_a_closed_pipe_ends_the_command_in_silence():
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere a file's name must be Unicode")
+def test_a_file_name_in_another_encoding_is_printed_as_it_was_given(tmp_path):
+    done = subprocess.run([*BAYESLENS, "report", b"caf\xe9.h5"], cwd=tmp_path, capture_output=True)
+    assert done.stderr == b"bayeslens: error: caf\xe9.h5 does not exist.\n"
+
+
+@pytest.mark.parametrize("unbuffered", ["", "1"])
+def test_a_closed_pipe_ends_the_command_in_silence(unbuffered):
     reader, writer = os.pipe()
     os.close(reader)
-    done = subprocess.run([*BAYESLENS, "--help"], stdout=writer, stderr=subprocess.PIPE)
+    environment = os.environ | {"PYTHONUNBUFFERED": unbuffered}
+    done = subprocess.run([*BAYESLENS, "--help"], env=environment, stdout=writer, stderr=subprocess.PIPE)
     os.close(writer)
     assert done.stderr == b""
 

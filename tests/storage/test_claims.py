@@ -47,6 +47,11 @@ def test_an_output_that_cannot_be_written_is_refused(tmp_path, name, message):
         enter(claim(tmp_path / name, overwrite=True))
 
 
+def test_an_empty_name_is_refused():
+    with pytest.raises(InputError, match="name is empty"):
+        enter(claim(""))
+
+
 def test_a_missing_file_cannot_be_resumed(tmp_path):
     with pytest.raises(InputError, match="does not exist"):
         enter(claim(tmp_path / "run.h5", resuming=True))
