@@ -18,10 +18,10 @@ class Kernel:
     model: str
     raster: Raster
 
-    def profiles(self, spheres: np.ndarray, count: int) -> np.ndarray:
+    def profiles(self, spheres: np.ndarray, count: int, precision: type = np.float64) -> np.ndarray:
         """The radial profiles on the first `count` panels, (n, count, 2, NODES)."""
         if self.model == "lens":
-            return lens_kernel.profiles(spheres, self.optics, count)
+            return lens_kernel.profiles(spheres, self.optics, count, precision)
         far = self.model == "lensless-far"
         flat = lensless_kernel.profiles(spheres, self.optics, panels.nodes(count), far)
         return np.ascontiguousarray(flat.reshape(-1, 2, count, panels.NODES).swapaxes(1, 2))

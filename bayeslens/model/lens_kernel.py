@@ -26,12 +26,12 @@ _POINTS, _WEIGHTS = legendre.leggauss(ORDER)
 _PARTIAL_WEIGHTS = legendre.legint(np.linalg.inv(legendre.legvander(_POINTS, ORDER - 1)), lbnd=-1)
 
 # Spheres share a quadrature when their defocus and size round up to the same steps.
-_DEFOCUS_STEPS = 64.0 * 1.5 ** np.arange(16)
+_DEFOCUS_STEPS = 64.0 * 1.35 ** np.arange(24)
 _SIZE_STEPS = 24.0 * 2.0 ** np.arange(8)
 
 _BLOCK = 1024  # nodes of u in one Bessel table
 _TABLE_BYTES = 256e6  # the Bessel tables that are kept
-_tables: dict[tuple["_Quadrature", int], np.ndarray] = {}
+_tables: dict[tuple["_Quadrature", int, type], np.ndarray] = {}
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +42,11 @@ class _Quadrature:
     angular: np.ndarray  # (2, terms, θ): π ± τ, times the apodisation of Eqs. 9 and 10
 
 
-def profiles(spheres: np.ndarray, optics: Optics, count: int) -> np.ndarray:
-    """The profiles (n, count, 2, NODES) of `spheres` (n, 9), on the first `count` panels."""
+def profiles(spheres: np.ndarray, optics: Optics, count: int, precision: type = np.float64) -> np.ndarray:
+    """The profiles (n, count, 2, NODES) of `spheres` (n, 9), on the first `count` panels.
+
+    `precision` is that of the larger product. float32 is twice as fast, and rough at 1e-7 of the intensity.
+    """
     k = optics.wavenumber
     defocus = k * np.abs(spheres[:, Z]) + 2 * np.abs(spheres[:, ABERRATION])
     kinds = _DEFOCUS_STEPS.searchsorted(defocus) * 8 + _SIZE_STEPS.searchsorted(k * spheres[:, RADIUS])
@@ -55,12 +58,12 @@ def profiles(spheres: np.ndarray, optics: Optics, count: int) -> np.ndarray:
         alike = order[kinds[order] == kind]
         for start in range(0, len(alike), 64):
             rows = alike[start : start + 64]
-            integrals = _integrals(spheres[rows], optics, quadrature)
+            integrals = _integrals(spheres[rows], optics, quadrature, precision)
             _intensities(integrals, spheres[rows, ALPHA], rows, result)
     return result
 
 
-def _integrals(spheres: np.ndarray, optics: Optics, quadrature: _Quadrature) -> np.ndarray:
+def _integrals(spheres: np.ndarray, optics: Optics, quadrature: _Quadrature, precision: type) -> np.ndarray:
     """Eqs. 9 and 10, as an array (2, 2 n, u): I0 and I2, with each sphere's real row above its imaginary."""
     k = optics.wavenumber
     relative_index = (spheres[:, INDEX] + 1j * spheres[:, ABSORPTION]) / optics.medium_index
@@ -69,9 +72,11 @@ def _integrals(spheres: np.ndarray, optics: Optics, quadrature: _Quadrature) -> 
     pupil = series @ quadrature.angular[:, : series.shape[2], :used]
     _weigh(pupil, spheres, k, quadrature.edges, quadrature.theta)
 
-    integrals = np.empty((2, pupil.shape[1], quadrature.panels * panels.NODES))
+    pupil = pupil.astype(precision, copy=False)
+    integrals: np.ndarray = np.empty((2, pupil.shape[1], quadrature.panels * panels.NODES), precision)
     for start in range(0, integrals.shape[2], _BLOCK):
-        np.matmul(pupil, _bessels(quadrature, start)[:, :used], out=integrals[:, :, start : start + _BLOCK])
+        bessels = _bessels(quadrature, start, precision)
+        np.matmul(pupil, bessels[:, :used], out=integrals[:, :, start : start + _BLOCK])
     return integrals
 
 
@@ -99,16 +104,16 @@ def _quadrature(count: int, defocus_step: int, size_step: int) -> _Quadrature:
     return _Quadrature(count, bounds, theta, np.stack([pi + tau, pi - tau]) * apodisation)
 
 
-def _bessels(quadrature: _Quadrature, start: int) -> np.ndarray:
+def _bessels(quadrature: _Quadrature, start: int, precision: type) -> np.ndarray:
     """J0 and J2 of u sin θ, (2, θ, u), for the block of u that begins at node `start`."""
-    table = _tables.pop((quadrature, start), None)
+    table = _tables.pop((quadrature, start, precision), None)
     if table is None:
         argument = np.outer(np.sin(quadrature.theta), panels.nodes(quadrature.panels)[start : start + _BLOCK])
         j0 = special.j0(argument)
-        table = np.stack([j0, 2 * special.j1(argument) / argument - j0])
+        table = np.stack([j0, 2 * special.j1(argument) / argument - j0], dtype=precision)
         while _tables and table.nbytes + sum(kept.nbytes for kept in list(_tables.values())) > _TABLE_BYTES:
             _tables.pop(next(iter(_tables)), None)
-    _tables[quadrature, start] = table  # last, so the least recently used is first
+    _tables[quadrature, start, precision] = table  # last, so the least recently used is first
     return table
 
 

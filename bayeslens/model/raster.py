@@ -50,7 +50,7 @@ class Raster:
 
         Args:
             weights: (pixels,).
-            images: (pixels, f), with the weights already in them.
+            images: (f, pixels), with the weights already in them.
             x, y: The centre, µm.
             count: The number of panels. Pixels beyond them are left out.
 
@@ -59,7 +59,7 @@ class Raster:
             profile c, then Σ weights m² = Σ c gram c, and Σ images m = Σ overlaps c.
         """
         powers = np.zeros((count * panels.CELLS, 3, 8))
-        moments = np.zeros((count * panels.CELLS, images.shape[1], 8))
+        moments = np.zeros((count * panels.CELLS, len(images), 8))
         _gather(weights, images, *self.offsets(x, y), self.optics.polarization, powers, moments)
 
         basis = panels.TO_CUBICS.reshape(-1, panels.NODES)
@@ -129,7 +129,7 @@ def _gather(
                     powers[cell, j, n] += weight * rising[n]
                 weight *= c
             terms = (1.0, t, t2, t3, c, c * t, c * t2, c * t3)
-            for f in range(images.shape[1]):
-                value = images[pixel, f]
+            for f in range(len(images)):
+                value = images[f, pixel]
                 for n in range(8):
                     moments[cell, f, n] += value * terms[n]

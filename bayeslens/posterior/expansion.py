@@ -15,6 +15,7 @@ from bayeslens.model.parameters import X, Y
 from bayeslens.posterior.likelihood import Likelihood
 
 DISTANCE = 5000.0  # the χ² between a sphere's image and the reference's, with the same centre
+SINGLE_ABOVE = 0.005  # the noise above which float32 moves a log-likelihood by under 0.005
 DEGREE = 4
 _POWERS = np.array(
     [(i, total - i) for total in range(DEGREE + 1) for i in range(total, -1, -1)]
@@ -31,6 +32,7 @@ class Expansion:
         self._kernel = likelihood.problem.kernel
         self._centre = reference[[X, Y]]
         self._farthest = DISTANCE * variance * likelihood.noise.typical
+        self._precision = np.float32 if variance > SINGLE_ABOVE**2 else np.float64
         raster = self._kernel.raster
         corners = self._centre + reach * np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]])
         self._count = raster.panels_for(*corners.T)
@@ -48,9 +50,9 @@ class Expansion:
         fitted = np.tensordot(np.linalg.inv(terms), linear, 1).reshape(len(terms), -1, self._profile.size)
         self._constant = fitted @ self._profile.ravel()
         fitted[:, -1] *= 2
-        self._linear = np.ascontiguousarray(fitted.reshape(-1, self._profile.size).T)
+        self._linear = np.ascontiguousarray(fitted.reshape(-1, self._profile.size).T, self._precision)
         plane = np.tensordot(np.linalg.pinv(terms[:, :_PLANE]), grams, 1)
-        self._quadratic = np.concatenate(plane, axis=2)
+        self._quadratic = np.concatenate(plane, axis=2, dtype=self._precision)
 
     def __call__(self, spheres: np.ndarray) -> np.ndarray:
         """(n, 9) → (n,)."""
@@ -67,8 +69,8 @@ class Expansion:
 
     def _interpolate(self, spheres: np.ndarray, shifts: np.ndarray) -> np.ndarray:
         """NaN where the profile is out of range."""
-        change = self._kernel.profiles(spheres, self._count).reshape(len(spheres), self._count, -1)
-        change -= self._profile
+        profiles = self._kernel.profiles(spheres, self._count, self._precision)
+        change = (profiles.reshape(len(spheres), self._count, -1) - self._profile).astype(self._precision)
         linear = (change.reshape(len(spheres), -1) @ self._linear).reshape(-1, *self._constant.shape)
         sums, distance = _combine(
             shifts, self._constant, linear, change, change.swapaxes(0, 1) @ self._quadratic

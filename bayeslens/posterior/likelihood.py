@@ -17,13 +17,13 @@ class Likelihood:
     sums pixel by pixel, which is right everywhere; `Expansion` has them ready near the mode.
 
     Attributes:
-        probes: (pixels, f): the weights times the data, then times each of the noise's directions.
+        probes: As `Noise.probes` gives them, (f, pixels).
     """
 
     def __init__(self, problem: Problem, noise: Noise) -> None:
         self.problem, self.noise = problem, noise
-        self.probes = np.ascontiguousarray((np.vstack([problem.data, noise.directions]) * noise.weights).T)
-        overlaps = problem.data @ self.probes
+        self.probes = noise.probes(problem.data)
+        overlaps = self.probes @ problem.data
         self._discounts = noise.discounts
         self._data_along = self._discounts * overlaps[1:]
         self._data_square = overlaps[0] * (1 + QUIETEST**2) - self._data_along @ overlaps[1:]
@@ -31,12 +31,12 @@ class Likelihood:
 
     def __call__(self, spheres: np.ndarray) -> np.ndarray:
         """(n, 9) → (n,)."""
-        squares, overlaps = np.empty(len(spheres)), np.empty((len(spheres), self.probes.shape[1]))
-        size = max(1, BATCH_PIXELS // len(self.probes))
+        squares, overlaps = np.empty(len(spheres)), np.empty((len(spheres), len(self.probes)))
+        size = max(1, BATCH_PIXELS // len(self.noise.weights))
         for start in range(0, len(spheres), size):
             batch = slice(start, start + size)
             models = self.problem.kernel.holograms(spheres[batch])
-            overlaps[batch] = models @ self.probes
+            overlaps[batch] = models @ self.probes.T
             squares[batch] = np.square(models, out=models) @ self.noise.weights
         return self.from_sums(squares, overlaps)
 

@@ -45,6 +45,12 @@ class Noise:
         """How much less a residual counts along each direction than along the others."""
         return 1 - self.typical / self.variances
 
+    def probes(self, data: np.ndarray) -> np.ndarray:
+        """The weights times the data, then times each direction: (1 + d, pixels)."""
+        probes = np.vstack([data, self.directions])
+        probes *= self.weights
+        return probes
+
 
 @dataclass(frozen=True, eq=False)
 class Estimate:

@@ -19,7 +19,7 @@ from bayeslens.storage.record import Record
 
 # The numbers of draws at which convergence is checked. The last is the cap. They do not depend on when a
 # run was stopped, so a resumed run ends where an unbroken one does.
-CHECKS = (150, 200, 260, 340, 450, 600, 800, 1100, 1500, 2000, 3000)
+CHECKS = (100, 140, 200, 260, 340, 450, 600, 800, 1100, 1500, 2000, 3000)
 WITHOUT_SPHERE = 20  # draws, when the data need no sphere: the posterior is then the whole, costly prior
 
 

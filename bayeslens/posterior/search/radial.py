@@ -22,8 +22,7 @@ class RadialFit:
 
     def __init__(self, problem: Problem, noise: Noise, centre: np.ndarray, count: int) -> None:
         self.problem, self.centre, self.count = problem, centre, count
-        weighted = noise.weights * problem.data
-        probes = np.column_stack([weighted, *(noise.weights * noise.directions)])
+        probes = noise.probes(problem.data)
         gram, overlaps = problem.raster.project(noise.weights, probes, centre[0], centre[1], count)
 
         # Where a panel has few pixels some profiles look alike, and those get no residual.
@@ -37,7 +36,7 @@ class RadialFit:
 
         across, down = problem.raster.offsets(*centre)
         within = (across**2 + down[:, None] ** 2 < (count * panels.WIDTH) ** 2).ravel() * problem.valid
-        total = (weighted * within) @ problem.data
+        total = (probes[0] * within) @ problem.data
         freedom = max(within.sum() - seen.sum(), 1)
         variance = (max(total - self._data @ self._data, 0) + QUIETEST**2 * total) / freedom
         self._scale = (variance * noise.typical + 1e-300) ** -0.5
