@@ -74,7 +74,7 @@ class Correction:
         self._unlit = ~lit | (light < UNLIT * level)
         self._light = np.where(self._unlit, level, light)
         # A pixel stuck at one value divides to 1, so it shows only here.
-        self._unlit |= defects.spikes(self._light / level, optics)
+        self._unlit |= defects.spikes(self._light / level, self._unlit, optics)
         if raw.ndim and np.ptp(self._light) > 0:
             self._unlit |= defects.saturated_pixels(raw, self._unlit)
 
@@ -104,8 +104,9 @@ class Correction:
 
         mask |= np.abs(image) > 1e6
         image[mask] = 1
-        mask |= defects.dead_pixels(raw, image) | defects.spikes(image, self._optics)
+        mask |= defects.dead_pixels(raw, image) | defects.spikes(image, mask, self._optics)
         saturated = defects.saturated_pixels(raw, mask)
+        _check_varies(raw[~(mask | saturated)], f"{label}, apart from its saturated, hot and dead pixels,")
         if unreferenced and (surface := shading(image, mask | saturated, self._optics)) is not None:
             image /= surface
             notes += ("The illumination is uneven, and was flattened; a background image would do better.",)
@@ -143,7 +144,7 @@ class Correction:
 def _check_varies(values: np.ndarray, label: str) -> None:
     """Refuse a frame whose usable pixels, `values`, show nothing."""
     if values.size == 0:
-        raise InputError(f"{label} has no usable pixels: all are NaN or masked.")
+        raise InputError(f"{label} has no usable pixels.")
     if values.min() == values.max():
         raise InputError(f"{label} is constant (every pixel is {values[0]:g}), so it holds no hologram.")
 

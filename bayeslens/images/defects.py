@@ -45,11 +45,11 @@ def dead_pixels(raw: np.ndarray, image: np.ndarray) -> np.ndarray:
     return lit[patches]
 
 
-def spikes(image: np.ndarray, optics: Optics) -> np.ndarray:
+def spikes(image: np.ndarray, mask: np.ndarray, optics: Optics) -> np.ndarray:
     """Pixels of a normalised frame that stand out from those around them more than light can.
 
     Where pixels are too coarse to resolve a focus, a real one can be a pixel wide, so there only those
-    with no pattern around them count.
+    with no pattern around them count. A pixel whose surroundings are largely in `mask` cannot be judged.
     """
     padded = np.pad(image.astype(np.float32), 2, mode="reflect")
     beside = padded[1:-3, 2:-2] + padded[3:-1, 2:-2] + padded[2:-2, 1:-3] + padded[2:-2, 3:-1]
@@ -58,6 +58,7 @@ def spikes(image: np.ndarray, optics: Optics) -> np.ndarray:
     resolved = optics.pixel_size < 0.4 * optics.wavelength / optics.medium_index
 
     found = np.zeros(image.shape, bool)
+    hidden = sliding_window_view(np.pad(mask, 2), (5, 5))
     suspects = np.flatnonzero(roughness > least / 2.5)
     for chunk in np.array_split(suspects, 1 + suspects.size // 100_000):
         where = np.unravel_index(chunk, image.shape)
@@ -65,6 +66,7 @@ def spikes(image: np.ndarray, optics: Optics) -> np.ndarray:
         offsets = np.abs(patches - _middle(patches[:, _BESIDE])[:, None])
         spread = _middle(offsets[:, _AROUND])
         found[where] = (offsets[:, 12] > np.maximum(least, 6 * spread)) & (resolved | (spread < least / 5))
+        found[where] &= hidden[where].sum(axis=(1, 2)) <= 6
     return found
 
 

@@ -23,6 +23,7 @@ ROUNDS = 6
 PATIENCE = 8  # a round ends once false candidates outnumber true ones by this many
 FEWEST_RINGS = 12
 PATTERN_REACH = 80.0  # wavelengths
+WIDEST_DUST = 9.0  # a spot with a radius of more wavelengths is shading
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -80,12 +81,19 @@ def survey(
     for _ in range(ROUNDS):
         if not search.one_round():
             break
-    found = sorted(search.spheres, key=lambda sphere: -sphere.strength)
+    # The noise about a sphere includes the fringes of those found after it, so the least serves for all.
+    noise = min((sphere.fringes.noise for sphere in search.spheres), default=1)
+    found = [replace(each, strength=each.strength * each.fringes.noise / noise) for each in search.spheres]
+    found.sort(key=lambda sphere: -sphere.strength)
     spheres = [
         replace(sphere, neighbors=neighbors(found, sphere, sphere.center, sphere.size, image.shape))
         for sphere in found
     ]
-    dust = [(*spot.center, radius) for spot, radius in search.spots]
+    dust = [
+        (*spot.center, radius)
+        for spot, radius in search.spots
+        if radius * search.pixel < WIDEST_DUST * search.binning
+    ]
     return Scene(spheres, dust, spheres[0] if spheres else search.runner_up())
 
 
@@ -151,7 +159,8 @@ class _Search:
         if self.spots:
             return self.spots[0][0]
         peak = max(self.refused)[1]
-        return self._describe(self._rings(peak, PATTERN_REACH), peak)
+        everywhere = np.ones_like(self.valid)  # the mask may have left nothing near it
+        return self._describe(Rings(everywhere, peak.column, peak.row, PATTERN_REACH / self.pixel), peak)
 
     def _near(self, peak: Peak, others: list[Peak], distance: float) -> int:
         """How many of `others` are within `distance` wavelengths."""

@@ -7,8 +7,6 @@ from bayeslens.images.holopy import stored_optics
 from bayeslens.images.movie import Movie, Source
 from bayeslens.model.optics import Optics
 
-__all__ = ["load_hologram", "movie_optics", "stored_optics"]
-
 
 def load_hologram(
     path: Source,

@@ -55,7 +55,10 @@ class Movie:
             raise InputError(f"Expected files, a folder, a pattern or an array, not {source!r:.60}.")
         self._starts = [0, *itertools.accumulate(stack.length for stack in self._stacks)]
 
+        self._only: np.ndarray | None = None
         first = self._first_readable()
+        if len(self) == 1:  # a single image is not decoded twice
+            self._only = first
         self.shape: tuple[int, ...] = first.shape[:2]
         if self.channel is None and (laser := channels.laser_channel(first)) is not None:
             self.channel, self.notes = laser, (channels.channel_note(laser, first.shape[2]),)
@@ -140,6 +143,8 @@ class Movie:
 
     def _decode(self, index: int) -> np.ndarray:
         number, place = self._locate(index)
+        if self._only is not None:
+            return self._only
         with decoding(self.label(index)):
             return np.atleast_3d(self._stacks[number].read(place))
 

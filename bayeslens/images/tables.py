@@ -13,7 +13,7 @@ from bayeslens.images.stack import Stack, check_shape
 from bayeslens.images.text import read_text
 
 _MISSING = {"", "na", "n/a", "#n/a", "#num!", "#div/0!", "null", "none", "-"}
-_TIDY = str.maketrans({"−": "-"} | dict.fromkeys(" \t'’"))
+_TIDY = str.maketrans({"−": "-"} | dict.fromkeys(" '’"))
 _NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,]*(e[-+]?\d+)?", re.IGNORECASE)
 
 Row = tuple[int, list[str]]  # a line's number and its cells
@@ -28,19 +28,19 @@ class Table(Stack):
     def read(self, index: int) -> np.ndarray:
         rows = _body(_split(unicodedata.normalize("NFKC", read_text(self._path))), self._path)
         cells = _with_decimal_points([cell for _, row in rows for cell in row])
-        values = np.empty((len(rows), len(rows[0][1])))
+        width, values = len(rows[0][1]), []
         for place, cell in enumerate(cells):
             try:
-                values.flat[place] = float(cell)
+                values.append(float(cell))
             except ValueError:
                 if cell.lower() not in _MISSING:
-                    line, row = rows[place // values.shape[1]]
-                    shown = row[place % values.shape[1]][:40]
+                    line, row = rows[place // width]
+                    shown = row[place % width][:40]
                     raise InputError(f"{self._path}, line {line}: {shown!r} is not a number.") from None
-                values.flat[place] = np.nan
-        values = _without_numbering(values)
-        check_shape(values.shape, str(self._path))
-        return values
+                values.append(np.nan)
+        image = _without_numbering(np.reshape(values, (-1, width)))
+        check_shape(image.shape, str(self._path))
+        return image
 
 
 def _split(text: str) -> list[Row]:
@@ -54,11 +54,9 @@ def _split(text: str) -> list[Row]:
         separator = ","
     if separator is None:
         return [(number, line.replace('"', "").split()) for number, line in lines]
-    rows = (
-        (number, next(csv.reader([line], delimiter=separator, skipinitialspace=True)))
-        for number, line in lines
-    )
-    return [(number, [cell.translate(_TIDY) for cell in row]) for number, row in rows]
+    return [
+        (number, next(csv.reader([line.translate(_TIDY)], delimiter=separator))) for number, line in lines
+    ]
 
 
 def _body(rows: list[Row], path: Path) -> list[Row]:
@@ -75,7 +73,9 @@ def _body(rows: list[Row], path: Path) -> list[Row]:
         )
     stop = next(place for place in range(len(rows), 0, -1) if numeric(rows[place - 1][1]))
     rows = rows[start:stop]
-    used = Counter(max(place for place, cell in enumerate(row, 1) if cell or place == 1) for _, row in rows)
+    used = Counter(
+        len(row) - next((at for at, cell in enumerate(reversed(row)) if cell), 0) for _, row in rows
+    )
     width = used.most_common(1)[0][0]
     for line, row in rows:
         if len(row) < width or any(row[width:]):
@@ -107,8 +107,7 @@ def _with_decimal_points(cells: list[str]) -> list[str]:
 
 def _groups_thousands(cells: list[str], mark: str) -> bool:
     """Whether 1,234 is a count beside the likes of 987, rather than a ratio beside 1."""
-    marked = [cell for cell in cells if mark in cell]
-    if not all(re.fullmatch(rf"-?[1-9]\d?[{mark}]\d{{3}}", cell) for cell in marked):
+    if not all(re.fullmatch(rf"-?[1-9]\d?[{mark}]\d{{3}}", cell) for cell in cells if mark in cell):
         return False
     return any(len(cell) == 3 and cell.isdigit() for cell in cells)
 

@@ -157,6 +157,7 @@ def test_a_spheres_broad_pattern_is_not_taken_for_uneven_illumination(side, z, r
         (lambda a: {"dark": 200}, "no brighter than the dark"),
         (lambda a: {"dark": float("nan")}, "finite"),
         (lambda a: {"path": a * 0 + 7}, "constant"),
+        (lambda a: {"path": np.where(a > 100, 255, 0)}, "apart from its saturated"),
         (lambda a: {"path": a * np.nan}, "no usable pixels"),
         (lambda a: {"path": a - 100.0}, "subtracted"),
         (lambda a: {"path": np.array([a, a])}, "stack of 2 frames.*--frame"),

@@ -51,6 +51,20 @@ def test_nan_a_masked_array_and_a_mask_all_leave_pixels_out_and_change_no_input(
     assert array.mask.sum() == mask.sum() == 1
 
 
+def test_a_random_subset_of_pixels_is_kept_as_given(image, optics):
+    mask = np.random.default_rng(0).random(image.shape) > 0.1
+    hologram = bl.Hologram(image, optics, mask=mask)
+    np.testing.assert_array_equal(hologram.mask, mask)
+    assert math.dist(hologram.center, (110.3, 90.6)) < 0.5
+
+
+def test_a_centre_deep_in_a_masked_region_is_refused(draw, optics):
+    image = draw(shape=(32, 1200))
+    image[:, :1100] = np.nan
+    with pytest.raises(bl.InputError, match="only 0 usable"):
+        bl.Hologram(image, optics, center=(20, 16))
+
+
 def test_raw_counts_are_divided_by_their_median(counts, optics):
     np.testing.assert_allclose(bl.Hologram(counts, optics).image, counts / np.median(counts), rtol=1e-6)
 
