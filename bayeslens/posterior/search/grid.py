@@ -25,11 +25,18 @@ SMALL = 50.0  # k × radius up to which a sphere counts as small
 class Mesh:
     heights: np.ndarray  # kz
     betas: tuple[float, ...]
+    alphas: np.ndarray
 
 
 # Heights are closer near the focus, where a step turns the outer fringes faster.
-WIDE = Mesh(110 * np.sinh(0.06 * np.arange(-100, 101)), (0.45, 0.7, 1.05))
-FOCUS = Mesh(np.linspace(-75, 75, 31), (0.4, 0.52, 0.64, 0.77, 0.9, 1.04, 1.2))
+WIDE = Mesh(110 * np.sinh(0.06 * np.arange(-100, 101)), (0.45, 0.7, 1.05), np.geomspace(0.12, 1.8, 12))
+# In the focus a clear sphere all but vanishes, by a fine balance that no point of a mesh strikes. Given the
+# choice, every point would score best with a small alpha, and the right one would not stand out.
+FOCUS = Mesh(
+    75 * np.sinh(np.linspace(-2, 2, 29)) / np.sinh(2),
+    (0.4, 0.52, 0.64, 0.77, 0.9, 1.04, 1.2),
+    np.linspace(0.6, 1.2, 4),
+)
 
 
 class Grid:
@@ -44,7 +51,7 @@ class Grid:
         priors, ends = problem.priors, np.array([1e-6, 1 - 1e-6])
         self._height_range = self._optics.wavenumber * priors.quantile("z", ends)
         self._beta_range = priors.quantile("beta", ends) if problem.model == "lens" else np.full(2, 1.05)
-        self._alphas = np.unique(priors.quantile("alpha", np.geomspace(0.06, 0.9, 12))).astype(np.float32)
+        self._alpha_range = priors.quantile("alpha", ends)
 
     def everywhere(self, large: bool) -> np.ndarray:
         """Promising spheres (n, 9) at any height, among the small ones of the prior or the large."""
@@ -53,7 +60,7 @@ class Grid:
 
     def near_focus(self) -> np.ndarray:
         """Promising small spheres near the focus, where there are few rings and beta shapes them all."""
-        return self._best(self._thin(self._sizes <= SMALL, 12, 0.8), FOCUS, 0.0, math.inf, 72)
+        return self._best(self._thin(self._sizes <= SMALL, 12, 0.8), FOCUS, 0.0, math.inf, 48)
 
     def around(self, sphere: np.ndarray, side: int) -> np.ndarray:
         """Promising spheres of about the size of `sphere` (9,) and any index, as far from the focus as it is.
@@ -68,18 +75,21 @@ class Grid:
     def _thin(self, allowed: np.ndarray, per_fold: float, step: float) -> np.ndarray:
         """The allowed spheres by rising size: `per_fold` sizes to a factor of e, and delays `step` apart."""
         spheres, size = self._spheres[allowed], self._sizes[allowed]
-        delay = (
-            2 * size * (spheres[:, INDEX] / self._optics.medium_index - 1)
-        )  # of the ray through the middle
         loss = np.sqrt(np.minimum(4 * size * spheres[:, ABSORPTION], 8))
-        cells = np.floor([per_fold * np.log(size + 3), delay / step, loss / 0.7])
+        cells = np.floor([per_fold * np.log(size + 3), self._delays(spheres) / step, loss / 0.7])
         first = np.unique([1e7, 10, 1] @ cells, return_index=True)[1]
         return spheres[first[size[first].argsort()]]
+
+    def _delays(self, spheres: np.ndarray) -> np.ndarray:
+        """The phase that the ray through each sphere's middle lags by."""
+        contrast = spheres[:, INDEX] / self._optics.medium_index - 1
+        return 2 * self._optics.wavenumber * spheres[:, RADIUS] * contrast
 
     def _best(self, spheres: np.ndarray, mesh: Mesh, height: float, within: float, count: int) -> np.ndarray:
         """Score `spheres` on the mesh `within` some kz of `height`, and return about `count` of the best."""
         heights = np.unique(np.clip(mesh.heights, *self._height_range))
         betas = np.unique(np.clip(mesh.betas, *self._beta_range))
+        tried = np.unique(np.clip(mesh.alphas, *self._alpha_range)).astype(np.float32)
         (rows,) = np.nonzero(np.abs(heights - height) < within)
         if not len(spheres) or not len(rows):
             return spheres[:0]
@@ -98,9 +108,9 @@ class Grid:
             terms = mie.term_count(sizes[batch].max())
             for first in range(0, len(settings), 16):
                 fields = series[batch, :terms] @ table[:terms, first * rings : (first + 16) * rings]
-                _score(fields, contrast, weights, self._alphas, costs[batch], alphas[batch], first)
+                _score(fields, contrast, weights, tried, costs[batch], alphas[batch], first)
 
-        kinds, columns = _varied(costs, len(betas), count * self.effort)
+        kinds, columns = _varied(costs, self._delays(spheres), len(betas), count * self.effort)
         chosen = spheres[kinds]
         chosen[:, [X, Y]] = self._centre
         chosen[:, Z] = heights[settings[columns] // len(betas)] / self._optics.wavenumber
@@ -109,9 +119,16 @@ class Grid:
         return chosen
 
 
-def _varied(costs: np.ndarray, betas: int, count: int) -> np.ndarray:
-    """The best spheres, each at its own best setting, and the best heights, each with its own best sphere."""
-    kinds = costs.min(axis=1).argsort(kind="stable")[:count]
+def _varied(costs: np.ndarray, delays: np.ndarray, betas: int, count: int) -> np.ndarray:
+    """The best spheres, each at its own best setting, and the best heights, each with its own best sphere.
+
+    Spheres whose delays differ by 2π look alike, so each band of small delays gets its share of places.
+    """
+    ranked = costs.min(axis=1).argsort(kind="stable")
+    bands = np.digitize(np.abs(delays[ranked]), (1, 2, 3.2, 4.7, 6.5, 9, 12, 16))
+    kinds = np.hstack(
+        [ranked[: 2 * count // 3], *(ranked[bands == band][: count // 12] for band in range(8))]
+    )
     by_height = costs.min(axis=0).reshape(-1, betas)
     heights = by_height.min(axis=1).argsort(kind="stable")[: count // 3]
     settings = heights * betas + by_height[heights].argmin(axis=1)
