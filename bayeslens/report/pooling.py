@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bayeslens.report.diagnostics import INTERVAL
 from bayeslens.report.excess import Interval, infer
 
 _FEWEST_FOR_CORRELATION = 8
@@ -37,9 +38,19 @@ def pool(values: np.ndarray, sds: np.ndarray, lows: np.ndarray, highs: np.ndarra
         return log_likelihood, mean, 1 / precision
 
     mean, excess = infer(regression, float(np.median(sds**2)))
-    wider = math.sqrt(_frames_per_independent((values - mean.value) / np.sqrt(sds**2 + excess.value)))
-    low, high = (mean.value + wider * (end - mean.value) for end in (mean.low, mean.high))
-    return Pooled(Interval(mean.value, wider * mean.sd, low, high), float(values.std(ddof=1)), stated)
+    alike = _frames_per_independent((values - mean.value) / np.sqrt(sds**2 + excess.value))
+    return Pooled(_widened(mean, len(values), alike), float(values.std(ddof=1)), stated)
+
+
+def _widened(mean: Interval, count: int, alike: float) -> Interval:
+    """For `count` / `alike` independent frames in place of `count`, with the longer tails of so few."""
+    from scipy.special import stdtrit
+
+    fewer, full = stdtrit([max(count / alike - 1, min(count - 1, 2)), count - 1], (1 + INTERVAL) / 2)
+    low, high = (
+        mean.value + math.sqrt(alike) * fewer / full * (end - mean.value) for end in (mean.low, mean.high)
+    )
+    return Interval(mean.value, math.sqrt(alike) * mean.sd, low, high)
 
 
 def _frames_per_independent(residuals: np.ndarray) -> float:
