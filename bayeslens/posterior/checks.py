@@ -26,7 +26,9 @@ def describe(problem: Problem, learned: Estimate, verdict: Verdict | None) -> di
         _significance(problem, learned, sphere),
         _unexplained(problem, learned, sphere),
     )
-    no_sphere = bool(significance < np.interp(learned.noise.variances.max(), (2, 10), LEAST_SIGNIFICANCE))
+    no_sphere = bool(
+        significance < np.interp(learned.noise.variances.max(initial=1), (2, 10), LEAST_SIGNIFICANCE)
+    )
     fit = {
         "best": _named(problem, sphere),
         "widening": _widening(problem, learned) if problem.noise == "correlated" else {},

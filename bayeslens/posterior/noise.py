@@ -1,9 +1,8 @@
 """The noise: white, or correlated as the residual of the best fit shows it to be.
 
 Correlation matters only along the few images that a change of the parameters can make: the tangents of the
-model. So the correlated model is Gaussian noise with the measured variance along each of those, and one
-typical variance along all others. Near the best fit that gives the sandwich covariance of weighted least
-squares; unlike a sandwich, it is a likelihood, and holds for skewed posteriors and for several modes too.
+model. So the correlated model holds the noise's measured variance along each of those, and one typical
+variance for every other direction. `likelihood` says how they are used.
 """
 
 from dataclasses import dataclass
@@ -27,8 +26,9 @@ class Noise:
 
     Attributes:
         weights: 1 / variance of each pixel, and 0 where it is masked, (pixels,).
-        directions: Images (d, pixels) that are orthonormal under the weights.
-        variances: The noise's variance along each, where uncorrelated noise would have 1, (d,).
+        directions: Images (1 + d, pixels) that are orthonormal under the weights: the best fit's own, which a
+            change of the illumination makes, then the others that the tangents span. White noise has none.
+        variances: The noise's variance along those others, where uncorrelated noise would have 1, (d,).
     """
 
     weights: np.ndarray
@@ -46,7 +46,7 @@ class Noise:
         return 1 - self.typical / self.variances
 
     def probes(self, data: np.ndarray) -> np.ndarray:
-        """The weights times the data, then times each direction: (1 + d, pixels)."""
+        """The weights times the data, then times each direction: (f, pixels)."""
         probes = np.vstack([data, self.directions])
         probes *= self.weights
         return probes
@@ -67,7 +67,7 @@ class Estimate:
     def covariance(self, problem: Problem, noise: Noise) -> np.ndarray:
         """That of the coordinates near `point`, if the noise were `noise`."""
         weighted = self.tangents * noise.weights
-        along = weighted @ noise.directions.T
+        along = weighted @ noise.directions[1:].T
         information = weighted @ self.tangents.T - (along * noise.discounts) @ along.T
         information /= _variance(problem, self.residual, noise.weights) * noise.typical
         information[1:, 1:] += np.diag(problem.coordinates.width**-2.0)
@@ -129,15 +129,18 @@ def _learn_correlation(
     """The noise's principal directions among the tangents, from the residual's power spectrum.
 
     Returns:
-        `mixing`, such that the directions are mixing @ tangents, and the variance along each.
+        `mixing`, such that the directions are mixing @ tangents, and the variance along each but the first.
     """
     root = np.sqrt(weights)
     scaled = tangents * root
     gram = scaled @ scaled.T
-    lengths = np.sqrt(np.diag(gram)) + 1e-150
+    level = np.eye(len(gram))[:1] / np.sqrt(gram[0, 0])
+    beyond = np.eye(len(gram))[1:] - gram[1:] @ level.T @ level  # each tangent, less its part along the level
+    gram = beyond @ gram @ beyond.T
+    lengths = np.sqrt(np.abs(np.diag(gram))) + 1e-9
     sizes, axes = np.linalg.eigh(gram / np.outer(lengths, lengths))
     kept = sizes > 1e-9  # a tangent that is zero, or the same as another, adds no direction
-    mixing = (axes[:, kept] / np.sqrt(sizes[kept])).T / lengths
+    mixing = np.vstack([level, (axes[:, kept] / np.sqrt(sizes[kept])).T / lengths @ beyond])
     basis = mixing @ scaled
     residual = root * residual
     residual -= (basis @ residual) @ basis
@@ -149,10 +152,9 @@ def _learn_correlation(
     left = np.maximum(1 - (spectra.real**2 + spectra.imag**2).sum(axis=0), 0)
     power = _smooth(power / power.mean()) / np.maximum(_smooth(left), 0.05)
 
-    spectra *= np.sqrt(power)
-    flat = spectra.reshape(len(basis), -1).view(np.float32)
+    flat = (spectra[1:] * np.sqrt(power, dtype=np.float32)).reshape(-1, power.size).view(np.float32)
     variances, axes = np.linalg.eigh((flat @ flat.T).astype(float))
-    return axes.T @ mixing, np.maximum(variances, 0.05)
+    return np.vstack([level, axes.T @ mixing[1:]]), np.maximum(variances, 0.05)
 
 
 def _smooth(spectrum: np.ndarray) -> np.ndarray:

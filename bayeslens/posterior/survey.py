@@ -10,12 +10,14 @@ import numpy as np
 from bayeslens.model.parameters import BETA, X, Y, Z
 from bayeslens.posterior import checks
 from bayeslens.posterior.noise import Estimate, estimate, learn_growth, uncorrelated, weights_of
+from bayeslens.posterior.priors import LIMITS
 from bayeslens.posterior.problem import Problem
 from bayeslens.posterior.search import mirror, modes, warm
 from bayeslens.posterior.search.centre import find_centre
 from bayeslens.posterior.search.radial import RadialFit
 from bayeslens.posterior.target import Setting, Target
 
+MOST_MODES = 96
 REACH = 10.0  # of the expansion, in standard deviations of the centre
 TOLERANCE = 0.02  # of the expansion's log-likelihood, at the points where it is tried before use
 
@@ -25,7 +27,7 @@ class Survey:
     """The target, a normal approximation to each of its modes, and what `checks` made of the best.
 
     Attributes:
-        means: (modes, free), in the coordinates, best first.
+        means: (modes, free), in the coordinates, heaviest first.
         covariances: (modes, free, free).
         weights: Each mode's share of the posterior, by Laplace's approximation.
         fit: As `checks.describe` gives it.
@@ -36,6 +38,13 @@ class Survey:
     covariances: np.ndarray
     weights: np.ndarray
     fit: dict[str, Any]
+
+    @property
+    def has_rivals(self) -> bool:
+        """Whether any mode that matters is another sphere, and not just another tooth of beta."""
+        apart = np.abs(self.means - self.means[0]) > 6 * np.sqrt(np.diag(self.covariances[0]))
+        apart[:, [name == "beta" for name in self.target.problem.priors.names]] = False
+        return bool(apart[self.weights > 1e-3].any())
 
 
 def survey(problem: Problem, earlier: dict[str, Any] | None = None) -> Survey:
@@ -55,13 +64,13 @@ def survey(problem: Problem, earlier: dict[str, Any] | None = None) -> Survey:
         whole = RadialFit(
             problem, noise, sphere[0, [X, Y]], problem.raster.panels_for(sphere[:, X], sphere[:, Y])
         )
-        minima = modes.scan(whole, modes.refit(whole, np.vstack([learned.point, candidates[1:]])))
+        minima = modes.scan(whole, modes.refit(whole, np.vstack([learned.point, candidates[1:]])), MOST_MODES)
         if whole.squares.cost(learned.point[None])[0] < minima.costs[0] + 4:
             break
         candidates = np.vstack([minima.points[:11], learned.point])
 
     covariance = learned.covariance(problem, noise)
-    means, covariances, weights = _laplace(whole, minima, covariance)
+    means, covariances = _laplace(whole, minima, covariance)
     setting = Setting(
         reference=learned.point,
         variance=learned.variance,
@@ -71,9 +80,13 @@ def survey(problem: Problem, earlier: dict[str, Any] | None = None) -> Survey:
         reach=0.0,
         side=side,
     )
-    target = _expand(problem, setting, covariance, means[weights > 0.01])
+    target = _expand(problem, setting, covariance, means)
+    means = problem.points(problem.spheres(means))
+    logs = sum(target(means)) + np.linalg.slogdet(covariances)[1] / 2
+    weights = np.exp(logs - logs.max())
+    kept = weights.argsort(kind="stable")[::-1][: (weights > 1e-7).sum()]
     fit = checks.describe(problem, learned, verdict) | {"trail": trail}
-    return Survey(target, means, covariances, weights, fit)
+    return Survey(target, means[kept], covariances[kept], weights[kept] / weights.sum(), fit)
 
 
 def _learn(problem: Problem, start: np.ndarray) -> Estimate:
@@ -84,22 +97,32 @@ def _learn(problem: Problem, start: np.ndarray) -> Estimate:
     return estimate(problem, modes.polish(problem, weights, start))
 
 
-def _laplace(
-    fit: RadialFit, minima: modes.Minima, at_best: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The means, covariances and weights of the minima that matter. All share the best one's centre."""
-    squares, coordinates = fit.squares, fit.problem.coordinates
+def _laplace(fit: RadialFit, minima: modes.Minima, at_best: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The means and covariances of the minima that matter. All share the best one's centre."""
     kept = minima.costs < minima.costs[0] + modes.WORTH_KEEPING
-    means, costs = minima.points[kept][:32], minima.costs[kept][:32]
+    means, costs = minima.points[kept][:MOST_MODES], minima.costs[kept][:MOST_MODES]
     covariances = np.tile(at_best, (len(means), 1, 1))
-    if len(moving := squares.moving):
-        jacobian = squares.jacobian(means, squares.residuals(means))
+    if len(moving := fit.squares.moving):
+        curvature = fit.curvature(means)
         covariances[:, moving], covariances[:, :, moving] = 0, 0
-        curvature = jacobian @ jacobian.swapaxes(1, 2) + np.diag(coordinates.width[moving] ** -2.0)
+        if "beta" in fit.problem.priors.free:
+            _add_ripple(fit, means, costs, curvature)
         covariances[:, moving[:, None], moving] = np.linalg.inv(curvature)
-    logs = (np.linalg.slogdet(covariances)[1] - costs) / 2 + coordinates.log_jacobian(means)
-    weights = np.exp(logs - logs.max())
-    return means, covariances, weights / weights.sum()
+    return means, covariances
+
+
+def _add_ripple(fit: RadialFit, means: np.ndarray, costs: np.ndarray, curvature: np.ndarray) -> None:
+    """Put the true curvature in beta into `curvature`.
+
+    The teeth of a comb are a faint wave beating with the noise, which the Jacobian alone does not see.
+    """
+    axis = fit.problem.priors.names.index("beta")
+    place = list(fit.squares.moving).index(axis)
+    steps = np.minimum(curvature[:, place, place] ** -0.5, 0.003)
+    sides = np.tile(means, (2, 1, 1))
+    sides[:, :, axis] = np.clip(sides[:, :, axis] + [-steps, steps], *LIMITS["beta"])
+    rise = fit.squares.cost(sides.reshape(-1, means.shape[1])).reshape(2, -1).mean(axis=0) - costs
+    curvature[:, place, place] = np.maximum(curvature[:, place, place], rise / steps**2)
 
 
 def _expand(problem: Problem, setting: Setting, covariance: np.ndarray, means: np.ndarray) -> Target:

@@ -37,7 +37,10 @@ class Job:
     def start(cls, survey: Survey, options: Options) -> "Job":
         modes = Mixture(survey.weights, survey.means, survey.covariances)
         return cls(
-            survey.target, survey.fit, options, _sampler(survey.target, options).start(modes, options.walkers)
+            survey.target,
+            survey.fit,
+            options,
+            _sampler(survey.target, options).start(modes, options.walkers, survey.has_rivals),
         )
 
     @classmethod

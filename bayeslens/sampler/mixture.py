@@ -7,8 +7,8 @@ import numpy as np
 
 FREEDOM = 12.0
 MOST_COMPONENTS = 48
-INERTIA = 12.0  # a component's old shape counts as this many draws when it is fitted again
-SPLIT_ABOVE = 160  # draws
+INERTIA = 30.0  # a component's old shape counts as this many draws when it is fitted again
+SPLIT_ABOVE = 200  # draws
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,9 +16,10 @@ from bayeslens.sampler.state import State
 from bayeslens.sampler.walkers import Density, Walkers, evaluate
 
 ENSEMBLES = 2
-TEMPERATURES = 3  # when the run chooses them itself and one is not enough
-SLOW = 6.0  # an autocorrelation time, in sweeps, above which it is not enough
-DEFENCE = 0.06  # the share of jumps that go to wide copies of the first modes, so that none is ever lost
+TEMPERATURES = 3  # when the run chooses them itself
+QUICK = 2.4  # an autocorrelation time, in sweeps, that no further fitting would much improve
+SLOW = 6.0  # one above which a single temperature is not enough
+DEFENCE = 0.05  # of the jumps go back to the first modes, so that none is ever lost
 FITTED_DRAWS = 6000  # the most that a proposal is fitted to
 
 
@@ -30,7 +31,7 @@ class Engine:
 
 
 ENGINES = {
-    "emcee": Engine(walkers=16, stages=(16, 32, 64, 128, 256, 512), most_thin=12),
+    "emcee": Engine(walkers=16, stages=(24, 40, 80, 160, 320, 480), most_thin=12),
     "ptemcee": Engine(walkers=24, stages=(64, 256, 512, 1024), most_thin=40),
 }
 
@@ -44,8 +45,11 @@ class Sampler:
     engine: str = "emcee"
     temperatures: int | None = None
 
-    def start(self, modes: Mixture, walkers: int) -> State:
-        """Draw `walkers` for each ensemble from `modes`, whose means must be inside the prior."""
+    def start(self, modes: Mixture, walkers: int, rugged: bool = False) -> State:
+        """Draw `walkers` for each ensemble from `modes`, whose means must be inside the prior.
+
+        `rugged` says that there may be more modes than those, so that the warm-up is tempered from the start.
+        """
         random = np.random.default_rng([self.seed, 0])
         values = evaluate(self.density, np.tile(modes.means[0], (ENSEMBLES, 1, walkers, 1)))
         waiting = np.ones(values.shape[:-1], bool)
@@ -57,7 +61,7 @@ class Sampler:
             if not waiting.any():
                 break
         cold = Walkers(values, np.ones((ENSEMBLES, 1)))
-        tempered = self._with_ladder(cold, slow=len(modes.weights) > 1)
+        tempered = self._with_ladder(cold, slow=rugged)
         return State(walkers=tempered, modes=modes, fitted=modes, proposal=_defended(modes, modes))
 
     def advance(self, state: State, hurry: bool = False) -> State:
@@ -77,16 +81,19 @@ class Sampler:
     def _end_stage(self, state: State, length: int) -> State:
         engine, history = ENGINES[self.engine], np.stack(state.history, axis=1)
         time = autocorrelation_time(history[:, -length:, :-1])
+        if time < QUICK and state.walkers.betas.shape[1] == (self.temperatures or 1):
+            return dataclasses.replace(state, stage_start=state.sweep, thin=1, history=())
+
         points = history[:, history.shape[1] // 4 :, :-2].reshape(-1, history.shape[2] - 2)
         points = points[:: len(points) // FITTED_DRAWS + 1]
         fitted = state.fitted
         if self.engine == "emcee":
-            fitted = (fitted.split(points) if time > 1.5 and state.stage else fitted).fitted(points)
+            fitted = fitted.split(points).fitted(points)
         state = dataclasses.replace(
             state, fitted=fitted, proposal=_defended(fitted, state.modes), stage_start=state.sweep
         )
 
-        if state.stage + 1 == len(engine.stages) or (state.stage and time < length / 12):
+        if state.stage + 1 == len(engine.stages) or (state.stage and time < length / 10):
             return dataclasses.replace(
                 state, thin=int(np.clip(round(time / 1.6), 1, engine.most_thin)), history=()
             )
@@ -116,6 +123,11 @@ def autocorrelation_time(chains: np.ndarray) -> float:
 
 
 def _defended(fitted: Mixture, modes: Mixture) -> Mixture:
-    flattened = np.sqrt(modes.weights)
-    wide = Mixture(DEFENCE * flattened / flattened.sum(), modes.means, 3 * modes.scales)
-    return Mixture((1 - DEFENCE) * fitted.weights, fitted.means, fitted.scales).joined(wide)
+    """Add the first modes with their weights evened out, and one wide component for any that lie between."""
+    evened = modes.weights**0.3 / (modes.weights**0.3).sum()
+    offsets = modes.means - evened @ modes.means
+    scale = 2 * np.tensordot(evened, modes.scales, 1) + (offsets.T * evened) @ offsets
+    wide = Mixture(np.array([DEFENCE]), (evened @ modes.means)[None], scale[None])
+    if fitted is modes:
+        return Mixture(modes.weights + DEFENCE * evened, modes.means, modes.scales).joined(wide)
+    return fitted.joined(Mixture(DEFENCE * evened, modes.means, modes.scales)).joined(wide)

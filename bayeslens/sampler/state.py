@@ -21,7 +21,7 @@ class State:
     Attributes:
         modes: Where the run started.
         fitted: The mixture that fits the warm-up so far.
-        proposal: That, with wide copies of `modes` added.
+        proposal: That, with some of `modes` added.
         sweep: How many sweeps have been made.
         stage: Of the warm-up, and `stage_start`, the sweep at which that stage, or the sampling, began.
         thin: Sweeps to a kept draw; 0 during warm-up.

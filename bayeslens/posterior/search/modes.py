@@ -14,7 +14,7 @@ from bayeslens.posterior.search.grid import FOCUS, SMALL, Grid
 from bayeslens.posterior.search.radial import RadialFit
 
 INNER = 8  # panels that the first descents use
-WORTH_KEEPING = 40.0  # χ² above the best
+WORTH_KEEPING = 30.0  # χ² above the best
 
 
 @dataclass(frozen=True)
@@ -109,12 +109,14 @@ def _hop(fit: RadialFit, grid: Grid, minima: Minima) -> Minima:
     return minima
 
 
-def scan(fit: RadialFit, minima: Minima) -> Minima:
-    """Add the minima along the coordinates in which they come as combs."""
+def scan(fit: RadialFit, minima: Minima, most: int = 4) -> Minima:
+    """Add the `most` best minima along each coordinate in which they come as a comb."""
     for name in ("aberration", "beta"):
         if name in fit.problem.priors.free:
-            starts = _teeth(fit, minima.points[0], name)
-            minima = _merge(fit, minima, Minima(*fit.squares.descend(starts, 8, damping=1e-4)))
+            starts = _teeth(fit, minima.points[0], name)[:most]
+            minima = _merge(
+                fit, minima, Minima(*fit.squares.descend(starts, 8 if len(starts) < 10 else 2, damping=1e-4))
+            )
     return minima
 
 
@@ -172,7 +174,7 @@ def _merge(fit: RadialFit, *groups: Minima) -> Minima:
 def _strides(fit: RadialFit) -> np.ndarray:
     """About how far apart neighbouring minima lie, in each coordinate."""
     k = fit.problem.hologram.optics.wavenumber
-    strides = {"z": 10 / k, "radius": 0.1, "index": 0.15, "alpha": 0.3, "beta": 0.15, "aberration": 20.0}
+    strides = {"z": 10 / k, "radius": 0.1, "index": 0.15, "alpha": 0.3, "beta": 0.06, "aberration": 20.0}
     widths = zip(fit.problem.priors.names, fit.problem.coordinates.width, strict=True)
     return np.array([min(strides.get(name, width), 2 * width) for name, width in widths])
 
@@ -200,7 +202,7 @@ def _teeth(fit: RadialFit, point: np.ndarray, name: str) -> np.ndarray:
     rate = min(fit.count, 2 * INNER) * panels.WIDTH / 2 + problem.hologram.optics.wavenumber * abs(
         sphere["z"]
     )
-    count = min(int((high - low) * rate * 0.7) + 2, 600) if name == "beta" else 64
+    count = min(int((high - low) * rate * 0.8) + 2, 600) if name == "beta" else 64
     points = np.tile(point, (count, 1))
     points[:, axis] = np.linspace(low, high, count)
 
@@ -216,4 +218,4 @@ def _teeth(fit: RadialFit, point: np.ndarray, name: str) -> np.ndarray:
     padded = np.pad(costs, 1, constant_values=np.inf)
     (dips,) = np.nonzero((costs <= padded[:-2]) & (costs <= padded[2:]))
     dips = dips[costs[dips].argsort()]
-    return points[dips[: np.clip((costs[dips] < costs.min() + WORTH_KEEPING).sum(), 4, 24)]]
+    return points[dips[: max((costs[dips] < costs.min() + WORTH_KEEPING).sum(), 4)]]

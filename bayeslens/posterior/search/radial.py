@@ -31,8 +31,8 @@ class RadialFit:
         roots = np.sqrt(np.where(seen, sizes, 1))
         self._whiten = axes * (roots * seen)[:, None]
         whitened = (np.einsum("fpi,pij->fpj", overlaps, axes) * seen / roots).reshape(len(overlaps), -1)
-        self._data, self._directions = whitened[0], whitened[1:]
-        self._stretches = np.sqrt(noise.typical / noise.variances) - 1
+        self._data, self._directions = whitened[0], whitened[2:]
+        self._discounts = np.minimum(noise.discounts, 0.999)
 
         across, down = problem.raster.offsets(*centre)
         within = (across**2 + down[:, None] ** 2 < (count * panels.WIDTH) ** 2).ravel() * problem.valid
@@ -55,6 +55,13 @@ class RadialFit:
         """The share of the signal that a sphere of this χ² leaves, beyond what noise or speckle would."""
         return max(cost - self._noise_cost, 0) / max(self.signal, 1)
 
+    def curvature(self, points: np.ndarray) -> np.ndarray:
+        """Minus the Hessian of the log-posterior at `points`, by Gauss-Newton: (n, moving, moving)."""
+        jacobian = self.squares.jacobian(points, self._residuals(points))
+        along = jacobian @ self._directions.T
+        curvature = jacobian @ jacobian.swapaxes(1, 2) - (along * self._discounts) @ along.swapaxes(1, 2)
+        return curvature + np.diag(self.problem.coordinates.width[self.squares.moving] ** -2.0)
+
     def _residuals(self, points: np.ndarray) -> np.ndarray:
         return self._residuals_of(self.problem.kernel.profiles(self.problem.spheres(points), self.count))
 
@@ -65,8 +72,6 @@ class RadialFit:
         levels = residuals @ self._data / (np.einsum("nm,nm->n", residuals, residuals) + 1e-300)
         residuals *= levels[:, None] * self._scale
         residuals -= self._data * self._scale
-        if len(self._directions):
-            residuals += (residuals @ self._directions.T * self._stretches) @ self._directions
         return residuals
 
 
