@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MAX_WORKERS = 1024
+FRAMES_TRIED = 50
 LONGEST_BLOCK = 8
 FEWEST_BLOCKS = 16  # so that a short movie has work for every core
 
@@ -124,6 +125,8 @@ def track(
         manifest.digests.update(correction.fingerprints())
         if stored:
             check_same(folder, stored, manifest)
+        else:
+            _check_usable(movie, frames, correction)
         done = finished_frames(folder, movie, frames)
         folder.begin(manifest)
 
@@ -217,6 +220,18 @@ def _checked_priors(
         raise InputError(f"optics must be a bayeslens.Optics, not {optics!r:.60}.")
     whole = restore(image=np.ones(shape), mask=np.zeros(shape, bool), optics=optics, origin=(0, 0))
     return Priors(priors, whole, model)
+
+
+def _check_usable(movie: Movie, frames: range, correction: Correction) -> None:
+    """A fault of every frame, such as a wrong dark level, is a mistake and not an empty movie."""
+    errors = []
+    for frame in frames[:: len(frames) // FRAMES_TRIED + 1]:
+        try:
+            correction.frame(movie, frame)
+            return
+        except InputError as error:
+            errors.append(error)
+    raise errors[0]
 
 
 def _title(movie: Movie) -> str:

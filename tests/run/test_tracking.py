@@ -129,12 +129,12 @@ def test_a_folder_refuses_other_options_and_says_which(copy, change, message):
 
 
 def test_a_folder_refuses_a_movie_in_which_one_pixel_differs(tmp_path):
-    movie = np.ones((3, 400, 400), np.uint16)
+    movie = np.array([frame_of(shape=(300, 300), seed=seed) for seed in range(3)])
     tifffile.imwrite(tmp_path / "movie.tif", movie, photometric="minisblack")
     track(tmp_path / "movie.tif", tmp_path / "run")
-    movie[1, 200, 200] = 2
+    movie[1, 150, 150] += 1
     tifffile.imwrite(tmp_path / "movie.tif", movie, photometric="minisblack")
-    with pytest.raises(bl.InputError, match="movie is not the same"):
+    with pytest.raises(bl.InputError, match="frame 1 of the movie is not the same"):
         track(tmp_path / "movie.tif", tmp_path / "run")
 
 
@@ -156,6 +156,12 @@ def test_a_mistake_is_refused_before_anything_is_written(tmp_path, mistake, mess
     with pytest.raises(bl.InputError, match=message):
         track(MOVIE, tmp_path / "run", **mistake)
     assert not (tmp_path / "run").exists()
+
+
+def test_a_fault_of_every_frame_is_refused_and_leaves_the_folder_free(tmp_path):
+    with pytest.raises(bl.InputError, match="no brighter than the dark level"):
+        track(MOVIE, tmp_path, dark=5000)
+    assert not any(tmp_path.iterdir())
 
 
 def test_a_missing_extra_is_named(monkeypatch):
@@ -232,27 +238,44 @@ def alive(process):
         return False
 
 
-def test_a_dask_cluster_gives_the_same_table_though_a_worker_is_killed(unbroken, tmp_path):
+@pytest.fixture
+def cluster(tmp_path):
+    """A client of a scheduler and two worker processes, all on loopback."""
     from distributed import Client, LocalCluster
 
-    run = tmp_path / "run"
-    where = {
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
-    }
-    with LocalCluster(n_workers=2, threads_per_worker=1, **where) as cluster, Client(cluster) as client:
-        pids, killed = client.run(os.getpid), []
+    quiet = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=0, host="127.0.0.1", scheduler_kwargs=quiet) as local,
+        Client(local) as client,
+    ):
+        command = [sys.executable, "-m", "distributed.cli.dask_worker", local.scheduler_address]
+        flags = [
+            "--host=127.0.0.1",
+            "--no-dashboard",
+            "--dashboard-address=127.0.0.1:0",
+            "--no-nanny",
+            "--nthreads=1",
+        ]
+        workers = [subprocess.Popen([*command, *flags], cwd=tmp_path) for _ in range(2)]
+        try:
+            client.wait_for_workers(2, timeout=300)
+            yield client
+        finally:
+            for worker in workers:
+                worker.kill()
+                worker.wait()
 
-        def kill_a_busy_worker():
-            wait_until(lambda: any(run.glob("log/*.json")))
-            busy = next(address for address, tasks in client.processing().items() if tasks)
-            os.kill(pids[busy], signal.SIGKILL)
-            killed.append(busy)
 
-        killer = threading.Thread(target=kill_a_busy_worker, daemon=True)
-        killer.start()
-        track(unbroken / "movie.tif", run, fps=2, workers=None, client=client.scheduler.address)
-        assert killed
-        assert csv(run) == csv(unbroken / "run")
-        assert "empty" in track(frame_of(), None, workers=None, client=client).attrs["skipped"]
+def test_a_dask_cluster_gives_the_same_table_though_a_worker_is_killed(unbroken, cluster, tmp_path):
+    run, pids = tmp_path / "run", cluster.run(os.getpid)
+
+    def kill_a_busy_worker():
+        wait_until(lambda: any(run.glob("log/*.json")) and any(cluster.processing().values()))
+        tasks = cluster.processing()
+        os.kill(pids[max(tasks, key=lambda address: len(tasks[address]))], signal.SIGKILL)
+
+    threading.Thread(target=kill_a_busy_worker, daemon=True).start()
+    track(unbroken / "movie.tif", run, fps=2, workers=None, client=cluster.scheduler.address)
+    assert len(cluster.nthreads()) == 1
+    assert csv(run) == csv(unbroken / "run")
+    assert "empty" in track(frame_of(), None, workers=None, client=cluster).attrs["skipped"]
