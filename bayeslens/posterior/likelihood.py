@@ -1,11 +1,13 @@
 """The likelihood, with the illumination level and the noise level integrated out.
 
-For white noise it is the usual power of χ². For correlated noise, the fall of that log-likelihood from the
-best fit is divided by the noise's variance along the direction in which the model's image has moved. This is
-the vertical adjustment of Chandler and Bate (2007), with directions taken between images. Near the best fit
-it gives the sandwich covariance of weighted least squares. Unlike a sandwich it keeps skewed shapes and
-several modes; and unlike generalised least squares it never puts a worse fit above a better one, which the
-errors of the model itself would otherwise make it do on real holograms.
+For white noise it is the usual power of χ². Correlated noise is taken as Gaussian, with the measured
+variance along each of the model's tangents and the typical one along all other directions. Near the best fit
+that gives the sandwich covariance of weighted least squares; unlike a sandwich it is a likelihood, and keeps
+skewed shapes and several modes.
+
+One guard is added. On a real hologram the residual is mostly the model's own error, and a distant sphere can
+match that error by moving far along a noisy tangent, where moving is cheap. So a gain across the tangents is
+discounted as the move along them is, and no fit ever ranks above the least-squares one.
 """
 
 import math
@@ -33,10 +35,10 @@ class Likelihood:
         self.probes = noise.probes(problem.data)
         overlaps = self.probes @ problem.data
         self._data_square = overlaps[0] * (1 + QUIETEST**2)
-        self._data_along = overlaps[2:]
-        self._least = (
-            self._data_square - overlaps[1:] @ overlaps[1:]
-        )  # the χ² of the best fit, to first order
+        self._data_along = overlaps[1:]
+        # The χ² of the best fit, to first order. With white noise it is only a scale, and cancels.
+        fitted = (noise.weights * noise.best) @ problem.data
+        self._least = self._data_square - fitted**2 - self._data_along @ self._data_along
         self._discounts, self._typical = noise.discounts, noise.typical
 
     def __call__(self, spheres: np.ndarray) -> np.ndarray:
@@ -54,11 +56,12 @@ class Likelihood:
         """The log-likelihood from Σ weights m², (n,), and Σ probes m, (n, f)."""
         count = self.problem.count
         level = overlaps[:, 0] / squares
-        chi_square = np.maximum(self._data_square - level * overlaps[:, 0], 1e-300)
-        fall = (count - 1) / 2 * np.log(chi_square / self._least)
+        excess = self._data_square - level * overlaps[:, 0] - self._least
         if len(self._discounts):
-            along = (level[:, None] * overlaps[:, 2:] - self._data_along) ** 2
-            across = level**2 * np.maximum(squares - (overlaps[:, 1:] ** 2).sum(axis=1), 0)
-            fall *= (1 - along @ self._discounts / (along.sum(axis=1) + across + 1e-300)) / self._typical
+            along = (level[:, None] * overlaps[:, 1:] - self._data_along) ** 2
+            plain = along.sum(axis=1) + 1e-300
+            weighed, across = plain - along @ self._discounts, excess - plain
+            excess = weighed + across * np.where(across < 0, np.minimum(weighed / plain, 1), 1)
+        fall = (count - 1) / (2 * self._typical) * np.log1p(np.maximum(excess / self._least, 1e-15 - 1))
         peak = -(count - 1) / 2 * math.log(2 * math.pi * math.e * self._least / count)
         return peak - fall - np.log(squares / count) / 2

@@ -26,12 +26,13 @@ class Noise:
 
     Attributes:
         weights: 1 / variance of each pixel, and 0 where it is masked, (pixels,).
-        directions: Images (1 + d, pixels) that are orthonormal under the weights: the best fit's own, which a
-            change of the illumination makes, then the others that the tangents span. White noise has none.
-        variances: The noise's variance along those others, where uncorrelated noise would have 1, (d,).
+        best: The image of the best fit, with Σ weights best² = 1. For white noise, 0.
+        directions: Images (d, pixels) that span the tangents, orthonormal to each other and to `best`.
+        variances: The noise's variance along each, where uncorrelated noise would have 1, (d,).
     """
 
     weights: np.ndarray
+    best: np.ndarray
     directions: np.ndarray
     variances: np.ndarray
 
@@ -67,7 +68,7 @@ class Estimate:
     def covariance(self, problem: Problem, noise: Noise) -> np.ndarray:
         """That of the coordinates near `point`, if the noise were `noise`."""
         weighted = self.tangents * noise.weights
-        along = weighted @ noise.directions[1:].T
+        along = weighted @ noise.directions.T
         information = weighted @ self.tangents.T - (along * noise.discounts) @ along.T
         information /= _variance(problem, self.residual, noise.weights) * noise.typical
         information[1:, 1:] += np.diag(problem.coordinates.width**-2.0)
@@ -81,12 +82,16 @@ def estimate(problem: Problem, point: np.ndarray) -> Estimate:
     weights = weights_of(problem, tangents[0], growth)
     residual = residual_of(problem, tangents[0], weights)
     mixing, variances = _learn_correlation(problem, tangents, residual, weights)
-    noise = Noise(weights, mixing @ tangents, variances)
+    noise = correlated(weights, mixing @ tangents, variances)
     return Estimate(point, tangents, residual, growth, mixing, noise, _variance(problem, residual, weights))
 
 
 def uncorrelated(weights: np.ndarray) -> Noise:
-    return Noise(weights, np.empty((0, len(weights))), np.empty(0))
+    return Noise(weights, np.zeros_like(weights), np.empty((0, len(weights))), np.empty(0))
+
+
+def correlated(weights: np.ndarray, images: np.ndarray, variances: np.ndarray) -> Noise:
+    return Noise(weights, images[0], images[1:], variances)
 
 
 def weights_of(problem: Problem, model: np.ndarray, growth: float) -> np.ndarray:
@@ -129,7 +134,7 @@ def _learn_correlation(
     """The noise's principal directions among the tangents, from the residual's power spectrum.
 
     Returns:
-        `mixing`, such that the directions are mixing @ tangents, and the variance along each but the first.
+        `mixing`, such that mixing @ tangents is the best image and then the directions, and their variances.
     """
     root = np.sqrt(weights)
     scaled = tangents * root
@@ -153,7 +158,18 @@ def _learn_correlation(
     power = _smooth(power / power.mean()) / np.maximum(_smooth(left), 0.05)
 
     flat = (spectra[1:] * np.sqrt(power, dtype=np.float32)).reshape(-1, power.size).view(np.float32)
-    variances, axes = np.linalg.eigh((flat @ flat.T).astype(float))
+    covariance = (flat @ flat.T).astype(float) + 1e-6 * np.eye(len(flat))
+    if "beta" in problem.priors.free:
+        # The other teeth of beta's comb lie across the tangents, and so are judged by the typical variance.
+        # Were beta's own direction any quieter, it would cut spikes into them.
+        own = mixing[1:, 1 + problem.priors.names.index("beta")]  # orthogonal to every other tangent
+        if length := np.linalg.norm(own):
+            own = own / length
+            shortfall = np.median(np.linalg.eigvalsh(covariance)) - 1 / (
+                own @ np.linalg.solve(covariance, own)
+            )
+            covariance += max(shortfall, 0) * np.outer(own, own)
+    variances, axes = np.linalg.eigh(covariance)
     return np.vstack([level, axes.T @ mixing[1:]]), np.maximum(variances, 0.05)
 
 

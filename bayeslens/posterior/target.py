@@ -7,7 +7,7 @@ import numpy as np
 from bayeslens.model.parameters import Z
 from bayeslens.posterior.expansion import Expansion
 from bayeslens.posterior.likelihood import Likelihood
-from bayeslens.posterior.noise import Noise, tangents_at, uncorrelated, weights_of
+from bayeslens.posterior.noise import correlated, tangents_at, uncorrelated, weights_of
 from bayeslens.posterior.problem import Problem
 
 
@@ -41,7 +41,7 @@ class Target:
         if problem.noise == "correlated":
             tangents = tangents_at(problem, setting.reference)
             weights = weights_of(problem, tangents[0], setting.growth)
-            noise = Noise(weights, setting.mixing @ tangents, setting.variances)
+            noise = correlated(weights, setting.mixing @ tangents, setting.variances)
         self.by_pixels = Likelihood(problem, noise)
         self.likelihood: Likelihood | Expansion = self.by_pixels
         if setting.reach:

@@ -20,6 +20,7 @@ from bayeslens.storage.record import Record
 # The numbers of draws at which convergence is checked. The last is the cap. They do not depend on when a
 # run was stopped, so a resumed run ends where an unbroken one does.
 CHECKS = (100, 140, 200, 260, 340, 450, 600, 800, 1100, 1500, 2000, 3000)
+PATIENCE = 450  # a run that fails this check goes back to warm-up
 WITHOUT_SPHERE = 20  # draws, when the data need no sphere: the posterior is then the whole, costly prior
 
 
@@ -31,6 +32,7 @@ class Job:
     fit: dict[str, Any]
     options: Options
     state: State
+    extended: bool = False  # whether its draws were once kept to a number that the user gave
     earlier: Record | None = None  # that it was resumed from
 
     @classmethod
@@ -50,8 +52,9 @@ class Job:
         setting = Setting(**{name: array[()] for name, array in record.likelihood_state.items()})  # type: ignore[arg-type]
         # The draws so far are kept as the record has them, so here they only hold their places.
         places = np.zeros((*record.draws.shape[:2], len(record.names) + 2))
+        extended = bool(record.sampler_state["extended"]) or record.options["draws"] is not None
         state = State.from_arrays(record.sampler_state, places)
-        return cls(Target(problem, setting), record.fit, options, state, record)
+        return cls(Target(problem, setting), record.fit, options, state, extended, record)
 
     @property
     def goal(self) -> int:
@@ -71,7 +74,16 @@ class Job:
         return diagnostics.converged(self._kept()[0])
 
     def advance(self) -> None:
-        self.state = _sampler(self.target, self.options).advance(self.state, hurry=self.fit["no_sphere"])
+        sampler, state = _sampler(self.target, self.options), self.state
+        # Draws are given up only by a run that chooses its own length, and never those of one that had ended.
+        stuck = self.options.draws is None and not self.extended and state.draws == PATIENCE
+        if stuck and sampler.can_rewarm(state):
+            theta = self._kept()[0].reshape(-1, len(self.target.problem.priors.names))
+            self.state, self.earlier = (
+                sampler.rewarm(state, self.target.problem.coordinates.points(theta)),
+                None,
+            )
+        self.state = sampler.advance(self.state, hurry=self.fit["no_sphere"])
 
     def record(self) -> Record:
         problem, (draws, log_likelihood, log_prior) = self.target.problem, self._kept()
@@ -88,7 +100,7 @@ class Job:
             options=dataclasses.asdict(self.options),
             fit=self.fit,
             likelihood_state={name: np.asarray(value) for name, value in vars(self.target.setting).items()},
-            sampler_state=self.state.to_arrays(),
+            sampler_state=self.state.to_arrays() | {"extended": np.array(self.extended)},
         )
 
     def _kept(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

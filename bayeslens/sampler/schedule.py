@@ -78,6 +78,23 @@ class Sampler:
             return dataclasses.replace(state, stage_start=state.sweep, thin=1, history=())
         return self._end_stage(state, elapsed)
 
+    def rewarm(self, state: State, points: np.ndarray) -> State:
+        """Turn the draws so far, `points` (n, d), into warm-up: they have met something that it had not."""
+        fitted = _refitted(state.proposal, points)
+        return dataclasses.replace(
+            state,
+            walkers=self._with_ladder(state.walkers, slow=True),
+            fitted=fitted,
+            proposal=_defended(fitted, state.modes),
+            stage=max(state.stage + 1, 2),
+            stage_start=state.sweep,
+            thin=0,
+            history=(),
+        )
+
+    def can_rewarm(self, state: State) -> bool:
+        return self.engine == "emcee" and state.stage + 1 < len(ENGINES["emcee"].stages)
+
     def _end_stage(self, state: State, length: int) -> State:
         engine, history = ENGINES[self.engine], np.stack(state.history, axis=1)
         time = autocorrelation_time(history[:, -length:, :-1])
@@ -85,10 +102,7 @@ class Sampler:
             return dataclasses.replace(state, stage_start=state.sweep, thin=1, history=())
 
         points = history[:, history.shape[1] // 4 :, :-2].reshape(-1, history.shape[2] - 2)
-        points = points[:: len(points) // FITTED_DRAWS + 1]
-        fitted = state.fitted
-        if self.engine == "emcee":
-            fitted = fitted.split(points).fitted(points)
+        fitted = _refitted(state.fitted, points) if self.engine == "emcee" else state.fitted
         state = dataclasses.replace(
             state, fitted=fitted, proposal=_defended(fitted, state.modes), stage_start=state.sweep
         )
@@ -120,6 +134,11 @@ def autocorrelation_time(chains: np.ndarray) -> float:
     ranks = np.hstack([ranks, np.abs(ranks)])
     means = ranks.reshape(-1, half, ranks.shape[1]).mean(axis=1)
     return float((half * means.var(axis=0, ddof=1) / ranks.var(axis=0)).max())
+
+
+def _refitted(mixture: Mixture, points: np.ndarray) -> Mixture:
+    points = points[:: len(points) // FITTED_DRAWS + 1]
+    return mixture.split(points).fitted(points)
 
 
 def _defended(fitted: Mixture, modes: Mixture) -> Mixture:

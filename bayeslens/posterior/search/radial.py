@@ -31,7 +31,7 @@ class RadialFit:
         roots = np.sqrt(np.where(seen, sizes, 1))
         self._whiten = axes * (roots * seen)[:, None]
         whitened = (np.einsum("fpi,pij->fpj", overlaps, axes) * seen / roots).reshape(len(overlaps), -1)
-        self._data, self._directions = whitened[0], whitened[2:]
+        self._data, self._directions = whitened[0], whitened[1:]
         self._discounts = np.minimum(noise.discounts, 0.999)
 
         across, down = problem.raster.offsets(*centre)
