@@ -20,8 +20,8 @@ import bayeslens as bl
 OPTICS = bl.Optics(wavelength=0.66, medium_index=1.33, pixel_size=0.1755)
 SPHERE = {"radius": 1.16, "index": 1.60, "alpha": 0.72, "beta": 0.78}
 NOISE = 0.027
-SWING = 12.0  # µm either side of the focus
-LAP = 32  # frames
+SWING = 8.0  # µm either side of the focus
+LAP = 20  # frames
 
 Row = dict[str, Any]
 

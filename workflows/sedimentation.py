@@ -31,7 +31,7 @@ EXCESS_DENSITY = 1055 - 998  # kg/m³, of polystyrene over water at 20 °C
 VISCOSITY = 1.002e-3  # Pa s
 THERMAL_ENERGY = 1.380649e-23 * 293.15  # J
 
-LENSLESS_FRAMES = 20  # or a few more: each costs several lens-model frames
+LENSLESS_FAR = 10  # about how many frames far from the focus it fits
 LENSLESS_DRAWS = 150  # a model that does not fit may never converge
 
 
@@ -126,7 +126,11 @@ def lensless_rows(lens: pd.DataFrame, lensless: pd.DataFrame) -> list[Row]:
     both = lensless.merge(lens, on="frame", suffixes=("", "_lens"))
     gap = (both["z"] - both["z_lens"]).abs()
     far, near = both["true_z"] > 10, both["true_z"] < NEAR
-    alpha, flagged = both.loc[near, "alpha"], both.loc[near, "warnings"].str.contains("near-focus|misfit")
+    flagged = both.loc[near, "warnings"].str.contains("near-focus|misfit")
+
+    def span(name: str) -> str:
+        return f"{both.loc[near, name].min():.2f} to {both.loc[near, name].max():.2f}"
+
     return [
         Row(
             quantity="Lensless z against lens z, above 10 µm",
@@ -136,8 +140,9 @@ def lensless_rows(lens: pd.DataFrame, lensless: pd.DataFrame) -> list[Row]:
         Row(
             quantity=f"Lensless fits within {NEAR:g} µm of the focus",
             paper="fail, with α → 0",
-            ours=f"z off by up to {gap[near].max():.1f} µm; α from {alpha.min():.2f} to {alpha.max():.2f}",
-            note=f"The true α is {SPHERE['alpha']}. {share(flagged)} are flagged near-focus or misfit.",
+            ours=f"z off by up to {gap[near].max():.1f} µm; index {span('index')}; α {span('alpha')}",
+            note=f"The true index is {SPHERE['index']:.2f} and α {SPHERE['alpha']}: unlike the paper's, "
+            f"these fits fail by finding a wrong sphere. {share(flagged)} are flagged near-focus or misfit.",
         ),
     ]
 
@@ -158,7 +163,7 @@ def draw(movie: np.ndarray, path: pd.DataFrame, lens: pd.DataFrame, lensless: pd
     axes["path"].plot(lens["x"], lens["y"], lens["z"], ".-", linewidth=0.8, markersize=3)
     axes["path"].set(xlabel="x (µm)", ylabel="y (µm)", zlabel="z (µm)")
     axes["path"].set_box_aspect((1, 1, 1.9), zoom=0.92)
-    axes["path"].locator_params(nbins=4)
+    axes["path"].locator_params(nbins=3)
 
     axes["z"].plot(path["t"].iloc[[0, -1]], HEIGHTS, "--", color="gray", linewidth=0.8, label="Stokes's law")
     axes["z"].plot(path["t"], path["z"], color="black", linewidth=0.6, label="truth")
@@ -178,16 +183,22 @@ def draw(movie: np.ndarray, path: pd.DataFrame, lens: pd.DataFrame, lensless: pd
     return figure
 
 
+def lensless_frames(z: np.ndarray) -> np.ndarray:
+    """As in the paper, those before the sphere reaches the focus; but far from it only some, to save time."""
+    before = np.arange((z < 0).argmax())
+    return before[(z[before] < 1.5 * NEAR) | (before % max(len(before) // LENSLESS_FAR, 1) == 0)]
+
+
 def main(count: int, workers: int | None, folder: Path) -> None:
     path, movie = simulated_movie(count)
-    options: dict = {"fps": 1 / path["t"][1], "seed": 0, "workers": workers}
-    lens = judged(bl.track(movie, OPTICS, out=folder / "lens", **options), folder / "lens", path)
-    # As in the paper, until the sphere first reaches the focus. The frames are counted back from there.
-    last = int((path["z"] < 0).argmax()) - 1
-    step = max(last // LENSLESS_FRAMES, 1)
-    above = range(last % step, last + 1, step)
-    options |= {"model": "lensless", "frames": above, "draws": LENSLESS_DRAWS}
-    lensless = judged(bl.track(movie, OPTICS, out=folder / "lensless", **options), folder / "lensless", path)
+    lens = bl.track(movie, OPTICS, out=folder / "lens", fps=1 / path["t"][1], seed=0, workers=workers)
+    lens = judged(lens, folder / "lens", path)
+
+    chosen = lensless_frames(path["z"].to_numpy())
+    options: dict = {"model": "lensless", "draws": LENSLESS_DRAWS, "seed": 0, "workers": workers}
+    lensless = bl.track(movie[chosen], OPTICS, out=folder / "lensless", **options)
+    frames = chosen[lensless["frame"]]
+    lensless = judged(lensless.assign(frame=frames, t=frames * path["t"][1]), folder / "lensless", path)
 
     figure = save_figure(draw(movie, path, lens, lensless), "sedimentation")
     trajectory = lens.drop(columns=["file", "source", "held"])
@@ -197,9 +208,13 @@ def main(count: int, workers: int | None, folder: Path) -> None:
         f"of a polystyrene sphere that diffuses as it sinks from z = +{HEIGHTS[0]:g} to −{-HEIGHTS[1]:g} µm. "
         f"Its radius ({SPHERE['radius']} µm, nominally {NOMINAL_RADIUS}), index, α and β and the white noise "
         f"({NOISE}) are the medians of the authors' fits. It is tracked with the default priors and no "
-        "guess. The trajectory is [sedimentation.csv](sedimentation.csv)."
+        f"guess. The lensless model is fitted to {len(chosen)} of the frames above the focus, with "
+        f"{LENSLESS_DRAWS} draws a chain. The trajectory is [sedimentation.csv](sedimentation.csv)."
     )
-    caption = "Three simulated frames, the inferred path, and its height by both models, with 94% error bars."
+    caption = (
+        "Three simulated frames, the inferred path, and its height by both models, with 94% error bars. "
+        "Brownian motion alone takes the sphere away from the line of Stokes's law."
+    )
     rows = lens_rows(lens, main_particle(folder / "lens"), count) + lensless_rows(lens, lensless)
     save_results("sedimentation", "Fig. 3: sinking through the focus", rows, {figure: caption}, text)
 
