@@ -16,6 +16,9 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "contract", "arcp", "nsz"},
     "error_model": "numpy",
     "nogil": True,
+    # Otherwise a kernel that was just compiled and one read from the cache differ in their last bits, and
+    # a seed gives other draws on the first run.
+    "forceinline": True,
 }
 
 

@@ -1,0 +1,194 @@
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import optimize, stats
+
+import bayeslens as bl
+from bayeslens.report import diagnostics
+from bayeslens.run import job
+from bayeslens.sampler import schedule
+from bayeslens.storage import runfile
+from tests.spheres import OPTICS, SPHERE, codes, noisy, scores, whole
+
+FORMAT_1 = Path(__file__).with_name("format-1.h5")
+
+
+@pytest.fixture(scope="module")
+def posterior():
+    return bl.Posterior(whole(noisy()), priors={"radius": stats.lognorm(0.5, scale=0.6)})
+
+
+def sample(posterior, **keywords):
+    return bl.sample(posterior, progress=False, **{"seed": 1} | keywords)
+
+
+def draws_of(result):
+    draws = result.to_arviz().posterior
+    return np.array([draws[name] for name in SPHERE])
+
+
+def interrupt_after(monkeypatch, sweeps):
+    advance, counter = job.Job.advance, iter(range(sweeps))
+
+    def failing(self):
+        if next(counter, None) is None:
+            monkeypatch.setattr(job.Job, "advance", advance)
+            raise KeyboardInterrupt
+        advance(self)
+
+    monkeypatch.setattr(job.Job, "advance", failing)
+
+
+def test_both_engines_agree_with_a_laplace_approximation_made_from_simulate():
+    image = noisy()
+
+    def residuals(values):
+        sphere = dict(zip(SPHERE, values, strict=False))
+        return (values[-1] * bl.simulate(OPTICS, image.shape, **sphere) - image).ravel()
+
+    fit = optimize.least_squares(residuals, [*SPHERE.values(), 1], x_scale=0.01)
+    sd = np.sqrt(np.diag(np.linalg.inv(fit.jac.T @ fit.jac)) * fit.fun.var())[:7]
+    posterior = bl.Posterior(whole(image), noise="white")
+    results = [sample(posterior, engine=engine) for engine in ("emcee", "ptemcee")]
+    assert all(result.converged for result in results)
+    first, second = (result.summary() for result in results)
+    for one, other in (
+        (first, second),
+        *((table, {"mean": fit.x[:7], "sd": sd}) for table in (first, second)),
+    ):
+        assert (np.abs(one["mean"] - other["mean"]) < 0.25 * sd).all()
+        np.testing.assert_allclose(one["sd"], other["sd"], rtol=0.15)
+
+
+def test_with_no_data_to_speak_of_a_parameter_repeats_its_prior():
+    # A sphere of the medium's own index is invisible, whatever alpha is; so this checks the Jacobian.
+    fixed = SPHERE | {"index": 1.33, "alpha": stats.beta(2, 5), "radius": stats.loguniform(0.1, 1)}
+    result = sample(bl.Posterior(whole(noisy(index=1.33)), priors=fixed), draws=600)
+    for name in ("alpha", "radius"):
+        values = result.to_arviz().posterior[name][:, 100:].to_numpy().ravel()
+        assert stats.kstest(values, fixed[name].cdf).statistic < 0.03
+
+
+@pytest.mark.parametrize(
+    ("sphere", "keywords"),
+    [
+        ({"x": 0.3, "y": 0.8}, {}),
+        ({"absorption": 0.05}, {"priors": {"absorption": (0, 0.5)}}),
+        ({"aberration": -25.0, "beta": 1.0}, {"priors": {"aberration": (-200, 200)}}),
+        ({"index": 1.0}, {"priors": {"index": (0.8, 1.3)}}),
+        ({"model": "lensless", "beta": None, "z": 8.0}, {"model": "lensless"}),
+        ({"model": "lensless-far", "beta": None, "z": 8.0}, {"model": "lensless-far"}),
+        ({"noise": 0.0}, {}),
+        ({}, {"priors": {name: value for name, value in SPHERE.items() if name not in "xy"}}),
+        ({}, {"priors": {name: value for name, value in SPHERE.items() if name != "z"}}),
+    ],
+)
+def test_the_truth_is_recovered(sphere, keywords):
+    result = sample(bl.Posterior(bl.Hologram(noisy((56, 72), **sphere), OPTICS), **keywords))
+    assert result.converged and not codes(result) & {"misfit", "no-sphere"}
+    assert (scores(result, SPHERE | sphere).abs() < 4).all()
+
+
+def test_fringes_finer_than_the_pixels_are_fitted():
+    optics, sphere = bl.Optics(wavelength=0.66, medium_index=1.33, pixel_size=0.6), {"x": 12.1, "y": 11.8}
+    result = sample(bl.Posterior(whole(noisy((40, 40), optics=optics, **sphere), optics)))
+    assert result.converged and (scores(result, SPHERE | sphere).abs() < 4).all()
+
+
+def test_a_seed_fixes_the_draws_and_global_random_state_is_left_alone(posterior, capsys):
+    before = np.random.get_state()[1].copy()  # noqa: NPY002
+    first, again, other = (draws_of(sample(posterior, seed=seed, draws=10)) for seed in (1, 1, None))
+    assert first.shape == (7, 32, 10)
+    assert (first == again).all() and (first != other).all()
+    assert (np.random.get_state()[1] == before).all()  # noqa: NPY002
+    assert capsys.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize(
+    ("sweeps", "keywords"),
+    [
+        (0, {}),
+        (10, {"temperatures": 3}),
+        (70, {}),
+        (70, {"draws": 60}),
+        (100, {"engine": "ptemcee", "draws": 5}),
+    ],
+)
+def test_an_interrupted_run_resumes_to_the_draws_of_an_unbroken_one(
+    posterior, tmp_path, monkeypatch, sweeps, keywords
+):
+    unbroken = sample(posterior, **keywords)
+    interrupt_after(monkeypatch, sweeps)
+    with pytest.raises(KeyboardInterrupt):
+        sample(posterior, out=tmp_path / "run.h5", **keywords)
+    bl.resume(tmp_path / "run.h5", progress=False)
+    np.testing.assert_array_equal(draws_of(bl.load(tmp_path / "run.h5")), draws_of(unbroken))
+
+
+def test_draws_is_a_total_and_resume_never_drops_any(posterior, tmp_path):
+    path = tmp_path / "run.h5"
+    assert not sample(posterior, out=path, draws=8).converged
+    longer = draws_of(bl.resume(path, draws=20, progress=False))
+    np.testing.assert_array_equal(longer, draws_of(sample(posterior, draws=20)))
+    np.testing.assert_array_equal(longer, draws_of(bl.resume(path, draws=5, progress=False)))
+    finished = bl.resume(path, progress=False)
+    assert finished.converged
+    np.testing.assert_array_equal(longer, draws_of(finished)[..., :20])
+    np.testing.assert_array_equal(draws_of(finished), draws_of(bl.resume(path, progress=False)))
+
+
+def test_a_stuck_run_warms_up_again_and_still_resumes_exactly(posterior, tmp_path, monkeypatch):
+    monkeypatch.setitem(schedule.ENGINES, "emcee", schedule.Engine(16, stages=(24, 40, 40), most_thin=2))
+    monkeypatch.setattr(job, "CHECKS", (10, 20))
+    monkeypatch.setattr(job, "PATIENCE", 10)
+    monkeypatch.setattr(diagnostics, "converged", lambda draws: False)
+    plain, unbroken = sample(posterior, draws=20, out=tmp_path / "plain.h5"), sample(posterior)
+    assert (draws_of(plain) != draws_of(unbroken)).all()
+    interrupt_after(monkeypatch, int(runfile.read(tmp_path / "plain.h5").sampler_state["stage_start"]) + 5)
+    with pytest.raises(KeyboardInterrupt):
+        sample(posterior, out=tmp_path / "run.h5")
+    np.testing.assert_array_equal(
+        draws_of(bl.resume(tmp_path / "run.h5", progress=False)), draws_of(unbroken)
+    )
+
+
+def test_the_stored_log_densities_are_the_posteriors(posterior, tmp_path):
+    sample(posterior, draws=5, out=tmp_path / "run.h5")
+    record = runfile.read(tmp_path / "run.h5")
+    np.testing.assert_allclose(record.log_prior, posterior.log_prior(record.draws), atol=1e-9)
+    np.testing.assert_allclose(record.log_likelihood, posterior.log_likelihood(record.draws), atol=0.005)
+
+
+def test_a_file_of_format_1_opens_and_resumes(tmp_path):
+    """The file is of `noisy((32, 32), x=2.8, y=2.7)`. Never write it anew: it stands for users' files."""
+    path = shutil.copy(FORMAT_1, tmp_path)
+    stored, resumed = bl.load(path), bl.resume(path, progress=False)
+    assert draws_of(stored).shape == (7, 28, 6)
+    np.testing.assert_array_equal(draws_of(resumed)[..., :6], draws_of(stored))
+    assert resumed.converged and (scores(resumed, SPHERE | {"x": 2.8, "y": 2.7}).abs() < 4).all()
+    # The target must be rebuilt as it was, or old draws and new would be of different posteriors.
+    record = runfile.read(FORMAT_1)
+    target = job.Job.resume(record, job.Options(**record.options)).target
+    again = target.likelihood(target.problem.priors.spheres(record.draws[:, 0]))
+    np.testing.assert_allclose(again, record.log_likelihood[:, 0], atol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [
+        ({"walkers": 17}, "even"),
+        ({"walkers": 4}, "walkers.*from 14"),
+        ({"walkers": 10**6}, "walkers"),
+        ({"draws": 0}, "draws"),
+        ({"draws": 10**9}, "draws"),
+        ({"temperatures": 0}, "temperatures"),
+        ({"seed": -1}, "seed"),
+        ({"engine": "emcc"}, "Did you mean 'emcee'"),
+    ],
+)
+def test_a_bad_option_is_refused_before_any_file_is_made(posterior, tmp_path, keywords, message):
+    with pytest.raises(bl.InputError, match=message):
+        sample(posterior, out=tmp_path / "run.h5", **keywords)
+    assert not list(tmp_path.iterdir())

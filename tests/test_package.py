@@ -1,0 +1,42 @@
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import bayeslens as bl
+
+PACKAGE = Path(bl.__file__).parent
+STAGES = ["model", "images", "posterior", "sampler", "storage", "report", "run", "cli"]
+
+
+def stages_imported_by(stage):
+    nodes = [
+        node for path in (PACKAGE / stage).rglob("*.py") for node in ast.walk(ast.parse(path.read_bytes()))
+    ]
+    names = [
+        f"{node.module}.{alias.name}"
+        for node in nodes
+        if isinstance(node, ast.ImportFrom)
+        for alias in node.names
+    ]
+    return {name.split(".")[1] for name in names if name.startswith("bayeslens.")} & set(STAGES)
+
+
+def test_imports_point_one_way_and_the_sampler_knows_nothing_of_holograms():
+    for place, stage in enumerate(STAGES):
+        assert stages_imported_by(stage) <= set(STAGES[: place + 1]), stage
+    assert stages_imported_by("sampler") == {"sampler"}
+
+
+def test_the_exports_are_those_that_are_promised_and_each_is_documented():
+    assert set(bl.__all__) == {
+        *("Optics", "simulate", "simulate_scatterer", "lensless_height", "Hologram", "load_hologram"),
+        *("Posterior", "sample", "resume", "load", "Result", "track", "InputError"),
+    }
+    assert all(getattr(bl, name).__doc__ for name in bl.__all__)
+
+
+def test_importing_the_package_loads_no_numerical_library():
+    subprocess.run(
+        [sys.executable, "-c", "import sys, bayeslens; assert 'numpy' not in sys.modules"], check=True
+    )
