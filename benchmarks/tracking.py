@@ -4,7 +4,6 @@ Each run is a process of its own, so that its time includes starting the workers
 """
 
 import json
-import resource
 import subprocess
 import sys
 import tempfile
@@ -14,16 +13,15 @@ from typing import Any
 
 import numpy as np
 import tifffile
+from timing import Row, peak_megabytes, row
 
 import bayeslens as bl
 
 OPTICS = bl.Optics(wavelength=0.66, medium_index=1.33, pixel_size=0.1755)
 SPHERE = {"radius": 1.16, "index": 1.60, "alpha": 0.72, "beta": 0.78}
 NOISE = 0.027
-SWING = 8.0  # µm either side of the focus
+SWING = 15.0  # µm either side of the focus, as in the paper
 LAP = 20  # frames
-
-Row = dict[str, Any]
 
 
 def write_movie(path: Path, frames: int, side: int) -> Path:
@@ -53,8 +51,7 @@ def _track(movie: str, frames: int, workers: int) -> dict[str, float]:
         largest = max(Path(out, file).stat().st_size for file in table["file"])
     if len(table) != frames:
         raise RuntimeError(f"{len(table)} rows came of {frames} frames:\n{table.attrs['skipped']}")
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return {"seconds": seconds, "memory": peak / 1e6, "file": largest / 1e6}
+    return {"seconds": seconds, "memory": peak_megabytes(), "file": largest / 1e6}
 
 
 def scaling(movie: Path, frames: int) -> list[Row]:
@@ -65,6 +62,7 @@ def scaling(movie: Path, frames: int) -> list[Row]:
     )
     return [
         row("track: a frame on one worker", long["seconds"] / (10 * frames), "s"),
+        row("track: frames a second on two workers", 10 * frames / shared["seconds"], "/s"),
         row("track: speed of two workers against one", long["seconds"] / shared["seconds"], "×", "≥ 1.7"),
         row("track: time at ten times the frames", long["seconds"] / short["seconds"], "×", "about 10"),
         row("track: peak memory", long["memory"], "MB"),
@@ -79,25 +77,27 @@ def scaling(movie: Path, frames: int) -> list[Row]:
 
 
 def against_sample(movie: Path, frames: int) -> list[Row]:
-    """The same frames by `track` and by `sample`, both writing their files, in this process."""
+    """The same frames by `sample` one after another, and by `track`. Both write their files."""
     options: dict[str, Any] = {"seed": 0, "progress": False}
     with tempfile.TemporaryDirectory() as out:
         start = time.perf_counter()
-        bl.track(movie, OPTICS, frames=range(frames), out=out, workers=1, **options)
-        middle = time.perf_counter()
         for frame in range(frames):
             posterior = bl.Posterior(bl.load_hologram(movie, OPTICS, frame=frame))
-            bl.sample(posterior, out=Path(out, f"{frame}.h5"), **options).summary()
-        ratio = (middle - start) / (time.perf_counter() - middle)
-    return [row("track: time of a frame against sample's", ratio, "×", "≤ 1")]
+            result = bl.sample(posterior, out=Path(out, f"{frame}.h5"), **options)
+            result.summary(), result.warnings  # as a row of the table needs
+        alone, rows = time.perf_counter() - start, []
+        for workers, name in ((1, "one worker"), (2, "two workers, start-up included")):
+            start = time.perf_counter()
+            bl.track(
+                movie, OPTICS, frames=range(frames), out=Path(out, str(workers)), workers=workers, **options
+            )
+            ratio = alone / (time.perf_counter() - start)
+            rows.append(row(f"track: speed of a frame against sample's, {name}", ratio, "×", "≥ 2; aim 4"))
+    return rows
 
 
-def row(name: str, value: float, unit: str, target: str = "") -> Row:
-    return {"name": name, "value": value, "unit": unit, "target": target}
-
-
-def measure(*, frames: int = 10, compared: int = 48, side: int = 128) -> list[Row]:
-    """Every figure. It fits 21 × `frames` + 2 × `compared` frames; warm starts begin at 32 in a movie."""
+def measure(*, frames: int = 20, compared: int = 64, side: int = 128) -> list[Row]:
+    """Every figure. It fits 21 × `frames` + 3 × `compared` frames; warm starts begin at 32 in a movie."""
     with tempfile.TemporaryDirectory() as folder:
         movie = write_movie(Path(folder, "movie.tif"), max(10 * frames, compared), side)
         bl.track(movie, OPTICS, frames=range(1), progress=False)  # so that no run pays for compiling
@@ -105,10 +105,4 @@ def measure(*, frames: int = 10, compared: int = 48, side: int = 128) -> list[Ro
 
 
 if __name__ == "__main__":
-    if len(sys.argv) > 1:
-        print(json.dumps(_track(sys.argv[1], int(sys.argv[2]), int(sys.argv[3]))))
-    else:
-        for each in measure():
-            print(
-                "{name}: {value:.3g} {unit}".format(**each), each["target"] and f"(target {each['target']})"
-            )
+    print(json.dumps(_track(sys.argv[1], int(sys.argv[2]), int(sys.argv[3]))))

@@ -30,7 +30,7 @@ _DEFOCUS_STEPS = 64.0 * 1.35 ** np.arange(24)
 _SIZE_STEPS = 24.0 * 2.0 ** np.arange(8)
 
 _BLOCK = 1024  # nodes of u in one Bessel table
-_TABLE_BYTES = 256e6  # the Bessel tables that are kept
+_TABLE_BYTES = 200e6  # the Bessel tables that are kept
 _tables: dict[tuple["_Quadrature", int, type], np.ndarray] = {}
 
 
@@ -47,20 +47,25 @@ def profiles(spheres: np.ndarray, optics: Optics, count: int, precision: type = 
 
     `precision` is that of the larger product. float32 is twice as fast, and rough at 1e-7 of the intensity.
     """
-    k = optics.wavenumber
-    defocus = k * np.abs(spheres[:, Z]) + 2 * np.abs(spheres[:, ABERRATION])
-    kinds = _DEFOCUS_STEPS.searchsorted(defocus) * 8 + _SIZE_STEPS.searchsorted(k * spheres[:, RADIUS])
+    kinds = kinds_of(spheres, optics)
     result = np.empty((len(spheres), count, 2, panels.NODES))
     # Small batches stay in the cache, and those of like β waste few nodes beyond it.
     order = np.lexsort((spheres[:, BETA], kinds))
     for kind in set(kinds.tolist()):
-        quadrature = _quadrature(count, *divmod(kind, 8))
+        quadrature = quadrature_of(kind, count)
         alike = order[kinds[order] == kind]
         for start in range(0, len(alike), 64):
             rows = alike[start : start + 64]
             integrals = _integrals(spheres[rows], optics, quadrature, precision)
             _intensities(integrals, spheres[rows, ALPHA], rows, result)
     return result
+
+
+def kinds_of(spheres: np.ndarray, optics: Optics) -> np.ndarray:
+    """A number for each sphere, the same for those that share a quadrature."""
+    k = optics.wavenumber
+    defocus = _DEFOCUS_STEPS.searchsorted(k * np.abs(spheres[:, Z]) + 2 * np.abs(spheres[:, ABERRATION]))
+    return defocus * len(_SIZE_STEPS) + _SIZE_STEPS.searchsorted(k * spheres[:, RADIUS])
 
 
 def _integrals(spheres: np.ndarray, optics: Optics, quadrature: _Quadrature, precision: type) -> np.ndarray:
@@ -81,7 +86,9 @@ def _integrals(spheres: np.ndarray, optics: Optics, quadrature: _Quadrature, pre
 
 
 @functools.lru_cache(maxsize=48)
-def _quadrature(count: int, defocus_step: int, size_step: int) -> _Quadrature:
+def quadrature_of(kind: int, count: int) -> _Quadrature:
+    """Panels of θ that are fine enough for spheres of this kind, out to `count` panels of u."""
+    defocus_step, size_step = divmod(kind, len(_SIZE_STEPS))
     reach, defocus = count * panels.WIDTH, _DEFOCUS_STEPS[defocus_step]
     terms = mie.term_count(_SIZE_STEPS[size_step])
 

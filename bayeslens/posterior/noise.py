@@ -66,10 +66,10 @@ class Estimate:
     variance: float  # in a pixel of weight 1
 
     def covariance(self, problem: Problem, noise: Noise) -> np.ndarray:
-        """That of the coordinates near `point`, if the noise were `noise`."""
-        weighted = self.tangents * noise.weights
-        along = weighted @ noise.directions.T
-        information = weighted @ self.tangents.T - (along * noise.discounts) @ along.T
+        """That of the coordinates near `point`, under `noise`: the one learned, or white noise."""
+        gram = _gram(self.tangents, noise.weights)
+        along = gram @ self.mixing[1 : 1 + len(noise.variances)].T
+        information = gram - (along * noise.discounts) @ along.T
         information /= _variance(problem, self.residual, noise.weights) * noise.typical
         information[1:, 1:] += np.diag(problem.coordinates.width**-2.0)
         return np.linalg.inv(information)[1:, 1:]
@@ -124,6 +124,10 @@ def learn_growth(problem: Problem, model: np.ndarray) -> float:
     return float(GROWTHS[cost.argmin()])
 
 
+def _gram(images: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    return np.array([images @ (weights * image) for image in images])
+
+
 def _variance(problem: Problem, residual: np.ndarray, weights: np.ndarray) -> float:
     return float(weights @ residual**2 / problem.count + QUIETEST**2)
 
@@ -137,8 +141,7 @@ def _learn_correlation(
         `mixing`, such that mixing @ tangents is the best image and then the directions, and their variances.
     """
     root = np.sqrt(weights)
-    scaled = tangents * root
-    gram = scaled @ scaled.T
+    gram = _gram(tangents, weights)
     level = np.eye(len(gram))[:1] / np.sqrt(gram[0, 0])
     beyond = np.eye(len(gram))[1:] - gram[1:] @ level.T @ level  # each tangent, less its part along the level
     gram = beyond @ gram @ beyond.T
@@ -146,18 +149,21 @@ def _learn_correlation(
     sizes, axes = np.linalg.eigh(gram / np.outer(lengths, lengths))
     kept = sizes > 1e-9  # a tangent that is zero, or the same as another, adds no direction
     mixing = np.vstack([level, (axes[:, kept] / np.sqrt(sizes[kept])).T / lengths @ beyond])
-    basis = mixing @ scaled
+    basis = mixing @ tangents
+    basis *= root
     residual = root * residual
     residual -= (basis @ residual) @ basis
 
     shape = problem.raster.shape
-    spectra = fft.fft2(basis.astype(np.float32).reshape(-1, *shape), norm="ortho")
+    basis = basis.astype(np.float32).reshape(-1, *shape)
+    spectra = fft.fft2(basis, norm="ortho")
     power = np.abs(fft.fft2(residual.reshape(shape), norm="ortho")) ** 2 + QUIETEST**2
     # The fit has taken some of the noise out of the residual, most of it in just the cells that matter.
-    left = np.maximum(1 - (spectra.real**2 + spectra.imag**2).sum(axis=0), 0)
+    left = np.maximum(1 - sum(np.abs(spectrum) ** 2 for spectrum in spectra), 0)
     power = _smooth(power / power.mean()) / np.maximum(_smooth(left), 0.05)
 
-    flat = (spectra[1:] * np.sqrt(power, dtype=np.float32)).reshape(-1, power.size).view(np.float32)
+    spectra *= np.sqrt(power, dtype=np.float32)
+    flat = spectra[1:].reshape(-1, power.size).view(np.float32)
     covariance = (flat @ flat.T).astype(float) + 1e-6 * np.eye(len(flat))
     if "beta" in problem.priors.free:
         # The other teeth of beta's comb lie across the tangents, and so are judged by the typical variance.

@@ -16,7 +16,7 @@ class Problem:
     Attributes:
         data: The window's pixels, flat.
         valid: 1 for each pixel that is fitted, and 0 for each that is masked.
-        count: How many are fitted.
+        count: How many are fitted, and `level`, their mean.
     """
 
     def __init__(self, hologram: Hologram, priors: Priors, model: str, noise: str) -> None:
@@ -28,6 +28,7 @@ class Problem:
         self.valid = 1.0 - hologram.mask.ravel()
         self.data = hologram.image.ravel() * self.valid
         self.count = int(self.valid.sum())
+        self.level = self.data.sum() / self.count
 
     def spheres(self, points: np.ndarray) -> np.ndarray:
         """The spheres (n, 9) at `points` of the coordinates' box, lifted to where the model holds."""
@@ -38,6 +39,10 @@ class Problem:
                 spheres[:, Z] = np.maximum(spheres[:, Z], lowest)
             spheres[:, RADIUS] = np.minimum(spheres[:, RADIUS], spheres[:, Z] * (1 - 1e-9))
         return spheres
+
+    def lifted(self, points: np.ndarray) -> np.ndarray:
+        """`points` moved to where their spheres are, which for the lens model is where they are already."""
+        return self.points(self.spheres(points)) if self.priors.above_focus else points
 
     def points(self, spheres: np.ndarray) -> np.ndarray:
         """The points of the coordinates' box that are nearest to `spheres`."""

@@ -61,14 +61,14 @@ def survey(problem: Problem, earlier: dict[str, Any] | None = None) -> Survey:
         learned = _learn(problem, candidates[0])
         noise = learned.noise if problem.noise == "correlated" else uncorrelated(problem.valid)
         sphere = problem.spheres(learned.point[None])
-        whole = RadialFit(
-            problem, noise, sphere[0, [X, Y]], problem.raster.panels_for(sphere[:, X], sphere[:, Y])
-        )
+        count = problem.raster.panels_for(sphere[:, X], sphere[:, Y])
+        whole = RadialFit(problem, noise, sphere[0, [X, Y]], count, learned.variance * problem.level**2)
         minima = modes.scan(whole, modes.refit(whole, np.vstack([learned.point, candidates[1:]])), MOST_MODES)
         if whole.squares.cost(learned.point[None])[0] < minima.costs[0] + 4:
             break
         candidates = np.vstack([minima.points[:11], learned.point])
 
+    fit = checks.describe(problem, learned, verdict) | {"trail": trail}
     covariance = learned.covariance(problem, noise)
     means, covariances = _laplace(whole, minima, covariance)
     setting = Setting(
@@ -80,12 +80,11 @@ def survey(problem: Problem, earlier: dict[str, Any] | None = None) -> Survey:
         reach=0.0,
         side=side,
     )
+    del learned, noise  # some twenty images of the window
     target = _expand(problem, setting, covariance, means)
-    means = problem.points(problem.spheres(means))
     logs = sum(target(means)) + np.linalg.slogdet(covariances)[1] / 2
     weights = np.exp(logs - logs.max())
     kept = weights.argsort(kind="stable")[::-1][: (weights > 1e-7).sum()]
-    fit = checks.describe(problem, learned, verdict) | {"trail": trail}
     return Survey(target, means[kept], covariances[kept], weights[kept] / weights.sum(), fit)
 
 

@@ -66,14 +66,6 @@ def footnotes(run: Analysis) -> list[str]:
     if widening := run.record.fit["widening"].values():
         span = " to ".join(dict.fromkeys(f"{ratio:.1f}" for ratio in (min(widening), max(widening))))
         notes.append(f"The intervals are {span} times as wide as white noise would make them.")
-    if mirror := run.record.fit.get("mirror"):
-        sphere = mirror["sphere"]
-        notes.append(
-            f"A mirror image at z = {sphere['z']:.1f} µm (radius {sphere['radius']:.2f} µm, index "
-            f"{sphere['index']:.2f}) fits a perfect lens about as well. It was left out, since this side "
-            "of the focus fits far better once the lens may have spherical aberration (about "
-            f"{mirror['aberration']:.0f} rad)."
-        )
     # Aberration and absorption are 0 unless the user says otherwise, which needs no remark.
     fixed = {
         name: value for name, value in run.fixed.items() if value or name not in ("aberration", "absorption")

@@ -123,6 +123,28 @@ def _near_focus(run: Analysis) -> str | None:
 
 
 def _multimodal(run: Analysis) -> str | None:
+    return " ".join(filter(None, [_mirror_image(run), _sampled_modes(run)]))
+
+
+def _mirror_image(run: Analysis) -> str | None:
+    mirror = run.record.fit.get("mirror")
+    if not mirror:
+        return None
+    sphere = mirror["sphere"]
+    seen = (
+        f"A mirror image across the focus (z = {sphere['z']:.1f} µm, radius {sphere['radius']:.2f} µm, index "
+        f"{sphere['index']:.2f}, alpha {sphere['alpha']:.1f}) fits a perfect lens about as well, or better."
+    )
+    aberration = f"spherical aberration (about {mirror['aberration']:.0f} rad)"
+    if not mirror["left_out"]:
+        return f"{seen} The lens shows {aberration}, so the side is in doubt. Give z a --prior on one side."
+    return (
+        f"{seen} It was given no weight, since this side fits far better once the lens may have {aberration}. "
+        "That also biases z, radius and index: fit it with --prior aberration=uniform:-300,300."
+    )
+
+
+def _sampled_modes(run: Analysis) -> str | None:
     modes = run.modes
     if not modes:
         return None

@@ -40,7 +40,7 @@ def sample(
         out: The HDF5 file to write as the run goes. On Ctrl-C it is saved, and `resume` goes on from it.
         overwrite: Replace `out` if it exists.
         seed: The same seed gives the same draws. By default one is chosen, and stored.
-        draws: In each chain. By default the run ends when it has converged, or at 3,000.
+        draws: In each chain. By default the run ends when it has converged, or at 2,000.
         engine: "emcee", or the much slower "ptemcee" as an independent check.
         walkers: In each of the two ensembles, at each temperature: even, and at least twice the parameters.
         temperatures: By default 3, and only 1 while the chains mix as well without the others.

@@ -7,7 +7,7 @@ from bayeslens.sampler import ladder
 from bayeslens.sampler.mixture import Mixture
 from bayeslens.sampler.walkers import Density, Walkers, evaluate, tempered
 
-JUMPS = 2  # in a sweep
+JUMPS = 4  # in a sweep
 
 
 def sweep(

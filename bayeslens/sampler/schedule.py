@@ -17,8 +17,8 @@ from bayeslens.sampler.walkers import Density, Walkers, evaluate
 
 ENSEMBLES = 2
 TEMPERATURES = 3  # when the run chooses them itself
-QUICK = 2.4  # an autocorrelation time, in sweeps, that no further fitting would much improve
-SLOW = 6.0  # one above which a single temperature is not enough
+QUICK = 2.0  # an autocorrelation time, in sweeps, that no further fitting would much improve
+SLOW = 4.5  # one above which a single temperature is not enough
 DEFENCE = 0.05  # of the jumps go back to the first modes, so that none is ever lost
 FITTED_DRAWS = 6000  # the most that a proposal is fitted to
 
@@ -31,7 +31,7 @@ class Engine:
 
 
 ENGINES = {
-    "emcee": Engine(walkers=16, stages=(24, 40, 80, 160, 320, 480), most_thin=12),
+    "emcee": Engine(walkers=16, stages=(16, 32, 64, 128, 192, 256), most_thin=8),
     "ptemcee": Engine(walkers=24, stages=(64, 256, 512, 1024), most_thin=40),
 }
 
@@ -107,7 +107,7 @@ class Sampler:
             state, fitted=fitted, proposal=_defended(fitted, state.modes), stage_start=state.sweep
         )
 
-        if state.stage + 1 == len(engine.stages) or (state.stage and time < length / 10):
+        if state.stage + 1 == len(engine.stages) or (state.stage and time < length / 8):
             return dataclasses.replace(
                 state, thin=int(np.clip(round(time / 1.6), 1, engine.most_thin)), history=()
             )

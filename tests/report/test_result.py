@@ -47,10 +47,12 @@ def test_the_text_has_units_rounded_values_the_widening_and_what_is_fixed():
     assert "beta = 0.8 rad" in text
 
 
-def test_the_text_tells_of_a_mirror_image_that_was_left_out():
-    mirror = {"sphere": MEANS | {"z": 6.5, "index": 2.16}, "aberration": 150.2}
-    text = str(bl.Result(make_record(fit=FIT | {"mirror": mirror})))
-    assert "mirror image at z = 6.5 µm (radius 0.60 µm, index 2.16)" in text
+@pytest.mark.parametrize(("left_out", "words"), [(True, "given no weight"), (False, "side is in doubt")])
+def test_a_mirror_image_is_warned_of(left_out, words):
+    mirror = {"sphere": MEANS | {"z": 6.5, "index": 2.16}, "aberration": 150.2, "left_out": left_out}
+    (warning,) = bl.Result(make_record(fit=FIT | {"mirror": mirror})).warnings
+    assert warning.code == "multimodal"
+    assert "z = 6.5 µm, radius 0.60 µm, index 2.16" in warning.message and words in warning.message
 
 
 def test_the_residual_is_that_of_the_likeliest_draw_with_its_level_fitted_and_masked_pixels_left_out():

@@ -140,7 +140,7 @@ def test_draws_is_a_total_and_resume_never_drops_any(posterior, tmp_path):
 
 
 def test_a_stuck_run_warms_up_again_and_still_resumes_exactly(posterior, tmp_path, monkeypatch):
-    monkeypatch.setitem(schedule.ENGINES, "emcee", schedule.Engine(16, stages=(24, 40, 40), most_thin=2))
+    monkeypatch.setitem(schedule.ENGINES, "emcee", schedule.Engine(16, stages=(16, 32, 32), most_thin=2))
     monkeypatch.setattr(job, "CHECKS", (10, 20))
     monkeypatch.setattr(job, "PATIENCE", 10)
     monkeypatch.setattr(diagnostics, "converged", lambda draws: False)

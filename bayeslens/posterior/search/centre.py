@@ -16,7 +16,7 @@ def find_centre(problem: Problem) -> np.ndarray:
     """(x, y) in µm: near the hologram's own centre, unless the window is far more symmetric elsewhere."""
     hologram, pixel = problem.hologram, problem.hologram.optics.pixel_size
     binning = max(1, int(1.3 / (hologram.optics.wavenumber * pixel)))
-    contrast = np.where(hologram.mask, 0, hologram.image - problem.data.sum() / problem.count)
+    contrast = np.where(hologram.mask, 0, hologram.image - problem.level)
     rows, columns = (side // binning for side in contrast.shape)
     contrast = sum(
         contrast[i::binning, j::binning][:rows, :columns] for i in range(binning) for j in range(binning)

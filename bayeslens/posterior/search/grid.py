@@ -153,7 +153,7 @@ def _profile(problem: Problem, centre: np.ndarray, rings: int) -> tuple[np.ndarr
     across, down = problem.raster.offsets(*centre)
     ring = (np.sqrt(across**2 + down[:, None] ** 2) / RING).astype(np.intp).ravel()
     counts, sums = (np.bincount(ring, values, rings)[:rings] for values in (problem.valid, problem.data))
-    contrast = sums / np.maximum(counts, 1) / (problem.data.sum() / problem.count) - 1
+    contrast = sums / np.maximum(counts, 1) / problem.level - 1
     return contrast.astype(np.float32), (counts / max(counts.sum(), 1)).astype(np.float32)
 
 

@@ -127,13 +127,12 @@ def refit(fit: RadialFit, points: np.ndarray) -> Minima:
     return _merge(fit, Minima(*fit.squares.descend(fit.problem.points(spheres), 12, damping=1e-4)))
 
 
-def polish(problem: Problem, weights: np.ndarray, point: np.ndarray, iterations: int = 12) -> np.ndarray:
+def polish(problem: Problem, weights: np.ndarray, point: np.ndarray, iterations: int = 80) -> np.ndarray:
     """The nearest minimum with the centre free too, pixel by pixel."""
     root = np.sqrt(weights)
     data = root * problem.data
     residual = residual_of(problem, problem.kernel.holograms(problem.spheres(point[None]))[0], weights)
-    level = problem.data.sum() / problem.count
-    scale = 1 / (level * math.sqrt(weights @ residual**2 / problem.count + QUIETEST**2))
+    scale = 1 / (problem.level * math.sqrt(weights @ residual**2 / problem.count + QUIETEST**2))
 
     def residuals(points: np.ndarray) -> np.ndarray:
         models = problem.kernel.holograms(problem.spheres(points))
@@ -145,7 +144,7 @@ def polish(problem: Problem, weights: np.ndarray, point: np.ndarray, iterations:
         return models
 
     squares = LeastSquares(residuals, problem.coordinates, np.arange(len(point)))
-    return squares.descend(point[None], iterations, damping=1e-4)[0][0]
+    return problem.lifted(squares.descend(point[None], iterations, damping=1e-4)[0])[0]
 
 
 def _winnow(fit: RadialFit, starts: np.ndarray, keep: int = 6, settle: bool = True) -> Minima:
@@ -164,7 +163,7 @@ def _merge(fit: RadialFit, *groups: Minima) -> Minima:
         np.hstack([group.costs for group in groups]),
     )
     order = costs.argsort(kind="stable")
-    points, costs = points[order], costs[order]
+    points, costs = fit.problem.lifted(points[order]), costs[order]
     scaled = points / _strides(fit) * 20
     alike = np.abs(scaled[:, None] - scaled).max(axis=2) < 1
     distinct = ~np.tril(alike, -1).any(axis=1)

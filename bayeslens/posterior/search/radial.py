@@ -20,7 +20,10 @@ class RadialFit:
         signal: The χ² of no sphere at all.
     """
 
-    def __init__(self, problem: Problem, noise: Noise, centre: np.ndarray, count: int) -> None:
+    def __init__(
+        self, problem: Problem, noise: Noise, centre: np.ndarray, count: int, variance: float | None = None
+    ) -> None:
+        """`variance` is the noise's, in a pixel of weight 1. By default it is what no ring explains."""
         self.problem, self.centre, self.count = problem, centre, count
         probes = noise.probes(problem.data)
         gram, overlaps = problem.raster.project(noise.weights, probes, centre[0], centre[1], count)
@@ -37,8 +40,9 @@ class RadialFit:
         across, down = problem.raster.offsets(*centre)
         within = (across**2 + down[:, None] ** 2 < (count * panels.WIDTH) ** 2).ravel() * problem.valid
         total = (probes[0] * within) @ problem.data
-        freedom = max(within.sum() - seen.sum(), 1)
-        variance = (max(total - self._data @ self._data, 0) + QUIETEST**2 * total) / freedom
+        if variance is None:
+            freedom = max(within.sum() - seen.sum(), 1)
+            variance = (max(total - self._data @ self._data, 0) + QUIETEST**2 * total) / freedom
         self._scale = (variance * noise.typical + 1e-300) ** -0.5
 
         moving = np.flatnonzero(~np.isin(problem.priors.columns, (X, Y)))

@@ -1,0 +1,111 @@
+"""One log-likelihood, on one core: against pylorenzmie's hologram, the paper's method and the machine's peak."""
+
+import numba
+import numpy as np
+import peer
+from threadpoolctl import threadpool_limits
+from timing import Row, row, seconds, side_by_side
+
+import bayeslens as bl
+from bayeslens.model import lens_kernel, panels
+from bayeslens.model.parameters import BETA
+from bayeslens.posterior.density import survey_of
+from bayeslens.sampler import ladder
+from bayeslens.sampler.ptemcee_engine import BatchedSampler
+
+BATCH = 128  # as the sampler's jumps come
+SPHERE = {"z": 17.8, "radius": 1.115, "index": 1.412, "alpha": 0.96, "beta": 0.58}  # that of crop.png
+
+
+def draws_of(posterior: bl.Posterior, count: int = BATCH) -> np.ndarray:
+    draws = bl.sample(posterior, seed=0, draws=count // 32, progress=False).to_arviz().posterior
+    return np.column_stack([draws[name].to_numpy().ravel() for name in posterior.names])
+
+
+def simulated(side: int, pixel: float = peer.OPTICS.pixel_size, **changes: float) -> bl.Hologram:
+    optics = bl.Optics(wavelength=0.447, medium_index=1.34, pixel_size=pixel)
+    image = bl.simulate(optics, (side, side), x=side / 2 * pixel, y=side / 2 * pixel, **SPHERE | changes)
+    image += 0.03 * np.random.default_rng(0).standard_normal(image.shape)
+    return bl.Hologram(image, optics, center=(side // 2, side // 2), size=side)
+
+
+def call(hologram: bl.Hologram, model: str = "lens"):
+    """A call of the likelihood on a batch of the posterior's own draws."""
+    posterior = bl.Posterior(hologram, model=model)
+    theta = draws_of(posterior)
+    return lambda: posterior.log_likelihood(theta)
+
+
+def measure() -> list[Row]:
+    hologram = bl.Hologram(peer.crop(), peer.OPTICS, center=(194, 195), size=256)
+    posterior = bl.Posterior(hologram)
+    theta, target = draws_of(posterior), survey_of(posterior).target
+    spheres = target.problem.priors.spheres(theta)
+    threads = numba.get_num_threads()
+    numba.set_num_threads(1)
+    with threadpool_limits(1):
+        square = np.ones((1024, 1024), np.float32)
+        theirs, near, lensless, alone, pixels, small, large, peak = side_by_side(
+            peer.hologram(256, SPHERE | {"x": 6.1, "y": 6.1}),
+            lambda: posterior.log_likelihood(theta),
+            call(hologram, "lensless"),
+            lambda: [posterior.log_likelihood(one) for one in theta],
+            lambda: target.by_pixels(spheres),
+            call(simulated(256)),
+            call(simulated(1024, peer.OPTICS.pixel_size / 4)),
+            lambda: square @ square,
+        )
+        paper = _papers_method(hologram, posterior)
+    numba.set_num_threads(threads)
+
+    speed, peak = _operations(target, spheres) / near / 1e9, 2 * 1024**3 / peak / 1e9
+    return [
+        row("pylorenzmie: a hologram of 256² pixels", 1e3 * theirs, "ms"),
+        row("likelihood near the mode, in a batch", 1e6 * near / BATCH, "µs"),
+        row(
+            "likelihood near the mode: speed against pylorenzmie's hologram",
+            theirs / near * BATCH,
+            "×",
+            "≥ 150; aim 600",
+        ),
+        row("the same, lensless model", theirs / lensless * BATCH, "×", "> 1"),
+        row("the same, one at a call", theirs / alone * BATCH, "×"),
+        row("the same, pixel by pixel as far from the mode", theirs / pixels * BATCH, "×", "≥ 30"),
+        row("likelihood: time at 1024² against 256², same radial range", large / small, "×", "< 2; aim 1"),
+        row("arithmetic peak of one core, float32 matrix product", peak, "GFLOP/s"),
+        row("likelihood near the mode: share of that peak", 100 * speed / peak, "%"),
+        row("the paper's method: 7 × 128 × 1,024 exact holograms, scaled from 3 steps", paper / 3600, "h"),
+    ]
+
+
+def _operations(target, spheres: np.ndarray) -> float:
+    """The multiplications and additions in the three large products of one batch, up to each sphere's own β."""
+    count = target.problem.raster.panels_for(spheres[:, 0], spheres[:, 1])
+    nodes = lens_kernel.ORDER * sum(
+        lens_kernel.quadrature_of(kind, count).edges.searchsorted(sphere[BETA])
+        for kind, sphere in zip(lens_kernel.kinds_of(spheres, peer.OPTICS), spheres, strict=True)
+    )
+    profile, sums = 2 * panels.NODES * count, 15 * (len(target.by_pixels.probes) + 1) + 3 * 2 * panels.NODES
+    return 4 * nodes * profile + 2 * len(spheres) * profile * sums
+
+
+def _papers_method(hologram: bl.Hologram, posterior: bl.Posterior) -> float:
+    """The seconds of ptemcee on `simulate` at the authors' settings, with its walkers started at the mode."""
+    corner = np.multiply(hologram.origin, hologram.optics.pixel_size)
+
+    def exact(theta: np.ndarray) -> float:
+        sphere = dict(zip(posterior.names, (*theta[:2] - corner, *theta[2:]), strict=True))
+        return (
+            -0.5 * np.sum((bl.simulate(hologram.optics, (256, 256), **sphere) - hologram.image) ** 2) / 0.1**2
+        )
+
+    def density(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        priors = posterior.log_prior(points)
+        return np.array(
+            [exact(point) if prior > -np.inf else 0 for point, prior in zip(points, priors, strict=True)]
+        ), priors
+
+    start = draws_of(posterior, 7 * 128).reshape(7, 128, -1)
+    sampler = BatchedSampler(density, start.shape, ladder.initial(7, 7), np.random.PCG64(0))
+    sampler.run_mcmc(start, iterations=1, storechain=False)
+    return seconds(lambda: sampler.run_mcmc(iterations=3, storechain=False)) / 3 * 1024
