@@ -1,4 +1,4 @@
-"""One log-likelihood, on one core: against pylorenzmie's hologram, the paper's method and the machine's peak."""
+"""A log-likelihood on one core, against pylorenzmie's hologram, the paper's method and the machine's peak."""
 
 import numba
 import numpy as np
@@ -79,7 +79,7 @@ def measure() -> list[Row]:
 
 
 def _operations(target, spheres: np.ndarray) -> float:
-    """The multiplications and additions in the three large products of one batch, up to each sphere's own β."""
+    """The arithmetic in the three large products of one batch, up to each sphere's own β."""
     count = target.problem.raster.panels_for(spheres[:, 0], spheres[:, 1])
     nodes = lens_kernel.ORDER * sum(
         lens_kernel.quadrature_of(kind, count).edges.searchsorted(sphere[BETA])

@@ -23,7 +23,8 @@ def machine() -> str:
         f"{name} {version(name)}" for name in ("numpy", "scipy", "numba", "arviz", "pylorenzmie")
     )
     processor = named[1] if named else platform.processor()
-    return f"{processor}, {os.cpu_count()} cores, {platform.system()}; Python {platform.python_version()}, {packages}"
+    hardware = f"{processor}, {os.cpu_count()} cores, {platform.system()}"
+    return f"{hardware}; Python {platform.python_version()}, {packages}"
 
 
 def plot(series: dict[str, list[tuple[float, float, float]]]) -> Figure:

@@ -44,9 +44,9 @@ def main() -> None:
         )
     panels[0].legend()
     caption = (
-        "A simulated sphere 12 µm above the focus, with β = 0.9 and 2% noise; bars are 94% intervals. Martin, Leahy "
-        "and Manoharan (2021) report a bias of about 2% in radius and index. What freeing the aberration does on "
-        "real holograms is under [Real holograms](#real-holograms)."
+        "A simulated sphere 12 µm above the focus, with β = 0.9 and 2% noise; bars are 94% intervals. "
+        "Martin, Leahy and Manoharan (2021) report a bias of about 2% in radius and index. What freeing the "
+        "aberration does on real holograms is under [Real holograms](#real-holograms)."
     )
     save_results("aberration", "Spherical aberration", rows, {save_figure(figure, "aberration"): caption})
 

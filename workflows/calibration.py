@@ -62,10 +62,12 @@ def gather(rows: list[tuple]) -> Study:
 
 def table(studies: dict[tuple[str, str], Study]) -> str:
     lines = [
-        "Share of 94% intervals that hold the truth, and in brackets the standard deviation of (mean − truth) / sd. "
-        "Every sphere counts, warned of or not.",
+        "Share of 94% intervals that hold the truth, and in brackets the standard deviation of "
+        "(mean − truth) / sd. Every sphere counts, warned of or not. Radii are 0.3 to 2.5 µm, indices 1.40 "
+        "to 1.70 and heights −25 to 25 µm, a third of them within 3 µm of the focus. White noise is 3%.",
         "",
-        f"| noise | `noise=` | spheres | all | {' | '.join(NAMES)} | beyond 4 sd | not converged | misfit or no-sphere |",
+        f"| noise | `noise=` | spheres | all | {' | '.join(NAMES)} "
+        "| beyond 4 sd | not converged | misfit or no-sphere |",
         "|---" * (len(NAMES) + 7) + "|",
     ]
     for (kind, noise), study in studies.items():

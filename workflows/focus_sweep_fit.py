@@ -34,15 +34,15 @@ def main() -> None:
             Row(
                 quantity=f"Focus sweep, {model} model: heights found within 0.2 µm",
                 ours=f"{(abs(mean - HEIGHTS) < 0.2).sum()} of {len(HEIGHTS)}",
-                note=f"The 94% interval holds the truth at {held.sum():.0f}; {converged.sum():.0f} converged.",
+                note=f"The 94% interval holds it at {held.sum():.0f}; {converged.sum():.0f} converged.",
             )
         )
     left.set(xlabel="true z (µm)", ylabel="inferred z (µm)")
     right.set(xlabel="true z (µm)", ylabel="inferred − true (µm)", ylim=(-0.25, 0.25))
     left.legend()
     caption = (
-        "Simulated holograms of the sphere in gel, with 3% noise. Below the focus the lensless model takes the "
-        "sphere for another above it. Bars are 94% intervals."
+        "Simulated holograms of the sphere in gel, with 3% noise. Below the focus the lensless model takes "
+        "the sphere for another above it. Bars are 94% intervals."
     )
     save_results(
         "focus_sweep_fit",

@@ -39,7 +39,7 @@ def sandwich(jacobian: np.ndarray, data: np.ndarray) -> tuple[np.ndarray, np.nda
 
 def methods(model: np.ndarray, jacobian: np.ndarray, noise: np.ndarray) -> dict[str, tuple]:
     """The error and the covariance of the parameters, by each method."""
-    estimate, white, residual = solve(jacobian, noise)
+    estimate, white, _ = solve(jacobian, noise)
     plain, weights = sandwich(jacobian, noise), 1 / np.hypot(model, 0.3)
     whitener = spectrum(solve(jacobian * weights, noise * weights)[2], 2) ** -0.5
     whitened = [fft.ifft2(fft.fft2(images * weights) * whitener).real for images in (jacobian, noise)]
@@ -94,7 +94,7 @@ def main() -> None:
         "median width",
     ]
     text = (
-        f"Linearised fits of {len(trials)} simulated spheres in {len(tiles) // ROUNDS} tiles of real noise.\n\n"
+        f"Linearised fits of {len(trials)} simulated spheres in {len(tiles) // ROUNDS} real noise tiles.\n\n"
         + table(header, lines)
     )
     print(text)

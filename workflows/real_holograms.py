@@ -62,8 +62,8 @@ def main(folder: Path) -> None:
                 Row(quantity=case["name"], ours=ours, inputs="real", note=f"Published: {case['published']}.")
             )
     text = (
-        "Mean ± sd, in µm and radians, with no guess. The images are from the HoloPy and pylorenzmie projects and "
-        "from the paper's authors, and are not part of this one.\n\n"
+        "Mean ± sd, in µm and radians, with no guess. The images are from the HoloPy and pylorenzmie "
+        "projects and from the paper's authors, and are not part of this one.\n\n"
     ) + table(["hologram", "fit", *SHOWN, "rms", "warnings"], lines)
     print(text)
     save_results("real_holograms", "Real holograms", rows, text=text)

@@ -33,7 +33,7 @@ def with_white_noise(image: np.ndarray, random: np.random.Generator, level: floa
 
 
 def with_speckle(image: np.ndarray, random: np.random.Generator) -> np.ndarray:
-    """Speckle of 2% in grains of 0.3 µm and 1.5% in patches of 1 µm, shot noise, and 8 bits with a ceiling."""
+    """Speckle of 2% in grains of 0.3 µm and 1.5% in patches of 1 µm, shot noise, and 8 bits."""
     for strength, grain in ((0.02, 0.3), (0.015, 1.0)):
         field = ndimage.gaussian_filter(
             random.standard_normal(image.shape), grain / OPTICS.pixel_size, mode="wrap"

@@ -13,18 +13,18 @@ import bayeslens as bl
 SPHERE = {"x": 4.2, "y": 4.1, "z": -6.0, "radius": 1.16, "index": 1.60, "alpha": 0.72, "beta": 0.8}
 ROUGHNESS = np.array([0.1, 0.1, 3.0, 0.25, 0.08, 0.1, 0.1])  # the sd of a guess's error
 PRIORS = {"z": (-25, 25), "radius": (0.2, 2.5), "index": (1.34, 2.0)}
-TRIALS, STEPS, WALKERS = 24, 1000, 112  # the walkers are shared among the temperatures
-LADDER = np.geomspace(1, 1e-4, 7)
+TRIALS, STEPS = 20, 1000
+LADDER = 2.6 ** -np.arange(7)  # about ptemcee's default in seven dimensions
 
 
-def reaches_best_mode(trial: int, temperatures: int) -> bool:
+def reaches_best_mode(trial: int, temperatures: int, walkers: int) -> bool:
     """Whether any cold walker ends within 20 in log-likelihood of the true sphere."""
     random = np.random.default_rng(trial)
     image = with_white_noise(bl.simulate(OPTICS, (48, 48), **SPHERE), random)
     posterior = bl.Posterior(bl.Hologram(image, OPTICS), priors=PRIORS, noise="white")
     truth = np.array([*SPHERE.values()])
     guess = truth + ROUGHNESS * random.standard_normal(7).clip(-2.5, 2.5)
-    points = guess + 0.02 * ROUGHNESS * random.standard_normal((temperatures, WALKERS // temperatures, 7))
+    points = guess + 0.02 * ROUGHNESS * random.standard_normal((temperatures, walkers, 7))
     betas, values = LADDER[:temperatures, None], posterior.log_likelihood(points)
 
     for step in range(2 * STEPS):  # the priors are flat, so they only set walls
@@ -46,15 +46,17 @@ def reaches_best_mode(trial: int, temperatures: int) -> bool:
 
 
 def main() -> None:
-    stuck = [
-        TRIALS - sum(in_parallel(reaches_best_mode, range(TRIALS), [count] * TRIALS)) for count in (1, 7)
-    ]
+    alone, crowd, tempered = (
+        TRIALS
+        - sum(in_parallel(reaches_best_mode, range(TRIALS), [temperatures] * TRIALS, [walkers] * TRIALS))
+        for temperatures, walkers in ((1, 16), (1, 7 * 16), (7, 16))
+    )
     row = Row(
         quantity="Runs left in a false mode, untempered and tempered",
         paper="tempering avoids local minima",
-        ours=f"{stuck[0]} and {stuck[1]} of {TRIALS}",
-        note=f"{STEPS:,} steps of {WALKERS} walkers, at one temperature or shared among seven, from guesses "
-        "some 3 µm out in z and 20% in radius.",
+        ours=f"{alone} and {tempered} of {TRIALS}",
+        note=f"{STEPS:,} steps of 16 walkers at one temperature or at each of seven, from guesses some 3 µm "
+        f"out in z and 20% in radius. Untempered at the same cost, with 112 walkers: {crowd}.",
     )
     save_results("tempering", "Tempering against none", [row])
 

@@ -56,7 +56,7 @@ class Optics:
 
     @property
     def acceptance_angle(self) -> float | None:
-        """The half-angle in the medium that the numerical aperture accepts, radians; None if it is unknown."""
+        """The half-angle in the medium that the aperture accepts, radians; None if it is unknown."""
         if self.numerical_aperture is None:
             return None
         return math.asin(min(1.0, self.numerical_aperture / self.medium_index))

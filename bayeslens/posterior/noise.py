@@ -162,9 +162,7 @@ def _learn_correlation(
     left = np.maximum(1 - sum(np.abs(spectrum) ** 2 for spectrum in spectra), 0)
     power = _smooth(power / power.mean()) / np.maximum(_smooth(left), 0.05)
 
-    spectra *= np.sqrt(power, dtype=np.float32)
-    flat = spectra[1:].reshape(-1, power.size).view(np.float32)
-    covariance = (flat @ flat.T).astype(float) + 1e-6 * np.eye(len(flat))
+    covariance = _covariance(spectra[1:].reshape(-1, power.size), power.astype(np.float32))
     if "beta" in problem.priors.free:
         # The other teeth of beta's comb lie across the tangents, and so are judged by the typical variance.
         # Were beta's own direction any quieter, it would cut spikes into them.
@@ -177,6 +175,18 @@ def _learn_correlation(
             covariance += max(shortfall, 0) * np.outer(own, own)
     variances, axes = np.linalg.eigh(covariance)
     return np.vstack([level, axes.T @ mixing[1:]]), np.maximum(variances, 0.05)
+
+
+def _covariance(spectra: np.ndarray, power: np.ndarray) -> np.ndarray:
+    """That of noise with this power spectrum, among images with these Fourier transforms (d, cells)."""
+    flat = (spectra * np.sqrt(power).ravel()).view(np.float32)
+    variances, axes = np.linalg.eigh((flat @ flat.T).astype(float))
+    # A broad, smooth image draws on few cells, so its variance is itself uncertain. It is widened as
+    # Student's t widens a 94% interval, with Satterthwaite's count of the degrees of freedom.
+    for k, axis in enumerate(axes.T.astype(np.float32)):
+        shares = _smooth(np.abs(axis @ spectra).reshape(power.shape) ** 2) * power
+        variances[k] *= (1 + 1.14 * (shares**2).sum() / shares.sum() ** 2) ** 2
+    return (axes * np.maximum(variances, 1e-6)) @ axes.T
 
 
 def _smooth(spectrum: np.ndarray) -> np.ndarray:

@@ -1,7 +1,6 @@
 """The priors: what the user gave, or the defaults, checked and cut to what the models can compute."""
 
 import math
-import numbers
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,11 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from bayeslens.errors import InputError, finite_number, one_of
+from bayeslens.errors import InputError, one_of
 from bayeslens.images.hologram import Hologram
 from bayeslens.model.parameters import PARAMETERS, RADIUS, UNITS, Z, parameters_of
-
-Spec = dict[str, Any]  # a prior as JSON holds it: see `bayeslens.storage.record.Record.priors`
+from bayeslens.posterior.specs import Spec, from_spec, to_spec, uniform
 
 # Where the tuned kernel is computed. x and y are limited to the window and a margin around it.
 LIMITS = {
@@ -26,7 +24,7 @@ LIMITS = {
     "absorption": (0.0, 10.0),
 }
 MARGIN = 0.5  # of the window's side
-LEAST_MASS = 0.25  # a prior with less than this within the limits is taken for a mistake
+LEAST_MASS = 0.25  # a prior with less than this within the limits is a mistake, unless it is flat across them
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +46,7 @@ class Prior:
         return self.distribution.dist.name in ("uniform", "loguniform", "reciprocal")
 
     def log_density(self, values: np.ndarray) -> np.ndarray | float:
-        """For values within the bounds. scipy's own costs more than a likelihood, so the usual ones are here."""
+        """Within the bounds. scipy's own costs more than a likelihood, so the usual ones are here."""
         name = self.distribution.dist.name
         if name == "uniform":
             return -math.log(self.high - self.low)
@@ -99,9 +97,9 @@ class Priors:
         self._template = np.zeros(len(PARAMETERS))
         for name in parameters_of(model):
             low, high = limits[name]
-            self.specs[name] = spec = _spec(name, given[name]) if name in given else defaults[name]
+            self.specs[name] = spec = to_spec(name, given[name]) if name in given else defaults[name]
             if "fixed" not in spec:
-                self.free[name] = _cut(name, _distribution(name, spec), low, high)
+                self.free[name] = _cut(name, from_spec(name, spec), low, high)
             elif low <= spec["fixed"] <= high:
                 self._template[PARAMETERS.index(name)] = spec["fixed"]
             else:
@@ -150,18 +148,11 @@ class Priors:
         return self._within(theta, *self._limits)
 
     def _within(self, theta: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-        inside = ((theta >= low) & (theta <= high)).all(axis=1)
+        inside = np.asarray(((theta >= low) & (theta <= high)).all(axis=1))
         if self.above_focus:
             spheres = self.spheres(theta)
             inside &= spheres[:, Z] > spheres[:, RADIUS]
         return inside
-
-
-@dataclass(frozen=True)
-class Stored:
-    """Marks a prior that was read back from a file."""
-
-    spec: Spec
 
 
 def _defaults(hologram: Hologram, model: str) -> dict[str, Spec]:
@@ -169,78 +160,21 @@ def _defaults(hologram: Hologram, model: str) -> dict[str, Spec]:
     (left, top), (rows, columns), pixel = hologram.origin, hologram.image.shape, optics.pixel_size
     widest = optics.acceptance_angle or 1.4
     return {
-        "x": _uniform((left - 0.5) * pixel, (left + columns - 0.5) * pixel),
-        "y": _uniform((top - 0.5) * pixel, (top + rows - 0.5) * pixel),
-        "z": _uniform(-100.0 if model == "lens" else 0.0, 100.0),
+        "x": uniform((left - 0.5) * pixel, (left + columns - 0.5) * pixel),
+        "y": uniform((top - 0.5) * pixel, (top + rows - 0.5) * pixel),
+        "z": uniform(-100.0 if model == "lens" else 0.0, 100.0),
         "radius": {"distribution": "loguniform", "args": [0.05, 10.0], "kwds": {}},
-        "index": _uniform(optics.medium_index, max(2.5, optics.medium_index + 0.5)),
-        "alpha": _uniform(0.0, 2.0),
-        "beta": _uniform(min(0.1, widest / 2), widest),
+        "index": uniform(optics.medium_index, max(2.5, optics.medium_index + 0.5)),
+        "alpha": uniform(0.0, 2.0),
+        "beta": uniform(min(0.1, widest / 2), widest),
         "aberration": {"fixed": 0.0},
         "absorption": {"fixed": 0.0},
     }
 
 
-def _uniform(low: float, high: float) -> Spec:
-    return {"distribution": "uniform", "args": [low, high - low], "kwds": {}}
-
-
 def _around(window: list[float]) -> tuple[float, float]:
     start, side = window
     return start - MARGIN * side, start + (1 + MARGIN) * side
-
-
-def _spec(name: str, prior: Any) -> Spec:
-    """Turn any form of prior into the one that is stored."""
-    if isinstance(prior, Stored):
-        return prior.spec
-    if isinstance(prior, numbers.Number):
-        return {"fixed": finite_number(f"The value that fixes {name}", prior)}
-    if isinstance(prior, tuple | list | np.ndarray) and np.shape(np.array(prior, object)) == (2,):
-        low, high = (finite_number(f"Each end of the range of {name}", end) for end in prior)
-        if low >= high:
-            raise InputError(f"The range of {name} must run from low to high, not from {low:g} to {high:g}.")
-        return _uniform(low, high)
-
-    from scipy import stats
-
-    family = getattr(prior, "dist", prior)
-    if isinstance(family, stats.rv_histogram):
-        edges, density = np.asarray(family._hbins), np.asarray(family._hpdf[1:-1])
-        low, high = prior.support()
-        edges = low + (edges - edges[0]) * (high - low) / np.ptp(edges)
-        histogram = [density.tolist(), edges.tolist()]
-        return {"distribution": "rv_histogram", "args": [histogram], "kwds": {"density": True}}
-    if not isinstance(family, stats.rv_continuous) or family is prior:
-        raise InputError(
-            f"The prior of {name} must be a number, a (low, high) pair or a frozen continuous scipy.stats "
-            f"distribution such as stats.norm(0.5, 0.05), not {prior!r}."
-        )
-    if type(getattr(stats, str(family.name), None)) is not type(family):
-        raise InputError(
-            f"The prior of {name} is of a class that scipy.stats does not have, so it cannot be stored with "
-            "the run. Tabulate it as a stats.rv_histogram."
-        )
-    if any(np.ndim(value) for value in (*prior.args, *prior.kwds.values())):
-        raise InputError(f"The prior of {name} must be one distribution, not an array of them.")
-    # JSON has no infinity, and a one-sided truncnorm needs one.
-    finite = lambda value: float(np.clip(value, -1e100, 1e100))  # noqa: E731
-    return {
-        "distribution": family.name,
-        "args": [finite(value) for value in prior.args],
-        "kwds": {key: finite(value) for key, value in prior.kwds.items()},
-    }
-
-
-def _distribution(name: str, spec: Spec) -> Any:
-    from scipy import stats
-
-    family = getattr(stats, spec["distribution"], None)
-    if family is stats.rv_histogram:
-        return family(*spec["args"], **spec["kwds"])()
-    if not isinstance(family, stats.rv_continuous):
-        raise InputError(f"The prior of {name}, {spec['distribution']!r}, is not in scipy.stats.")
-    return family(*spec["args"], **spec["kwds"])
 
 
 def _cut(name: str, distribution: Any, low: float, high: float) -> Prior:
@@ -251,7 +185,8 @@ def _cut(name: str, distribution: Any, low: float, high: float) -> Prior:
         raise InputError(
             f"The prior of {name} has impossible arguments, such as a width that is not above 0."
         )
-    if mass < LEAST_MASS:
+    spans = distribution.dist.name == "uniform" and min(high, last) - max(low, first) > (high - low) / 2
+    if mass < LEAST_MASS and not spans:
         raise InputError(
             f"The prior of {name}, centred on {distribution.median():g}, is mostly impossible: "
             f"{_range(name, low, high)}."

@@ -14,6 +14,9 @@ from bayeslens.posterior.priors import LIMITS
 from bayeslens.posterior.problem import Problem
 from bayeslens.posterior.search import mirror, modes, warm
 from bayeslens.posterior.search.centre import find_centre
+from bayeslens.posterior.search.comb import scan
+from bayeslens.posterior.search.minima import WORTH_KEEPING, Minima, refit, spheres_among
+from bayeslens.posterior.search.polish import polish
 from bayeslens.posterior.search.radial import RadialFit
 from bayeslens.posterior.target import Setting, Target
 
@@ -55,7 +58,8 @@ def survey(problem: Problem, earlier: dict[str, Any] | None = None) -> Survey:
     trail = warm.trail(inner, minima)
     verdict = mirror.judge(inner, minima)
     side = verdict.side if verdict else 0
-    candidates = minima.points[side * problem.spheres(minima.points)[:, Z] >= 0][:12]
+    candidates = spheres_among(inner, minima)
+    candidates = candidates[side * problem.spheres(candidates)[:, Z] >= 0][:12]
 
     for _ in range(3):  # until the noise has been learned at the best of the modes
         learned = _learn(problem, candidates[0])
@@ -63,10 +67,10 @@ def survey(problem: Problem, earlier: dict[str, Any] | None = None) -> Survey:
         sphere = problem.spheres(learned.point[None])
         count = problem.raster.panels_for(sphere[:, X], sphere[:, Y])
         whole = RadialFit(problem, noise, sphere[0, [X, Y]], count, learned.variance * problem.level**2)
-        minima = modes.scan(whole, modes.refit(whole, np.vstack([learned.point, candidates[1:]])), MOST_MODES)
+        minima = scan(whole, refit(whole, np.vstack([learned.point, candidates[1:]])), MOST_MODES)
         if whole.squares.cost(learned.point[None])[0] < minima.costs[0] + 4:
             break
-        candidates = np.vstack([minima.points[:11], learned.point])
+        candidates = spheres_among(whole, minima)[:12]
 
     fit = checks.describe(problem, learned, verdict) | {"trail": trail}
     covariance = learned.covariance(problem, noise)
@@ -93,12 +97,12 @@ def _learn(problem: Problem, start: np.ndarray) -> Estimate:
     if problem.noise == "correlated":
         (model,) = problem.kernel.holograms(problem.spheres(start[None]))
         weights = weights_of(problem, model, learn_growth(problem, model))
-    return estimate(problem, modes.polish(problem, weights, start))
+    return estimate(problem, polish(problem, weights, start))
 
 
-def _laplace(fit: RadialFit, minima: modes.Minima, at_best: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _laplace(fit: RadialFit, minima: Minima, at_best: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The means and covariances of the minima that matter. All share the best one's centre."""
-    kept = minima.costs < minima.costs[0] + modes.WORTH_KEEPING
+    kept = minima.costs < minima.costs[0] + WORTH_KEEPING
     means, costs = minima.points[kept][:MOST_MODES], minima.costs[kept][:MOST_MODES]
     covariances = np.tile(at_best, (len(means), 1, 1))
     if len(moving := fit.squares.moving):
@@ -130,7 +134,7 @@ def _expand(problem: Problem, setting: Setting, covariance: np.ndarray, means: n
     sd = np.sqrt(np.diag(covariance))[np.isin(columns, (X, Y))].max(initial=1e-4 * optics.pixel_size)
     beta = problem.spheres(setting.reference[None])[0, BETA] if problem.model == "lens" else math.pi / 2
     reach = min(REACH * sd, 2.0 / (optics.wavenumber * math.sin(beta)))
-    # The pixels' own cubic tables are rough at 1e-7 of the intensity, which shows if there is next to no noise.
+    # The pixels' own cubics are rough at 1e-7 of the intensity, which shows if there is next to no noise.
     tolerance = TOLERANCE + 1e-4 / math.sqrt(setting.variance)
 
     random = np.random.default_rng(0)

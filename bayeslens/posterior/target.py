@@ -49,7 +49,7 @@ class Target:
             self.likelihood = Expansion(self.by_pixels, sphere, setting.reach, setting.variance)
 
     def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The log-likelihood and the log-prior of `points` (n, free). Where the prior is −∞, the other is 0."""
+        """The log-likelihood and log-prior of `points` (n, free). Where the prior is −∞, the other is 0."""
         priors, coordinates = self.problem.priors, self.problem.coordinates
         theta = coordinates.theta(points)
         spheres = priors.spheres(theta)

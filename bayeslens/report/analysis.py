@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from bayeslens.model.parameters import UNITS
-from bayeslens.posterior.priors import Prior, Priors, Stored
+from bayeslens.posterior.priors import Prior, Priors
+from bayeslens.posterior.specs import Stored
 from bayeslens.report import diagnostics
 from bayeslens.report.edges import Edge, find_edge
 from bayeslens.report.modes import find_modes

@@ -139,8 +139,9 @@ def _mirror_image(run: Analysis) -> str | None:
     if not mirror["left_out"]:
         return f"{seen} The lens shows {aberration}, so the side is in doubt. Give z a --prior on one side."
     return (
-        f"{seen} It was given no weight, since this side fits far better once the lens may have {aberration}. "
-        "That also biases z, radius and index: fit it with --prior aberration=uniform:-300,300."
+        f"{seen} It was given no weight, since this side fits far better once the lens may have "
+        f"{aberration}. That also biases z, radius and index: fit it with "
+        "--prior aberration=uniform:-300,300."
     )
 
 

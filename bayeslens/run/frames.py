@@ -14,7 +14,7 @@ from bayeslens.images.finding import Scene, Sphere, survey
 from bayeslens.images.hologram import Hologram, cut
 from bayeslens.images.movie import Movie
 from bayeslens.posterior.density import Posterior, survey_of
-from bayeslens.posterior.priors import Stored
+from bayeslens.posterior.specs import Stored
 from bayeslens.report.rows import record_of, row_of
 from bayeslens.run.options import Options
 from bayeslens.run.sampling import sample

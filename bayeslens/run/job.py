@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayeslens.posterior.density import pose
-from bayeslens.posterior.priors import Stored
+from bayeslens.posterior.specs import Stored
 from bayeslens.posterior.survey import Survey
 from bayeslens.posterior.target import Setting, Target
 from bayeslens.report import diagnostics

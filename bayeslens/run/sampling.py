@@ -4,6 +4,7 @@ import os
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
+from typing import Any
 
 from tqdm.auto import tqdm
 
@@ -48,7 +49,8 @@ def sample(
     """
     if not isinstance(posterior, Posterior):
         raise InputError(
-            f"sample needs a Posterior, not {type(posterior).__name__}. Make one with bayeslens.Posterior(hologram)."
+            f"sample needs a Posterior, not {type(posterior).__name__}. "
+            "Make one with bayeslens.Posterior(hologram)."
         )
     options = check_options(
         len(posterior.names),
@@ -80,7 +82,8 @@ def resume(path: PathLike, *, draws: int | None = None, progress: bool = True) -
         stored, wanted = record.draws.shape[1], record.options["draws"]
         if draws is None and wanted and stored < wanted:
             draws = wanted
-        options = check_options(len(record.names), **record.options | {"draws": draws})
+        chosen: dict[str, Any] = record.options | {"draws": draws}
+        options = check_options(len(record.names), **chosen)
         if stored >= options.draws if options.draws else (wanted and Result(record).converged):
             return Result(record)
         with _working("resuming", progress) as bar:

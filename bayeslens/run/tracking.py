@@ -10,15 +10,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from tqdm.auto import tqdm
 
+from bayeslens.compiling import on_compile
 from bayeslens.errors import InputError, one_of, whole_number
 from bayeslens.images.correction import Correction
 from bayeslens.images.hologram import checked_center, checked_size, restore
 from bayeslens.images.loading import movie_optics
 from bayeslens.images.movie import Movie, Source
+from bayeslens.model import mie
 from bayeslens.model.optics import Optics
 from bayeslens.model.parameters import MODELS
 from bayeslens.posterior.density import NOISES
-from bayeslens.posterior.priors import Priors, Stored
+from bayeslens.posterior.priors import Priors
+from bayeslens.posterior.specs import Stored
 from bayeslens.report.trajectory import Trajectory, checked_fps
 from bayeslens.run import cluster
 from bayeslens.run.frames import Fitter, Outcome, Task
@@ -144,8 +147,15 @@ def track(
         pool = local_pool(fitter, workers, left) if client is None else cluster.Cluster(fitter, client)
         bar = tqdm(total=len(frames), initial=len(done), unit="frame", smoothing=0.05, disable=not progress)
         with closing(pool), bar:
+            _say_if_compiling(bar)
             run_chains(pool, (_chain(block, movie, folder, done, bar) for block in _blocks(frames)))
         return _tabulate(folder, kept=out is not None)
+
+
+def _say_if_compiling(bar: tqdm) -> None:
+    """The workers compile out of sight, but one kernel shows whether they will have to."""
+    with on_compile(lambda: bar.set_postfix_str("compiling (first run only)")):
+        mie.term_count(1.0)
 
 
 def _blocks(frames: range) -> Iterator[range]:
@@ -175,6 +185,7 @@ def _chain(block: range, movie: Movie, folder: Folder, done: set[int], bar: tqdm
         entry = Entry(frame=frame, source=source, digest=digest, rows=outcome.rows, skipped=outcome.skipped)
         folder.store(entry, outcome.records)
         del outcome  # or it would stay in memory while the next frame is fitted
+        bar.set_postfix_str("", refresh=False)
         bar.update()
 
 

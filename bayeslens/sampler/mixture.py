@@ -35,7 +35,7 @@ class Mixture:
         return top + np.log(np.exp(logs - top[..., None]).sum(axis=-1))
 
     def fitted(self, points: np.ndarray, iterations: int = 6) -> "Mixture":
-        """These components, moved by expectation-maximisation to fit `points` (n, d). Idle ones are dropped."""
+        """These components, fitted to `points` (n, d) by expectation-maximisation, less the idle ones."""
         mixture, prior = self, self
         centred = points - points.mean(axis=0)
         products = (centred[:, :, None] * centred[:, None]).reshape(len(points), -1)

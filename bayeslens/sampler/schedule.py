@@ -129,8 +129,8 @@ def autocorrelation_time(chains: np.ndarray) -> float:
     It compares the scatter of the means of half-chains, in ranks, with that of independent draws.
     """
     half = chains.shape[1] // 2
-    ranks = chains[:, : 2 * half].reshape(-1, chains.shape[2]).argsort(axis=0).argsort(axis=0)
-    ranks = ranks / len(ranks) - 0.5
+    pooled = chains[:, : 2 * half].reshape(-1, chains.shape[2])
+    ranks = pooled.argsort(axis=0).argsort(axis=0) / len(pooled) - 0.5
     ranks = np.hstack([ranks, np.abs(ranks)])
     means = ranks.reshape(-1, half, ranks.shape[1]).mean(axis=1)
     return float((half * means.var(axis=0, ddof=1) / ranks.var(axis=0)).max())

@@ -2,6 +2,7 @@
 
 import dataclasses
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -60,9 +61,10 @@ class State:
 
     @classmethod
     def from_arrays(cls, arrays: dict[str, np.ndarray], kept: np.ndarray) -> "State":
-        parts = {
+        parts: dict[str, Any] = {
             name: kind(*(arrays[f"{name}_{field.name}"] for field in dataclasses.fields(kind)))
             for name, kind in _PARTS.items()
         }
+        parts |= {name: int(arrays[name]) for name in _COUNTS}
         history = kept.swapaxes(0, 1) if arrays["thin"] else arrays["warm_up"]
-        return cls(**parts, **{name: int(arrays[name]) for name in _COUNTS}, history=tuple(history))
+        return cls(**parts, history=tuple(history))

@@ -53,6 +53,10 @@ def test_a_scipy_prior_keeps_its_shape_and_is_normalised_where_a_radius_can_be(p
     )
 
 
+def test_a_range_far_wider_than_the_limits_is_cut_to_them():
+    assert alone("z", (-1e4, 1e4)).log_prior([[4.0], [501.0]]) == pytest.approx([-math.log(1000), -np.inf])
+
+
 def test_a_number_fixes_a_parameter_and_a_prior_frees_an_optional_one():
     posterior = bl.Posterior(
         HOLOGRAM, priors={"beta": 0.8, "x": 5, "absorption": (0, 1), "aberration": (-9, 9)}

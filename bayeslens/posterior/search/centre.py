@@ -18,9 +18,7 @@ def find_centre(problem: Problem) -> np.ndarray:
     binning = max(1, int(1.3 / (hologram.optics.wavenumber * pixel)))
     contrast = np.where(hologram.mask, 0, hologram.image - problem.level)
     rows, columns = (side // binning for side in contrast.shape)
-    contrast = sum(
-        contrast[i::binning, j::binning][:rows, :columns] for i in range(binning) for j in range(binning)
-    )
+    contrast = contrast[: rows * binning, : columns * binning].reshape(rows, binning, columns, -1).sum((1, 3))
     first = np.array(hologram.origin) + (binning - 1) / 2  # the first bin, in the frame's pixels
 
     given = (np.array(hologram.center) - first) / binning

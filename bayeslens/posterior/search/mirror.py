@@ -13,10 +13,12 @@ import numpy as np
 
 from bayeslens.model.parameters import ABERRATION, BETA, Z
 from bayeslens.posterior.noise import estimate
-from bayeslens.posterior.priors import Priors, Stored
+from bayeslens.posterior.priors import Priors
 from bayeslens.posterior.problem import Problem
-from bayeslens.posterior.search.modes import Minima, inner_fit
+from bayeslens.posterior.search.minima import Minima
+from bayeslens.posterior.search.modes import inner_fit
 from bayeslens.posterior.search.radial import RadialFit
+from bayeslens.posterior.specs import Stored
 
 ABERRATIONS = (-400.0, 400.0)
 CLEAR_OF_FOCUS = 30.0  # the least k |z| at which a sphere has a mirror image
@@ -37,7 +39,7 @@ class Verdict:
 
 
 def judge(fit: RadialFit, minima: Minima) -> Verdict | None:
-    """None if the lens shows no flaw, or the sphere has no such rival, or the user has given the aberration."""
+    """None if the lens shows no flaw, the sphere has no such rival, or the user has given the aberration."""
     problem = fit.problem
     if (
         problem.model != "lens"

@@ -1,0 +1,79 @@
+"""One prior, between the forms that users give and the one that is stored."""
+
+import numbers
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayeslens.errors import InputError, finite_number
+
+Spec = dict[str, Any]  # a prior as JSON holds it: see `bayeslens.storage.record.Record.priors`
+
+
+@dataclass(frozen=True)
+class Stored:
+    """Marks a prior that was read back from a file."""
+
+    spec: Spec
+
+
+def uniform(low: float, high: float) -> Spec:
+    return {"distribution": "uniform", "args": [low, high - low], "kwds": {}}
+
+
+def to_spec(name: str, prior: Any) -> Spec:
+    """Turn any form of prior into the one that is stored."""
+    if isinstance(prior, Stored):
+        return prior.spec
+    if isinstance(prior, numbers.Number):
+        return {"fixed": finite_number(f"The value that fixes {name}", prior)}
+    if isinstance(prior, tuple | list | np.ndarray) and np.shape(np.array(prior, object)) == (2,):
+        low, high = (finite_number(f"Each end of the range of {name}", end) for end in prior)
+        if low >= high:
+            raise InputError(f"The range of {name} must run from low to high, not from {low:g} to {high:g}.")
+        return uniform(low, high)
+
+    from scipy import stats
+
+    family: Any = prior.dist if hasattr(prior, "dist") else prior
+    if isinstance(family, stats.rv_histogram):
+        edges, density = np.asarray(family._hbins), np.asarray(family._hpdf[1:-1])
+        low, high = prior.support()
+        edges = low + (edges - edges[0]) * (high - low) / np.ptp(edges)
+        histogram = [density.tolist(), edges.tolist()]
+        return {"distribution": "rv_histogram", "args": [histogram], "kwds": {"density": True}}
+    if not isinstance(family, stats.rv_continuous) or family is prior:
+        raise InputError(
+            f"The prior of {name} must be a number, a (low, high) pair or a frozen continuous scipy.stats "
+            f"distribution such as stats.norm(0.5, 0.05), not {prior!r}."
+        )
+    if type(getattr(stats, str(prior.dist.name), None)) is not type(family):
+        raise InputError(
+            f"The prior of {name} is of a class that scipy.stats does not have, so it cannot be stored with "
+            "the run. Tabulate it as a stats.rv_histogram."
+        )
+    if any(np.ndim(value) for value in (*prior.args, *prior.kwds.values())):
+        raise InputError(f"The prior of {name} must be one distribution, not an array of them.")
+    return {
+        "distribution": prior.dist.name,
+        "args": [_finite(value) for value in prior.args],
+        "kwds": {key: _finite(value) for key, value in prior.kwds.items()},
+    }
+
+
+def _finite(value: float) -> float:
+    """JSON has no infinity, and a one-sided truncnorm needs one."""
+    return float(np.clip(value, -1e100, 1e100))
+
+
+def from_spec(name: str, spec: Spec) -> Any:
+    """The frozen scipy distribution of a parameter that is not fixed."""
+    from scipy import stats
+
+    family = getattr(stats, spec["distribution"], None)
+    if family is stats.rv_histogram:
+        return family(*spec["args"], **spec["kwds"])()
+    if not isinstance(family, stats.rv_continuous):
+        raise InputError(f"The prior of {name}, {spec['distribution']!r}, is not in scipy.stats.")
+    return family(*spec["args"], **spec["kwds"])
