@@ -20,7 +20,7 @@ def headline(run: Analysis) -> str:
     record, hologram = run.record, run.record.hologram
     rows, columns = hologram.image.shape
     return (
-        f"{record.model} model, {record.noise} noise, {columns} × {rows} pixels around column "
+        f"{record.model} model, {record.noise} noise, {rows} × {columns} pixels around column "
         f"{hologram.center[0]:.0f}, row {hologram.center[1]:.0f}"
     )
 

@@ -136,6 +136,15 @@ def test_uneven_illumination_is_flattened_without_the_sphere(shade, sphere, draw
     assert "uneven" in frame.notes[0]
 
 
+@pytest.mark.parametrize("shape", [(140, 140), (100, 600)])
+def test_a_beam_is_flattened_in_a_small_frame_and_in_a_strip(shape, draw, optics):
+    truth = draw((80, 55, 6, 0.5, 1.59), shape=shape)
+    rows, columns = np.indices(shape) - np.reshape(shape, (2, 1, 1)) / 2
+    beam = np.exp(-2 * (rows**2 + columns**2) / shape[1] ** 2)
+    ratio = correct(500 * truth * beam, optics).image / truth
+    assert ratio.std() / ratio.mean() < 0.01
+
+
 @pytest.mark.parametrize("side", [100, 200, 480])
 @pytest.mark.parametrize(
     ("z", "radius", "place"), [(80, 1.5, 0.5), (80, 2.5, 0.2), (-20, 7, 0.5), (25, 2.5, 0.3)]
