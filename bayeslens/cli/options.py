@@ -94,8 +94,12 @@ def add_fit(parser: Parser) -> None:
 
 
 def posterior_keywords(args: argparse.Namespace) -> dict[str, Any]:
-    """The part of FIT that `Posterior` takes."""
-    return {"priors": as_priors(args.prior or ()), **given(args, "model", "noise")}
+    """The part of FIT that `Posterior` takes, checked as far as it can be before any image is read."""
+    from bayeslens.posterior.priors import check_given
+
+    priors = as_priors(args.prior or ())
+    check_given(priors, args.model or "lens")
+    return {"priors": priors, **given(args, "model", "noise")}
 
 
 def sampler_keywords(args: argparse.Namespace) -> dict[str, Any]:

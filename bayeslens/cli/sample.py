@@ -28,8 +28,9 @@ def run(args: argparse.Namespace) -> int:
     require(given(args, "out"), "out")
     _check_output(args)
     optics, sampler = options.optics(args, args.image), options.sampler_keywords(args)
+    inference = options.posterior_keywords(args)
     hologram = bl.load_hologram(args.image, optics, frame=args.frame, **options.input_keywords(args))
-    posterior = bl.Posterior(hologram, **options.posterior_keywords(args))
+    posterior = bl.Posterior(hologram, **inference)
     for note in hologram.notes:
         terminal.remark(f"note: {note}")
     with runs.saying_how_to_resume(args.out):

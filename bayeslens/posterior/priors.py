@@ -80,30 +80,18 @@ class Priors:
     """
 
     def __init__(self, given: Mapping[str, Any] | None, hologram: Hologram, model: str) -> None:
-        if not isinstance(given, Mapping | None):
-            raise InputError('priors must be a dictionary, such as {"z": (-20, 20), "beta": 0.8}.')
-        given = dict(given or {})
-        for name in given:
-            if one_of("The name of a prior", name, PARAMETERS) not in parameters_of(model):
-                raise InputError(f"The {model} model has no {name}: drop that prior, or use the lens model.")
-
-        self.given = frozenset(given)
+        stated = check_given(given, model)
+        self.given = frozenset(stated)
         defaults = _defaults(hologram, model)
-        limits = LIMITS | {name: _around(defaults[name]["args"]) for name in "xy"}
-        if model != "lens":
-            limits["z"] = (0.0, LIMITS["z"][1])
-        self.specs: dict[str, Spec] = {}
+        limits = _limits(model) | {name: _around(defaults[name]["args"]) for name in "xy"}
+        self.specs = {name: stated.get(name, defaults[name]) for name in parameters_of(model)}
         self.free: dict[str, Prior] = {}
         self._template = np.zeros(len(PARAMETERS))
-        for name in parameters_of(model):
-            low, high = limits[name]
-            self.specs[name] = spec = to_spec(name, given[name]) if name in given else defaults[name]
-            if "fixed" not in spec:
-                self.free[name] = _cut(name, from_spec(name, spec), low, high)
-            elif low <= spec["fixed"] <= high:
-                self._template[PARAMETERS.index(name)] = spec["fixed"]
+        for name, spec in self.specs.items():
+            if isinstance(prior := _within_limits(name, spec, *limits[name]), Prior):
+                self.free[name] = prior
             else:
-                raise InputError(f"{name} cannot be fixed at {spec['fixed']:g}: {_range(name, low, high)}.")
+                self._template[PARAMETERS.index(name)] = prior
         if not self.free:
             raise InputError("Every parameter is fixed, so there is nothing to infer. Give one a range.")
 
@@ -155,6 +143,24 @@ class Priors:
         return inside
 
 
+def check_given(given: Mapping[str, Any] | None, model: str) -> dict[str, Spec]:
+    """The user's priors as they are stored, checked as far as they can be with no window."""
+    if not isinstance(given, Mapping | None):
+        raise InputError('priors must be a dictionary, such as {"z": (-20, 20), "beta": 0.8}.')
+    specs = {}
+    for name, prior in (given or {}).items():
+        if one_of("The name of a prior", name, PARAMETERS) not in parameters_of(model):
+            raise InputError(f"The {model} model has no {name}: drop that prior, or use the lens model.")
+        specs[name] = to_spec(name, prior)
+        if name in LIMITS:
+            _within_limits(name, specs[name], *_limits(model)[name])
+    return specs
+
+
+def _limits(model: str) -> dict[str, tuple[float, float]]:
+    return LIMITS if model == "lens" else LIMITS | {"z": (0.0, LIMITS["z"][1])}
+
+
 def _defaults(hologram: Hologram, model: str) -> dict[str, Spec]:
     optics = hologram.optics
     (left, top), (rows, columns), pixel = hologram.origin, hologram.image.shape, optics.pixel_size
@@ -177,7 +183,14 @@ def _around(window: list[float]) -> tuple[float, float]:
     return start - MARGIN * side, start + (1 + MARGIN) * side
 
 
-def _cut(name: str, distribution: Any, low: float, high: float) -> Prior:
+def _within_limits(name: str, spec: Spec, low: float, high: float) -> Prior | float:
+    """The prior cut to the limits, or the value that fixes the parameter."""
+    if "fixed" in spec:
+        if not low <= spec["fixed"] <= high:
+            raise InputError(f"{name} cannot be fixed at {spec['fixed']:g}: {_range(name, low, high)}.")
+        return spec["fixed"]
+
+    distribution = from_spec(name, spec)
     with np.errstate(all="ignore"):
         first, last = distribution.support()
         below, mass = distribution.cdf(low), distribution.cdf(high) - distribution.cdf(low)

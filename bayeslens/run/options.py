@@ -35,10 +35,12 @@ def check_options(
     """For a posterior of so many free parameters."""
     engine = one_of("engine", engine, ENGINES)
     seed = secrets.randbits(32) if seed is None else whole_number("seed", seed, 0, 2**128)
-    fewest = max(2 * dimensions, 4)  # so that each half of an ensemble can guide the other
+    fewest = 2 * dimensions  # so that each half of an ensemble can guide the other
     if walkers is None:
         walkers = max(ENGINES[engine].walkers, fewest + 2)
-    walkers = whole_number("walkers", walkers, fewest, MAX_WALKERS)
+    walkers = whole_number("walkers", walkers, 4, MAX_WALKERS)
+    if walkers < fewest:
+        raise InputError(f"walkers must be at least {fewest}, twice the free parameters, not {walkers}.")
     if walkers % 2:
         raise InputError(f"walkers must be even, since each half moves by the other, not {walkers}.")
     if draws is not None:
