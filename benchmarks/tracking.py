@@ -96,7 +96,7 @@ def against_sample(movie: Path, frames: int) -> list[Row]:
     return rows
 
 
-def measure(*, frames: int = 20, compared: int = 64, side: int = 128) -> list[Row]:
+def measure(*, frames: int = 16, compared: int = 48, side: int = 128) -> list[Row]:
     """Every figure. It fits 21 × `frames` + 3 × `compared` frames; warm starts begin at 32 in a movie."""
     with tempfile.TemporaryDirectory() as folder:
         movie = write_movie(Path(folder, "movie.tif"), max(10 * frames, compared), side)
