@@ -1,7 +1,8 @@
 """The course of a run: a start at the modes, a warm-up in stages, then draws with everything frozen.
 
 Each stage ends by fitting the proposal to the draws so far, and by measuring how fast the chains mix. The
-warm-up ends with the first stage that is long beside that time, which also sets the thinning.
+warm-up ends with the first stage that is long beside that time, and in which the proposal covered the draws.
+That time also sets the thinning.
 """
 
 import dataclasses
@@ -19,6 +20,7 @@ ENSEMBLES = 2
 TEMPERATURES = 3  # when the run chooses them itself
 QUICK = 2.0  # an autocorrelation time, in sweeps, that no further fitting would much improve
 SLOW = 4.5  # one above which a single temperature is not enough
+UNCOVERED = 0.004  # the share of draws that the proposal may miss when the warm-up ends
 DEFENCE = 0.05  # of the jumps go back to the first modes, so that none is ever lost
 FITTED_DRAWS = 6000  # the most that a proposal is fitted to
 
@@ -98,7 +100,8 @@ class Sampler:
     def _end_stage(self, state: State, length: int) -> State:
         engine, history = ENGINES[self.engine], np.stack(state.history, axis=1)
         time = autocorrelation_time(history[:, -length:, :-1])
-        if time < QUICK and state.walkers.betas.shape[1] == (self.temperatures or 1):
+        covered = self.engine != "emcee" or _uncovered(history[:, -length // 2 :], state.proposal) < UNCOVERED
+        if covered and time < QUICK and state.walkers.betas.shape[1] == (self.temperatures or 1):
             return dataclasses.replace(state, stage_start=state.sweep, thin=1, history=())
 
         points = history[:, history.shape[1] // 4 :, :-2].reshape(-1, history.shape[2] - 2)
@@ -107,7 +110,7 @@ class Sampler:
             state, fitted=fitted, proposal=_defended(fitted, state.modes), stage_start=state.sweep
         )
 
-        if state.stage + 1 == len(engine.stages) or (state.stage and time < length / 8):
+        if state.stage + 1 == len(engine.stages) or (state.stage and covered and time < length / 8):
             return dataclasses.replace(
                 state, thin=int(np.clip(round(time / 1.6), 1, engine.most_thin)), history=()
             )
@@ -134,6 +137,15 @@ def autocorrelation_time(chains: np.ndarray) -> float:
     ranks = np.hstack([ranks, np.abs(ranks)])
     means = ranks.reshape(-1, half, ranks.shape[1]).mean(axis=1)
     return float((half * means.var(axis=0, ddof=1) / ranks.var(axis=0)).max())
+
+
+def _uncovered(values: np.ndarray, proposal: Mixture) -> float:
+    """The share of draws (..., d + 2) in places that the proposal offers over 20 times too seldom.
+
+    Walkers are slow to reach such places, and chains that have not yet reached them agree with each other.
+    """
+    ratios = values[..., -2] + values[..., -1] - proposal.log_density(values[..., :-2], np.ones(1))
+    return float((ratios > np.median(ratios) + 3).mean())
 
 
 def _refitted(mixture: Mixture, points: np.ndarray) -> Mixture:
