@@ -40,7 +40,7 @@ def plot(series: dict[str, list[tuple[float, float, float]]]) -> Figure:
     for axes, label, ticks in zip(
         grid[:, 0],
         ("a likelihood (µs)", "a posterior (s)"),
-        ((10, 30, 100, 300), (0.3, 1, 3, 10, 30)),
+        ((10, 100, 1000), (0.3, 1, 3, 10, 30)),
         strict=True,
     ):
         axes.set_yticks(ticks, map(str, ticks))

@@ -74,7 +74,7 @@ def growth() -> dict[str, list[tuple[float, float, float]]]:
     """For each thing varied: its value, the seconds of a likelihood, and those of a posterior."""
     series = {
         "window side (pixels)": {side: {"side": side} for side in (64, 128, 256, 512, 1024)},
-        "radius (µm)": {radius: {"side": 256, "radius": radius} for radius in (0.2, 0.5, 1, 2, 4, 8)},
+        "radius (µm)": {radius: {"side": 512, "radius": radius} for radius in (0.2, 0.5, 1, 2, 4, 8)},
         "|z| (µm)": {z: {"side": 256, "z": z} for z in (1, 3, 10, 30, 80)},
     }
     return {
