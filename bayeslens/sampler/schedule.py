@@ -77,7 +77,7 @@ class Sampler:
         if state.thin or elapsed < ENGINES[self.engine].stages[state.stage]:
             return state
         if hurry:
-            return dataclasses.replace(state, stage_start=state.sweep, thin=1, history=())
+            return state.end_warm_up(thin=1)
         return self._end_stage(state, elapsed)
 
     def rewarm(self, state: State, points: np.ndarray) -> State:
@@ -102,7 +102,7 @@ class Sampler:
         time = autocorrelation_time(history[:, -length:, :-1])
         covered = self.engine != "emcee" or _uncovered(history[:, -length // 2 :], state.proposal) < UNCOVERED
         if covered and time < QUICK and state.walkers.betas.shape[1] == (self.temperatures or 1):
-            return dataclasses.replace(state, stage_start=state.sweep, thin=1, history=())
+            return state.end_warm_up(thin=1)
 
         points = history[:, history.shape[1] // 4 :, :-2].reshape(-1, history.shape[2] - 2)
         fitted = _refitted(state.fitted, points) if self.engine == "emcee" else state.fitted
@@ -111,9 +111,7 @@ class Sampler:
         )
 
         if state.stage + 1 == len(engine.stages) or (state.stage and covered and time < length / 8):
-            return dataclasses.replace(
-                state, thin=int(np.clip(round(time / 1.6), 1, engine.most_thin)), history=()
-            )
+            return state.end_warm_up(thin=int(np.clip(round(time / 1.6), 1, engine.most_thin)))
         walkers = self._with_ladder(state.walkers, slow=time > SLOW and state.stage > 0)
         return dataclasses.replace(state, walkers=walkers, stage=state.stage + 1)
 

@@ -43,6 +43,10 @@ class State:
     def draws(self) -> int:
         return len(self.history) if self.thin else 0
 
+    def end_warm_up(self, *, thin: int) -> "State":
+        """The state from which every `thin`-th sweep is kept."""
+        return dataclasses.replace(self, stage_start=self.sweep, thin=thin, history=())
+
     def kept(self) -> np.ndarray:
         """The draws after warm-up, (chains, draws, d + 2)."""
         if not self.draws:
