@@ -7,12 +7,12 @@ if _typing.TYPE_CHECKING:
     from bayeslens.errors import InputError
     from bayeslens.images.hologram import Hologram
     from bayeslens.images.loading import load_hologram
+    from bayeslens.model.any_scatterer import simulate_scatterer
     from bayeslens.model.fringes import lensless_height
     from bayeslens.model.optics import Optics
-    from bayeslens.model.pupil import simulate_scatterer
     from bayeslens.model.simulation import simulate
-    from bayeslens.posterior.density import Posterior
     from bayeslens.report.result import Result
+    from bayeslens.run.posterior import Posterior
     from bayeslens.run.sampling import load, resume, sample
     from bayeslens.run.tracking import track
 
@@ -39,7 +39,7 @@ _HOMES = {
     "Hologram": "images.hologram",
     "InputError": "errors",
     "Optics": "model.optics",
-    "Posterior": "posterior.density",
+    "Posterior": "run.posterior",
     "Result": "report.result",
     "lensless_height": "model.fringes",
     "load": "run.sampling",
@@ -47,7 +47,7 @@ _HOMES = {
     "resume": "run.sampling",
     "sample": "run.sampling",
     "simulate": "model.simulation",
-    "simulate_scatterer": "model.pupil",
+    "simulate_scatterer": "model.any_scatterer",
     "track": "run.tracking",
 }
 

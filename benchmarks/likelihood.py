@@ -7,9 +7,9 @@ from threadpoolctl import threadpool_limits
 from timing import Row, row, seconds, side_by_side
 
 import bayeslens as bl
-from bayeslens.model import lens_kernel, panels
+from bayeslens.model.kernels import lens_kernel, panels
 from bayeslens.model.parameters import BETA
-from bayeslens.posterior.density import survey_of
+from bayeslens.run.posterior import survey_of
 from bayeslens.sampler import ladder
 from bayeslens.sampler.ptemcee_engine import BatchedSampler
 

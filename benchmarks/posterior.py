@@ -15,9 +15,9 @@ from timing import Row, peak_megabytes, row, seconds, side_by_side
 
 import bayeslens as bl
 from bayeslens.compiling import one_blas_thread
-from bayeslens.posterior.density import survey_of
 from bayeslens.run.job import Job
 from bayeslens.run.options import check_options
+from bayeslens.run.posterior import survey_of
 from bayeslens.storage import runfile
 
 REPEATS = 11

@@ -8,7 +8,7 @@ from typing import Any
 
 from bayeslens.cli.parser import Parser, suggestion
 from bayeslens.errors import InputError
-from bayeslens.images.text import read_text
+from bayeslens.images.formats.text import read_text
 
 # Tables that only tidy the file.
 _SECTIONS = ("optics", "input", "fit", "sphere")

@@ -28,7 +28,7 @@ def optics(args: argparse.Namespace, image: str | None = None) -> Optics:
     needed = ("wavelength", "medium_index", "pixel_size")
     values = given(args, *needed, "polarization", "numerical_aperture")
     if image is not None:
-        from bayeslens.images.holopy import stored_optics
+        from bayeslens.images.formats.holopy import stored_optics
 
         if image.lower().endswith(".h5") and not Path(image).expanduser().exists():
             raise InputError(f"{image} does not exist.")  # and not that its optics are missing
@@ -95,7 +95,7 @@ def add_fit(parser: Parser) -> None:
 
 def posterior_keywords(args: argparse.Namespace) -> dict[str, Any]:
     """The part of FIT that `Posterior` takes, checked as far as it can be before any image is read."""
-    from bayeslens.posterior.priors import check_given
+    from bayeslens.likelihood.priors import check_given
 
     priors = as_priors(args.prior or ())
     check_given(priors, args.model or "lens")

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from bayeslens.errors import InputError, finite_number, whole_number
 from bayeslens.images.correction import Correction, Frame
-from bayeslens.images.finding import Scene, Sphere, neighbors, survey
+from bayeslens.images.finding.spheres import Contents, Sighting, neighbors, survey
+from bayeslens.images.finding.windows import usual_size, window
+from bayeslens.images.formats.stack import MIN_SIDE
 from bayeslens.images.movie import Movie
-from bayeslens.images.stack import MIN_SIDE
-from bayeslens.images.windows import usual_size, window
 from bayeslens.model.optics import Optics
 
 MAX_SIZE = 2048
@@ -90,41 +90,43 @@ def locate(frame: Frame, *, center: tuple[float, float] | None = None, size: int
     """Search a frame, and cut the window about `center` or else about the strongest sphere."""
     size = checked_size(size)
     if center is None:
-        scene = survey(frame.image, frame.mask, frame.optics)
-        if len(scene.spheres) > 1:
-            note = f"Took the strongest of {len(scene.spheres)} spheres; the center option chooses another."
+        contents = survey(frame.image, frame.mask, frame.optics)
+        if len(contents.spheres) > 1:
+            note = (
+                f"Took the strongest of {len(contents.spheres)} spheres; the center option chooses another."
+            )
             frame = replace(frame, notes=(*frame.notes, note))
-        return cut(frame, scene, scene.likeliest, size=size)
+        return cut(frame, contents, contents.likeliest, size=size)
 
     center = checked_center(center, frame.image.shape)
     reach = max(round(SEARCH_REACH / frame.optics.pixel_size), size or 0, WHOLE_FRAME)
     region = window(center, 2 * reach, frame.image.shape)
-    scene = survey(frame.image, frame.mask, frame.optics, region=region)
-    own = min(scene.spheres, key=lambda sphere: math.dist(sphere.center, center), default=None)
+    contents = survey(frame.image, frame.mask, frame.optics, region=region)
+    own = min(contents.spheres, key=lambda sphere: math.dist(sphere.center, center), default=None)
     if own and math.dist(own.center, center) > (size or own.size) / 4:
         own = None
-    return cut(frame, scene, own, center=center, size=size)
+    return cut(frame, contents, own, center=center, size=size)
 
 
 def cut(
     frame: Frame,
-    scene: Scene,
-    sphere: Sphere | None,
+    contents: Contents,
+    sphere: Sighting | None,
     *,
     center: tuple[float, float] | None = None,
     size: int | None = None,
 ) -> Hologram:
-    """Cut the window for one sphere of a frame's `scene`, or about a `center` where none was found."""
+    """Cut the window for one sphere of a frame's `contents`, or about a `center` where none was found."""
     shape = frame.image.shape
-    center = center or (sphere or scene.likeliest).center
-    if size is None and max(shape) <= WHOLE_FRAME and len(scene.spheres) <= 1:
+    center = center or (sphere or contents.likeliest).center
+    if size is None and max(shape) <= WHOLE_FRAME and len(contents.spheres) <= 1:
         size = 2 * WHOLE_FRAME + 2
     size = size or (sphere.size if sphere else usual_size(frame.optics))
     box = window(center, size, shape)
 
     rows, columns = np.ogrid[box]
     dust = np.zeros(frame.mask[box].shape, bool)
-    for column, row, radius in scene.dust:
+    for column, row, radius in contents.dust:
         if math.dist((column, row), center) > 2 * radius:  # or it may be the sphere itself, in the focus
             dust |= np.hypot(columns - column, rows - row) <= radius
     mask = frame.mask[box] | dust
@@ -140,7 +142,7 @@ def cut(
         origin=(box[1].start, box[0].start),
         center=center,
         saturated=int(frame.saturated[box].sum()),
-        neighbors=neighbors(scene.spheres, sphere, center, size, shape),
+        neighbors=neighbors(contents.spheres, sphere, center, size, shape),
         source=frame.source,
         notes=frame.notes + ((f"Left out {dust.sum()} pixels that look like dust.",) if dust.any() else ()),
     )

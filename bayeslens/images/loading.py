@@ -2,8 +2,8 @@
 
 from bayeslens.errors import InputError, whole_number
 from bayeslens.images.correction import Correction
+from bayeslens.images.formats.holopy import stored_optics
 from bayeslens.images.hologram import Hologram, checked_center, checked_size, locate
-from bayeslens.images.holopy import stored_optics
 from bayeslens.images.movie import Movie, Source
 from bayeslens.model.optics import Optics
 

@@ -13,9 +13,9 @@ import numpy as np
 
 from bayeslens.errors import InputError
 from bayeslens.images import channels
-from bayeslens.images.files import find_files, open_stack
-from bayeslens.images.stack import ArrayStack, Stack, decoding
-from bayeslens.images.video import MissingExtra
+from bayeslens.images.formats.files import find_files, open_stack
+from bayeslens.images.formats.stack import ArrayStack, Stack, decoding
+from bayeslens.images.formats.video import MissingExtra
 
 Source = str | os.PathLike[str] | np.ndarray | Iterable[Any]
 

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
+from bayeslens.likelihood.priors import Prior, Priors
+from bayeslens.likelihood.specs import Stored
 from bayeslens.model.parameters import UNITS
-from bayeslens.posterior.priors import Prior, Priors
-from bayeslens.posterior.specs import Stored
 from bayeslens.report import diagnostics
 from bayeslens.report.edges import Edge, find_edge
 from bayeslens.report.modes import find_modes

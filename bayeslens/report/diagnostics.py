@@ -12,13 +12,13 @@ from typing import Any
 
 import numpy as np
 
+from bayeslens.intervals import INTERVAL
 from bayeslens.model.parameters import PARAMETERS
 from bayeslens.storage.groups import Group
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
 MIN_ENSEMBLES = 2
-INTERVAL = 0.94
 
 _FEWEST_DRAWS = 4  # ArviZ's least, for a chain
 

@@ -5,14 +5,14 @@ import math
 import os
 from typing import Any
 
+from bayeslens.intervals import INTERVAL
 from bayeslens.report import tables
-from bayeslens.report.diagnostics import INTERVAL
-from bayeslens.report.excess import Interval
 from bayeslens.report.flags import find_flags, spans
-from bayeslens.report.motion import FEWEST_POSITIONS
 from bayeslens.report.particles import Particle, particles
 from bayeslens.report.rounding import label, rounded
 from bayeslens.report.trajectory import DOUBTS, Trajectory
+from bayeslens.tracking.excess import Interval
+from bayeslens.tracking.motion import FEWEST_POSITIONS
 
 _INTERVAL = f"{INTERVAL:.0%} interval"
 

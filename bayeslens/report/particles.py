@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from bayeslens.report.motion import FEWEST_POSITIONS, Motion, fit_motion
-from bayeslens.report.pooling import Pooled, pool
 from bayeslens.report.trajectory import AXES, Trajectory
+from bayeslens.tracking.motion import FEWEST_POSITIONS, Motion, fit_motion
+from bayeslens.tracking.pooling import Pooled, pool
 
 if TYPE_CHECKING:
     import pandas as pd

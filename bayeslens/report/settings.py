@@ -2,8 +2,8 @@
 
 import dataclasses
 
+from bayeslens.likelihood.priors import Prior
 from bayeslens.model.parameters import UNITS
-from bayeslens.posterior.priors import Prior
 from bayeslens.report.analysis import Analysis
 
 _OPTICS_UNITS = {"wavelength": "µm", "pixel_size": "µm", "polarization": "rad"}

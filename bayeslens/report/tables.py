@@ -3,9 +3,9 @@
 import textwrap
 from collections.abc import Mapping, Sequence
 
+from bayeslens.intervals import INTERVAL
 from bayeslens.model.parameters import UNITS
 from bayeslens.report.analysis import Analysis
-from bayeslens.report.diagnostics import INTERVAL
 from bayeslens.report.rounding import ess_text, r_hat_text, rounded
 from bayeslens.report.warnings import bound_text
 

@@ -5,10 +5,10 @@ from collections import defaultdict
 from typing import TYPE_CHECKING, Any
 
 from bayeslens.errors import InputError, finite_number
-from bayeslens.report.linking import link
 from bayeslens.report.result import Result
 from bayeslens.report.rows import row_of
 from bayeslens.storage.folder import MANIFEST, Entry, Folder, Row, file_name
+from bayeslens.tracking.linking import link
 
 if TYPE_CHECKING:
     import pandas as pd

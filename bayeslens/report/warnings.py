@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bayeslens.intervals import INTERVAL
 from bayeslens.model.checks import acceptance_angle
 from bayeslens.model.parameters import UNITS
 from bayeslens.report.analysis import Analysis, Mode
-from bayeslens.report.diagnostics import INTERVAL, MAX_R_HAT, MIN_ENSEMBLES, MIN_ESS, diagnose
+from bayeslens.report.diagnostics import MAX_R_HAT, MIN_ENSEMBLES, MIN_ESS, diagnose
 from bayeslens.report.edges import Edge
 from bayeslens.report.rounding import ess_text, label, percent, plus_minus, r_hat_text, rounded
 

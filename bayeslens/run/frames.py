@@ -10,13 +10,13 @@ import numpy as np
 from bayeslens.compiling import one_blas_thread
 from bayeslens.errors import InputError
 from bayeslens.images.correction import Correction
-from bayeslens.images.finding import Scene, Sphere, survey
+from bayeslens.images.finding.spheres import Contents, Sighting, survey
 from bayeslens.images.hologram import Hologram, cut
 from bayeslens.images.movie import Movie
-from bayeslens.posterior.density import Posterior, survey_of
-from bayeslens.posterior.specs import Stored
+from bayeslens.likelihood.specs import Stored
 from bayeslens.report.rows import record_of, row_of
 from bayeslens.run.options import Options
+from bayeslens.run.posterior import Posterior, survey_of
 from bayeslens.run.sampling import sample
 from bayeslens.storage.folder import Row
 from bayeslens.storage.record import Record
@@ -68,8 +68,8 @@ class Fitter:
     def _frame(self, task: Task) -> Outcome:
         frame = self.correction.frame(Movie(task.pixels), 0)
         frame = dataclasses.replace(frame, source=task.source, notes=self.notes + frame.notes)
-        scene = survey(frame.image, frame.mask, frame.optics)
-        targets = self._targets(scene)
+        contents = survey(frame.image, frame.mask, frame.optics)
+        targets = self._targets(contents)
         if not targets:
             return Outcome([("empty", "No sphere was found. If there is a faint one, give its --center.")])
 
@@ -77,7 +77,7 @@ class Fitter:
         for number, (sphere, center) in enumerate(targets):
             place = f"At column {center[0]:.0f}, row {center[1]:.0f}"
             try:
-                hologram = cut(frame, scene, sphere, center=center, size=self.size)
+                hologram = cut(frame, contents, sphere, center=center, size=self.size)
                 posterior = Posterior(hologram, priors=self.priors, model=self.model, noise=self.noise)
                 fit = survey_of(posterior, earlier=_same_sphere(hologram, task.earlier)).fit
                 if fit["no_sphere"]:
@@ -94,11 +94,11 @@ class Fitter:
                 outcome.skipped.append(("failed", f"{place}, the fit failed: {error!r}."))
         return outcome
 
-    def _targets(self, scene: Scene) -> list[tuple[Sphere | None, tuple[float, float]]]:
+    def _targets(self, contents: Contents) -> list[tuple[Sighting | None, tuple[float, float]]]:
         """Each sphere to fit, and its centre. With none in sight, a centre that the user gave is tried."""
         if not (center := self.center):
-            return [(sphere, sphere.center) for sphere in scene.spheres]
-        nearest = min(scene.spheres, key=lambda sphere: math.dist(sphere.center, center), default=None)
+            return [(sphere, sphere.center) for sphere in contents.spheres]
+        nearest = min(contents.spheres, key=lambda sphere: math.dist(sphere.center, center), default=None)
         return [(nearest, nearest.center if nearest else center)]
 
     def _seed(self, frame: int, number: int) -> int:

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from bayeslens.posterior.density import pose
-from bayeslens.posterior.specs import Stored
-from bayeslens.posterior.survey import Survey
-from bayeslens.posterior.target import Setting, Target
+from bayeslens.likelihood.specs import Stored
+from bayeslens.likelihood.target import Setting, Target
 from bayeslens.report import diagnostics
 from bayeslens.run.options import Options
+from bayeslens.run.posterior import pose
 from bayeslens.sampler.mixture import Mixture
 from bayeslens.sampler.schedule import ENSEMBLES, Sampler
 from bayeslens.sampler.state import State
+from bayeslens.search.survey import Survey
 from bayeslens.storage.record import Record
 
 # The numbers of draws at which convergence is checked. The last is the cap. They do not depend on when a

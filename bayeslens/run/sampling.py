@@ -10,10 +10,10 @@ from tqdm.auto import tqdm
 
 from bayeslens.compiling import on_compile, one_blas_thread
 from bayeslens.errors import InputError
-from bayeslens.posterior.density import Posterior, survey_of
 from bayeslens.report.result import Result
 from bayeslens.run.job import Job
 from bayeslens.run.options import check_options
+from bayeslens.run.posterior import Posterior, survey_of
 from bayeslens.storage import runfile
 from bayeslens.storage.claims import claim
 from bayeslens.storage.record import Record

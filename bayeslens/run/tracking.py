@@ -16,16 +16,16 @@ from bayeslens.images.correction import Correction
 from bayeslens.images.hologram import checked_center, checked_size, restore
 from bayeslens.images.loading import movie_optics
 from bayeslens.images.movie import Movie, Source
+from bayeslens.likelihood.priors import Priors
+from bayeslens.likelihood.specs import Stored
 from bayeslens.model import mie
 from bayeslens.model.optics import Optics
 from bayeslens.model.parameters import MODELS
-from bayeslens.posterior.density import NOISES
-from bayeslens.posterior.priors import Priors
-from bayeslens.posterior.specs import Stored
 from bayeslens.report.trajectory import Trajectory, checked_fps
 from bayeslens.run import cluster
 from bayeslens.run.frames import Fitter, Outcome, Task
 from bayeslens.run.options import check_options
+from bayeslens.run.posterior import NOISES
 from bayeslens.run.resuming import check_same, finished_frames, pixel_digest
 from bayeslens.run.workers import Chain, local_pool, run_chains
 from bayeslens.storage.claims import claim_folder

@@ -17,16 +17,16 @@ def sweep(
     random, values = np.random.Generator(bits), walkers.values.copy()
     # emcee's DESnookerMove and GaussianMove are left out: the first does not keep a normal distribution.
     move = moves.StretchMove() if time % 4 == 3 else moves.DEMove(sigma=0.2)
-    _ensemble_move(density, values, walkers.betas, move, bits)
-    _jumps(density, values, walkers.betas, proposal, random)
+    _ensemble_move(density, values, walkers.coldness, move, bits)
+    _jumps(density, values, walkers.coldness, proposal, random)
     if values.shape[1] == 1:
-        return Walkers(values, walkers.betas)
-    rates = ladder.swap(values, walkers.betas, random)
-    return Walkers(values, ladder.adapt(walkers.betas, rates, time) if adapt else walkers.betas)
+        return Walkers(values, walkers.coldness)
+    rates = ladder.swap(values, walkers.coldness, random)
+    return Walkers(values, ladder.adapt(walkers.coldness, rates, time) if adapt else walkers.coldness)
 
 
 def _ensemble_move(
-    density: Density, values: np.ndarray, betas: np.ndarray, move: moves.RedBlueMove, bits: np.random.PCG64
+    density: Density, values: np.ndarray, coldness: np.ndarray, move: moves.RedBlueMove, bits: np.random.PCG64
 ) -> None:
     """Move each half of each ensemble, in place, with the other half as its guide."""
     random = np.random.RandomState(bits)  # the kind of generator that emcee takes
@@ -35,22 +35,22 @@ def _ensemble_move(
     for moved, guides in ((order[::2], order[1::2]), (order[1::2], order[::2])):
         old, others = values[:, :, moved], values[:, :, guides, :-2]
         points, factors = np.empty_like(old[..., :-2]), np.empty(old.shape[:-1])
-        for rung in np.ndindex(betas.shape):
+        for rung in np.ndindex(coldness.shape):
             points[rung], factors[rung] = move.get_proposal(old[rung][:, :-2], [others[rung]], random)
         new = evaluate(density, points)
-        accepted = factors + tempered(new, betas) - tempered(old, betas) > -random.standard_exponential(
+        accepted = factors + tempered(new, coldness) - tempered(old, coldness) > -random.standard_exponential(
             factors.shape
         )
         values[:, :, moved] = np.where(accepted[..., None], new, old)
 
 
 def _jumps(
-    density: Density, values: np.ndarray, betas: np.ndarray, proposal: Mixture, random: np.random.Generator
+    density: Density, values: np.ndarray, coldness: np.ndarray, proposal: Mixture, random: np.random.Generator
 ) -> None:
     """Independence Metropolis-Hastings, in place. No proposal depends on a walker, so all make one batch."""
-    heats = np.broadcast_to(betas[..., None], (JUMPS, *values.shape[:-1]))
+    heats = np.broadcast_to(coldness[..., None], (JUMPS, *values.shape[:-1]))
     offers = np.concatenate([values[None], evaluate(density, proposal.draw(random, heats))])
-    ratios = tempered(offers, betas) - proposal.log_density(offers[..., :-2], heats[0])
+    ratios = tempered(offers, coldness) - proposal.log_density(offers[..., :-2], heats[0])
     current = ratios[0]
     for offer, ratio, allowance in zip(
         offers[1:], ratios[1:], random.standard_exponential(heats.shape), strict=True

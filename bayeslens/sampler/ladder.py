@@ -13,7 +13,7 @@ def initial(temperatures: int, dimensions: int) -> np.ndarray:
     return np.exp(-np.arange(temperatures) * min(2.2 / math.sqrt(dimensions), GAPS[1]))
 
 
-def swap(values: np.ndarray, betas: np.ndarray, random: np.random.Generator) -> np.ndarray:
+def swap(values: np.ndarray, coldness: np.ndarray, random: np.random.Generator) -> np.ndarray:
     """Offer each walker a swap with its fellow at the next temperature, in place, from the hottest down.
 
     Walkers are not shuffled first. That would mix the chains and so hide from R-hat any that are slow.
@@ -21,21 +21,21 @@ def swap(values: np.ndarray, betas: np.ndarray, random: np.random.Generator) -> 
     Returns:
         The share that swapped across each gap, (ensembles, temperatures − 1).
     """
-    rates = np.empty((len(betas), betas.shape[1] - 1))
+    rates = np.empty((len(coldness), coldness.shape[1] - 1))
     for gap in reversed(range(rates.shape[1])):
         colder, hotter = values[:, gap], values[:, gap + 1]
-        gain = (betas[:, gap] - betas[:, gap + 1])[:, None] * (hotter[..., -2] - colder[..., -2])
+        gain = (coldness[:, gap] - coldness[:, gap + 1])[:, None] * (hotter[..., -2] - colder[..., -2])
         swapped = gain > -random.standard_exponential(gain.shape)
         colder[swapped], hotter[swapped] = hotter[swapped], colder[swapped]
         rates[:, gap] = swapped.mean(axis=1)
     return rates
 
 
-def adapt(betas: np.ndarray, rates: np.ndarray, sweep: int) -> np.ndarray:
+def adapt(coldness: np.ndarray, rates: np.ndarray, sweep: int) -> np.ndarray:
     """Widen the gaps that swap too often and narrow the others, ever more gently.
 
     This is the rule of Vousden, Farr and Mandel (2016) with the top of the ladder free, so that no walker
     is hotter, and so costlier, than the number of temperatures calls for.
     """
-    gaps = -np.diff(np.log(betas)) * np.exp((rates - SWAP_RATE) * 10 / (sweep + 50))
+    gaps = -np.diff(np.log(coldness)) * np.exp((rates - SWAP_RATE) * 10 / (sweep + 50))
     return np.exp(-np.cumsum(np.pad(np.clip(gaps, *GAPS), ((0, 0), (1, 0))), axis=1))

@@ -19,17 +19,17 @@ class Mixture:
     means: np.ndarray
     scales: np.ndarray
 
-    def draw(self, random: np.random.Generator, betas: np.ndarray) -> np.ndarray:
-        """One point for each 1 / temperature in `betas`, with the components widened to suit: (..., d)."""
+    def draw(self, random: np.random.Generator, coldness: np.ndarray) -> np.ndarray:
+        """One point for each 1 / temperature in `coldness`, with the components widened to suit: (..., d)."""
         bounds = np.cumsum(self.weights)
-        which = bounds.searchsorted(random.random(betas.shape) * bounds[-1])
-        normal = random.standard_normal((*betas.shape, self.means.shape[1]))
-        normal *= np.sqrt(FREEDOM / (random.chisquare(FREEDOM, betas.shape) * betas))[..., None]
+        which = bounds.searchsorted(random.random(coldness.shape) * bounds[-1])
+        normal = random.standard_normal((*coldness.shape, self.means.shape[1]))
+        normal *= np.sqrt(FREEDOM / (random.chisquare(FREEDOM, coldness.shape) * coldness))[..., None]
         return self.means[which] + np.einsum("...ij,...j->...i", self._factors[which], normal)
 
-    def log_density(self, points: np.ndarray, betas: np.ndarray) -> np.ndarray:
+    def log_density(self, points: np.ndarray, coldness: np.ndarray) -> np.ndarray:
         """That of `draw`, up to a constant for each temperature: (..., d) → (...)."""
-        spread = np.log1p(self._distances(points) * (betas[..., None] / FREEDOM))
+        spread = np.log1p(self._distances(points) * (coldness[..., None] / FREEDOM))
         logs = self._log_heights - (FREEDOM + self.means.shape[1]) / 2 * spread
         top = logs.max(axis=-1)
         return top + np.log(np.exp(logs - top[..., None]).sum(axis=-1))

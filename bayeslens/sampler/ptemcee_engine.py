@@ -11,14 +11,14 @@ class BatchedSampler(ptemcee.Sampler):
     """ptemcee on a batched density. The two methods replaced use `np.float`, which NumPy no longer has."""
 
     def __init__(
-        self, density: Density, shape: tuple[int, ...], betas: np.ndarray, bits: np.random.PCG64
+        self, density: Density, shape: tuple[int, ...], coldness: np.ndarray, bits: np.random.PCG64
     ) -> None:
         """`shape` is (temperatures, walkers, d)."""
         self._density = density
         random = np.random.RandomState(bits)
         # Its default pace of adaptation is meant for runs a hundred times as long as a warm-up.
         super().__init__(
-            *shape[1:], None, None, betas=betas, random=random, adaptation_lag=200, adaptation_time=20
+            *shape[1:], None, None, betas=coldness, random=random, adaptation_lag=200, adaptation_time=20
         )
 
     def reset(self) -> None:
@@ -35,8 +35,8 @@ def sweep(
     density: Density, walkers: Walkers, proposal: Mixture, bits: np.random.PCG64, time: int, adapt: bool
 ) -> Walkers:
     """One step of ptemcee in each ensemble. It has no use for `proposal`."""
-    values, betas = walkers.values.copy(), walkers.betas.copy()
-    for ensemble, ladder in zip(values, betas, strict=True):
+    values, coldness = walkers.values.copy(), walkers.coldness.copy()
+    for ensemble, ladder in zip(values, coldness, strict=True):
         # ptemcee updates through reshaped views, which only contiguous arrays give it.
         sampler = BatchedSampler(density, ensemble[..., :-2].shape, ladder, bits)
         sampler._p0, sampler._loglikelihood0 = ensemble[..., :-2].copy(), ensemble[..., -2].copy()
@@ -44,4 +44,4 @@ def sweep(
         points, log_posterior, log_likelihood = sampler.run_mcmc(iterations=1, storechain=False, adapt=adapt)
         ladder[:] = sampler.betas
         ensemble[:] = np.dstack([points, log_likelihood, log_posterior - ladder[:, None] * log_likelihood])
-    return Walkers(values, betas)
+    return Walkers(values, coldness)

@@ -101,7 +101,7 @@ class Sampler:
         engine, history = ENGINES[self.engine], np.stack(state.history, axis=1)
         time = autocorrelation_time(history[:, -length:, :-1])
         covered = self.engine != "emcee" or _uncovered(history[:, -length // 2 :], state.proposal) < UNCOVERED
-        if covered and time < QUICK and state.walkers.betas.shape[1] == (self.temperatures or 1):
+        if covered and time < QUICK and state.walkers.coldness.shape[1] == (self.temperatures or 1):
             return state.end_warm_up(thin=1)
 
         points = history[:, history.shape[1] // 4 :, :-2].reshape(-1, history.shape[2] - 2)
@@ -120,8 +120,8 @@ class Sampler:
         count = self.temperatures or (TEMPERATURES if slow or self.engine == "ptemcee" else 1)
         if count == walkers.values.shape[1]:
             return walkers
-        betas = ladder.initial(count, walkers.values.shape[-1] - 2)
-        return Walkers(np.repeat(walkers.values[:, :1], count, axis=1), np.tile(betas, (ENSEMBLES, 1)))
+        coldness = ladder.initial(count, walkers.values.shape[-1] - 2)
+        return Walkers(np.repeat(walkers.values[:, :1], count, axis=1), np.tile(coldness, (ENSEMBLES, 1)))
 
 
 def autocorrelation_time(chains: np.ndarray) -> float:

@@ -11,6 +11,7 @@ from bayeslens.sampler.walkers import Walkers
 
 _PARTS = {"walkers": Walkers, "modes": Mixture, "fitted": Mixture, "proposal": Mixture}
 _COUNTS = ("sweep", "stage", "stage_start", "thin")
+_STORED_AS = {"coldness": "betas"}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -58,17 +59,19 @@ class State:
         arrays = {name: np.array(getattr(self, name)) for name in _COUNTS}
         for name in _PARTS:
             part = getattr(self, name)
-            arrays |= {
-                f"{name}_{field.name}": getattr(part, field.name) for field in dataclasses.fields(part)
-            }
+            arrays |= {_key(name, field): getattr(part, field.name) for field in dataclasses.fields(part)}
         return arrays if self.thin else arrays | {"warm_up": np.array(self.history)}
 
     @classmethod
     def from_arrays(cls, arrays: dict[str, np.ndarray], kept: np.ndarray) -> "State":
         parts: dict[str, Any] = {
-            name: kind(*(arrays[f"{name}_{field.name}"] for field in dataclasses.fields(kind)))
+            name: kind(*(arrays[_key(name, field)] for field in dataclasses.fields(kind)))
             for name, kind in _PARTS.items()
         }
         parts |= {name: int(arrays[name]) for name in _COUNTS}
         history = kept.swapaxes(0, 1) if arrays["thin"] else arrays["warm_up"]
         return cls(**parts, history=tuple(history))
+
+
+def _key(part: str, field: dataclasses.Field[Any]) -> str:
+    return f"{part}_{_STORED_AS.get(field.name, field.name)}"

@@ -16,11 +16,11 @@ class Walkers:
 
     Attributes:
         values: (ensembles, temperatures, walkers, d + 2): each point, its log-likelihood and its log-prior.
-        betas: (ensembles, temperatures): 1 / temperature, falling from 1.
+        coldness: (ensembles, temperatures): 1 / temperature, falling from 1.
     """
 
     values: np.ndarray
-    betas: np.ndarray
+    coldness: np.ndarray
 
     @property
     def cold(self) -> np.ndarray:
@@ -34,6 +34,6 @@ def evaluate(density: Density, points: np.ndarray) -> np.ndarray:
     return np.column_stack([flat, *density(flat)]).reshape(*points.shape[:-1], -1)
 
 
-def tempered(values: np.ndarray, betas: np.ndarray) -> np.ndarray:
+def tempered(values: np.ndarray, coldness: np.ndarray) -> np.ndarray:
     """The log-density of values (..., ensembles, temperatures, walkers, d + 2) at their temperatures."""
-    return betas[..., None] * values[..., -2] + values[..., -1]
+    return coldness[..., None] * values[..., -2] + values[..., -1]

@@ -25,7 +25,7 @@ class Record:
         log_prior: Of each draw, (chain, draw).
         ensemble: The independent ensemble that each chain belongs to, (chain,).
         options: The run's options, as JSON holds them.
-        fit: The best fit that the search found, as JSON holds it: see `bayeslens.posterior.checks`.
+        fit: The best fit that the search found, as JSON holds it: see `bayeslens.search.verdicts`.
         likelihood_state: Named arrays of numbers that fix the likelihood.
         sampler_state: Named arrays of numbers that the sampler goes on from.
         versions: Of the packages that made the run; filled in when the file is read.

@@ -8,7 +8,7 @@ from scipy import ndimage
 
 import bayeslens as bl
 from bayeslens.images.correction import Correction
-from bayeslens.images.finding import find_spheres
+from bayeslens.images.finding.spheres import find_spheres
 from bayeslens.images.movie import Movie
 
 

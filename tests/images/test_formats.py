@@ -12,7 +12,7 @@ import tifffile
 from PIL import Image
 
 import bayeslens as bl
-from bayeslens.images.holopy import stored_optics
+from bayeslens.images.formats.holopy import stored_optics
 from bayeslens.images.movie import Movie
 
 RAMP = np.arange(256, dtype=np.uint8)

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 import bayeslens as bl
+from bayeslens.images.formats.text import read_text
 from bayeslens.images.movie import Movie
-from bayeslens.images.text import read_text
 
 VALUES = np.random.default_rng(0).integers(800, 1300, (18, 20)) / 1000
 

@@ -6,10 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bayeslens as bl
-from bayeslens.model import panels
-from bayeslens.model.kernel import Kernel
+from bayeslens.model.kernels import panels
+from bayeslens.model.kernels.kernel import Kernel
+from bayeslens.model.kernels.raster import Raster
 from bayeslens.model.parameters import PARAMETERS, parameters_of
-from bayeslens.model.raster import Raster
 
 SHAPE = (40, 56)
 OPTICS = st.builds(

@@ -3,7 +3,7 @@ import pytest
 
 import bayeslens as bl
 from bayeslens.model import lens, lensless
-from bayeslens.model.lensless_kernel import profiles
+from bayeslens.model.kernels.lensless_kernel import profiles
 from bayeslens.model.parameters import ABSORPTION, ALPHA, INDEX, RADIUS, Z
 
 OPTICS = bl.Optics(wavelength=0.447, medium_index=1.34, pixel_size=0.05)

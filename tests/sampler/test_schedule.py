@@ -93,13 +93,13 @@ def test_nothing_adapts_after_the_first_kept_draw():
     start = sampler.start(one_mode(np.zeros(7), COVARIANCE), 16)
     first = run(sampler, start, 1)
     later = run(sampler, first, 30)
-    assert (first.walkers.betas != start.walkers.betas).any()
-    assert (later.walkers.betas == first.walkers.betas).all() and later.proposal is first.proposal
+    assert (first.walkers.coldness != start.walkers.coldness).any()
+    assert (later.walkers.coldness == first.walkers.coldness).all() and later.proposal is first.proposal
 
 
 def test_the_ladder_widens_a_gap_that_swaps_often_and_narrows_one_that_does_not():
-    betas = np.array([[1, 0.5, 0.25]])
-    (gaps,) = -np.diff(np.log(ladder.adapt(betas, np.array([[0.9, 0.0]]), 0)))
+    coldness = np.array([[1, 0.5, 0.25]])
+    (gaps,) = -np.diff(np.log(ladder.adapt(coldness, np.array([[0.9, 0.0]]), 0)))
     assert gaps[0] > np.log(2) > gaps[1]
 
 

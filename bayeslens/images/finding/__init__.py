@@ -1,0 +1,1 @@
+"""Finding the spheres in a frame, and the window for each."""

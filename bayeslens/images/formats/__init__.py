@@ -1,0 +1,1 @@
+"""Readers, a file a format, and what they all return."""

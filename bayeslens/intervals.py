@@ -1,0 +1,3 @@
+"""The probability that every stated interval holds."""
+
+INTERVAL = 0.94

@@ -1,0 +1,1 @@
+"""The tuned path: holograms of whole batches, as radial profiles. Each has a plain twin in `model`."""

@@ -1,0 +1,206 @@
+"""The lens model for a batch of spheres at once: Eqs. 9, 10 and 13 as two matrix products.
+
+The quadrature's nodes in θ are fixed, and only its weights know where β cuts the pupil. So J0(u sin θ),
+J2(u sin θ) and Mie's angular functions depend on no parameter, and are computed once.
+`bayeslens.model.lens` is the plain version that this one is tested against.
+"""
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import legendre
+from scipy import special
+
+from bayeslens.compiling import compiled
+from bayeslens.model import mie
+from bayeslens.model.kernels import panels
+from bayeslens.model.optics import Optics
+from bayeslens.model.parameters import ABERRATION, ABSORPTION, ALPHA, BETA, INDEX, RADIUS, Z
+
+ORDER = 32  # nodes in a panel of θ
+PHASE = 46.0  # the most radians that the integrand may turn through in one such panel
+
+_POINTS, _WEIGHTS = legendre.leggauss(ORDER)
+# Times the Legendre polynomials at t, this gives the weights that integrate a panel from −1 only to t.
+_PARTIAL_WEIGHTS = legendre.legint(np.linalg.inv(legendre.legvander(_POINTS, ORDER - 1)), lbnd=-1)
+
+# Spheres share a quadrature when their defocus and size round up to the same steps.
+_DEFOCUS_STEPS = 64.0 * 1.35 ** np.arange(24)
+_SIZE_STEPS = 24.0 * 2.0 ** np.arange(8)
+
+_BLOCK = 1024  # nodes of u in one Bessel table
+_TABLE_BYTES = 200e6  # the Bessel tables that are kept
+_tables: dict[tuple["_Quadrature", int, type], np.ndarray] = {}
+
+
+@dataclass(frozen=True, eq=False)
+class _Quadrature:
+    panels: int  # of u
+    edges: np.ndarray  # of the panels of θ
+    theta: np.ndarray
+    angular: np.ndarray  # (2, terms, θ): π ± τ, times the apodisation of Eqs. 9 and 10
+
+
+def profiles(spheres: np.ndarray, optics: Optics, count: int, precision: type = np.float64) -> np.ndarray:
+    """The profiles (n, count, 2, NODES) of `spheres` (n, 9), on the first `count` panels.
+
+    `precision` is that of the larger product. float32 is twice as fast, and rough at 1e-7 of the intensity.
+    """
+    kinds = kinds_of(spheres, optics)
+    result = np.empty((len(spheres), count, 2, panels.NODES))
+    # Small batches stay in the cache, and those of like β waste few nodes beyond it.
+    order = np.lexsort((spheres[:, BETA], kinds))
+    for kind in set(kinds.tolist()):
+        quadrature = quadrature_of(kind, count)
+        alike = order[kinds[order] == kind]
+        for start in range(0, len(alike), 64):
+            rows = alike[start : start + 64]
+            integrals = _integrals(spheres[rows], optics, quadrature, precision)
+            _intensities(integrals, spheres[rows, ALPHA], rows, result)
+    return result
+
+
+def kinds_of(spheres: np.ndarray, optics: Optics) -> np.ndarray:
+    """A number for each sphere, the same for those that share a quadrature."""
+    k = optics.wavenumber
+    defocus = _DEFOCUS_STEPS.searchsorted(k * np.abs(spheres[:, Z]) + 2 * np.abs(spheres[:, ABERRATION]))
+    return defocus * len(_SIZE_STEPS) + _SIZE_STEPS.searchsorted(k * spheres[:, RADIUS])
+
+
+def _integrals(spheres: np.ndarray, optics: Optics, quadrature: _Quadrature, precision: type) -> np.ndarray:
+    """Eqs. 9 and 10, as an array (2, 2 n, u): I0 and I2, with each sphere's real row above its imaginary."""
+    k = optics.wavenumber
+    relative_index = (spheres[:, INDEX] + 1j * spheres[:, ABSORPTION]) / optics.medium_index
+    series = _sum_and_difference(*mie.coefficients(k * spheres[:, RADIUS], relative_index))
+    used = ORDER * int(quadrature.edges.searchsorted(spheres[:, BETA].max()))
+    pupil = series @ quadrature.angular[:, : series.shape[2], :used]
+    _weigh(pupil, spheres, k, quadrature.edges, quadrature.theta)
+
+    pupil = pupil.astype(precision, copy=False)
+    integrals: np.ndarray = np.empty((2, pupil.shape[1], quadrature.panels * panels.NODES), precision)
+    for start in range(0, integrals.shape[2], _BLOCK):
+        bessels = _bessels(quadrature, start, precision)
+        np.matmul(pupil, bessels[:, :used], out=integrals[:, :, start : start + _BLOCK])
+    return integrals
+
+
+@functools.lru_cache(maxsize=48)
+def quadrature_of(kind: int, count: int) -> _Quadrature:
+    """Panels of θ that are fine enough for spheres of this kind, out to `count` panels of u."""
+    defocus_step, size_step = divmod(kind, len(_SIZE_STEPS))
+    reach, defocus = count * panels.WIDTH, _DEFOCUS_STEPS[defocus_step]
+    terms = mie.term_count(_SIZE_STEPS[size_step])
+
+    def fastest(low: float, high: float) -> float:
+        """The most radians that the integrand turns through per radian of θ, from `low` to `high`."""
+        theta = min(max(math.atan2(defocus, reach), low), high)
+        return reach * math.cos(theta) + defocus * math.sin(theta) + _SIZE_STEPS[size_step] + 8
+
+    edges = [0.0]
+    while (gap := math.pi / 2 - edges[-1]) > 1e-5:
+        start = edges[-1]
+        width = PHASE / fastest(start, start + PHASE / fastest(start, start))
+        edges.append(start + min(width, 0.92 * gap))  # shrinking toward π/2, where sqrt(cos θ) is singular
+    edges[-1] = math.pi / 2
+
+    bounds = np.array(edges)
+    theta = (bounds[:-1, None] + np.diff(bounds)[:, None] * (_POINTS + 1) / 2).ravel()
+    pi, tau = mie.angular_functions(theta, terms)
+    apodisation = np.sqrt(np.cos(theta)) * np.sin(theta)
+    return _Quadrature(count, bounds, theta, np.stack([pi + tau, pi - tau]) * apodisation)
+
+
+def _bessels(quadrature: _Quadrature, start: int, precision: type) -> np.ndarray:
+    """J0 and J2 of u sin θ, (2, θ, u), for the block of u that begins at node `start`."""
+    table = _tables.pop((quadrature, start, precision), None)
+    if table is None:
+        argument = np.outer(np.sin(quadrature.theta), panels.nodes(quadrature.panels)[start : start + _BLOCK])
+        j0 = special.j0(argument)
+        table = np.stack([j0, 2 * special.j1(argument) / argument - j0], dtype=precision)
+        while _tables and table.nbytes + sum(kept.nbytes for kept in list(_tables.values())) > _TABLE_BYTES:
+            _tables.pop(next(iter(_tables)), None)
+    _tables[quadrature, start, precision] = table  # last, so the least recently used is first
+    return table
+
+
+@compiled
+def _sum_and_difference(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """S⊥ ± S∥ is the sum over n of (a ± b)(π ± τ). This lays out a ± b as real rows, (2, 2 n, terms)."""
+    series = np.empty((2, 2 * len(a), a.shape[1]))
+    for sphere in range(len(a)):
+        for n in range(a.shape[1]):
+            plus, minus = a[sphere, n] + b[sphere, n], a[sphere, n] - b[sphere, n]
+            series[0, 2 * sphere, n], series[0, 2 * sphere + 1, n] = plus.real, plus.imag
+            series[1, 2 * sphere, n], series[1, 2 * sphere + 1, n] = minus.real, minus.imag
+    return series
+
+
+@compiled
+def _weigh(pupil: np.ndarray, spheres: np.ndarray, k: float, edges: np.ndarray, theta: np.ndarray) -> None:
+    """Multiply each sphere's pupil, in place, by its phase and by the weights that integrate it up to β."""
+    used = pupil.shape[2]
+    sag, whole = np.empty(used), np.empty(used)
+    for j in range(used):
+        sag[j] = 1 - math.cos(theta[j])
+        whole[j] = _WEIGHTS[j % ORDER] * (edges[j // ORDER + 1] - edges[j // ORDER]) / 2
+    weights, real, imaginary = np.empty(used), np.empty(used), np.empty(used)
+
+    for sphere in range(len(spheres)):
+        beta = spheres[sphere, BETA]
+        last = 0
+        while edges[last + 1] < beta:
+            last += 1
+        for j in range(used):
+            weights[j] = whole[j] if j < last * ORDER else 0.0
+        half = (edges[last + 1] - edges[last]) / 2
+        t = (beta - edges[last]) / half - 1
+        before, polynomial = 0.0, half
+        cut = weights[last * ORDER :]
+        for degree in range(ORDER + 1):
+            for j in range(ORDER):
+                cut[j] += polynomial * _PARTIAL_WEIGHTS[degree, j]
+            before, polynomial = (
+                polynomial,
+                ((2 * degree + 1) * t * polynomial - degree * before) / (degree + 1),
+            )
+
+        v, aberration = k * spheres[sphere, Z], spheres[sphere, ABERRATION]
+        for j in range(used):
+            cosine, sine = _cos_sin((v + aberration * sag[j]) * sag[j])
+            real[j], imaginary[j] = weights[j] * cosine, weights[j] * sine
+        for integral in range(2):
+            re, im = pupil[integral, 2 * sphere], pupil[integral, 2 * sphere + 1]
+            for j in range(used):
+                re[j], im[j] = re[j] * real[j] - im[j] * imaginary[j], re[j] * imaginary[j] + im[j] * real[j]
+
+
+@compiled
+def _cos_sin(angle: float) -> tuple[float, float]:
+    """To 1e-10. Unlike the C library's it has no branch, so a loop over it uses vector instructions."""
+    x = (angle - 2 * math.pi * np.rint(angle / (2 * math.pi))) / 4
+    square = x * x
+    cosine = sine = 1.0
+    for n in (12, 10, 8, 6, 4, 2):
+        cosine = 1 - cosine * square * (1 / (n * (n - 1)))
+        sine = 1 - sine * square * (1 / (n * (n + 1)))
+    sine *= x
+    cosine, sine = cosine * cosine - sine * sine, 2 * cosine * sine
+    return cosine * cosine - sine * sine, 2 * cosine * sine
+
+
+@compiled
+def _intensities(integrals: np.ndarray, alpha: np.ndarray, rows: np.ndarray, result: np.ndarray) -> None:
+    """Eq. 13. Its two terms in |I2|² sum to one without φ, which leaves A + B cos 2φ."""
+    for sphere in range(len(rows)):
+        half = alpha[sphere] / 2
+        re0, im0 = integrals[0, 2 * sphere], integrals[0, 2 * sphere + 1]
+        re2, im2 = integrals[1, 2 * sphere], integrals[1, 2 * sphere + 1]
+        for panel in range(result.shape[1]):
+            profile = result[rows[sphere], panel]
+            for node in range(panels.NODES):
+                j = np.uint64(panel * panels.NODES + node)
+                real, imaginary = 1 - half * re0[j], half * im0[j]
+                profile[0, node] = real**2 + imaginary**2 + half**2 * (re2[j] ** 2 + im2[j] ** 2)
+                profile[1, node] = 2 * half * (imaginary * im2[j] - real * re2[j])

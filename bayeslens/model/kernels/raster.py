@@ -1,0 +1,135 @@
+"""Between radial profiles and pixels: painting a profile on a window, and summing a window onto profiles."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayeslens.compiling import compiled
+from bayeslens.model.kernels import panels
+from bayeslens.model.optics import Optics
+
+
+@dataclass(frozen=True)
+class Raster:
+    """A window of `shape` (rows, columns) whose first pixel is `origin` (column, row) of the full frame."""
+
+    optics: Optics
+    origin: tuple[int, int]
+    shape: tuple[int, int]
+
+    def offsets(self, x: float, y: float) -> tuple[np.ndarray, np.ndarray]:
+        """k times the distance from the point (x, y), in µm, to each column and to each row."""
+        k, pixel = self.optics.wavenumber, self.optics.pixel_size
+        columns, rows = self.origin[0] + np.arange(self.shape[1]), self.origin[1] + np.arange(self.shape[0])
+        return k * (columns * pixel - x), k * (rows * pixel - y)
+
+    def panels_for(self, x: np.ndarray, y: np.ndarray) -> int:
+        """How many panels reach the window's farthest pixel from all of the points (x, y)."""
+        pixel = self.optics.pixel_size
+        half_width, half_height = (self.shape[1] - 1) / 2, (self.shape[0] - 1) / 2
+        across = np.abs(x / pixel - self.origin[0] - half_width) + half_width
+        down = np.abs(y / pixel - self.origin[1] - half_height) + half_height
+        return panels.count(self.optics.wavenumber * pixel * np.hypot(across, down).max())
+
+    def render(self, profiles: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Paint `profiles` (n, panels, 2, NODES), centred on `x` and `y` (n,), as images (n, pixels)."""
+        images = np.empty((len(profiles), *self.shape))
+        for profile, image, centre in zip(profiles, images, zip(x, y, strict=True), strict=True):
+            cubics = profile.reshape(-1, panels.NODES) @ panels.TO_CUBICS.reshape(-1, panels.NODES).T
+            cubics = np.ascontiguousarray(cubics.reshape(-1, 2, panels.CELLS, 4).swapaxes(1, 2)).reshape(
+                -1, 8
+            )
+            _paint(cubics, *self.offsets(*centre), self.optics.polarization, image)
+        return images.reshape(len(profiles), -1)
+
+    def project(
+        self, weights: np.ndarray, images: np.ndarray, x: float, y: float, count: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Take the sums over the pixels that any profile centred on (x, y) needs.
+
+        Args:
+            weights: (pixels,).
+            images: (f, pixels), with the weights already in them.
+            x, y: The centre, µm.
+            count: The number of panels. Pixels beyond them are left out.
+
+        Returns:
+            `gram` (count, 2 NODES, 2 NODES) and `overlaps` (f, count, 2 NODES). If m is the image of a
+            profile c, then Σ weights m² = Σ c gram c, and Σ images m = Σ overlaps c.
+        """
+        powers = np.zeros((count * panels.CELLS, 3, 8))
+        moments = np.zeros((count * panels.CELLS, len(images), 8))
+        _gather(weights, images, *self.offsets(x, y), self.optics.polarization, powers, moments)
+
+        basis = panels.TO_CUBICS.reshape(-1, panels.NODES)
+        hankel = powers.reshape(count, panels.CELLS, 3, 8).swapaxes(1, 2)[
+            ..., np.add.outer(range(4), range(4))
+        ]
+        blocks = basis.T @ (hankel @ panels.TO_CUBICS).reshape(count, 3, -1, panels.NODES)
+        gram = np.block([[blocks[:, 0], blocks[:, 1]], [blocks[:, 1], blocks[:, 2]]])
+        overlaps = moments.reshape(count, panels.CELLS, -1, 2, 4).transpose(2, 0, 3, 1, 4)
+        return gram, (overlaps.reshape(-1, len(basis)) @ basis).reshape(-1, count, 2 * panels.NODES)
+
+
+@compiled
+def _locate(
+    across: np.ndarray, down: float, polarization: float, place: np.ndarray, turn: np.ndarray
+) -> None:
+    """For one row of pixels, fill `place` with u in cells and `turn` with cos 2(φ − polarization)."""
+    cosine, sine = math.cos(2 * polarization), math.sin(2 * polarization)
+    for column in range(len(across)):
+        square = across[column] ** 2 + down**2
+        place[column] = math.sqrt(square) * (1 / panels.CELL_WIDTH)
+        turn[column] = ((across[column] ** 2 - down**2) * cosine + 2 * across[column] * down * sine) / (
+            square + 1e-30
+        )
+
+
+@compiled
+def _paint(
+    cubics: np.ndarray, across: np.ndarray, down: np.ndarray, polarization: float, image: np.ndarray
+) -> None:
+    place, turn = np.empty(len(across)), np.empty(len(across))
+    for row in range(len(down)):
+        _locate(across, down[row], polarization, place, turn)
+        for column in range(len(across)):
+            cell = np.uint32(place[column])
+            t = place[column] - cell
+            a = cubics[cell, 0] + t * (cubics[cell, 1] + t * (cubics[cell, 2] + t * cubics[cell, 3]))
+            b = cubics[cell, 4] + t * (cubics[cell, 5] + t * (cubics[cell, 6] + t * cubics[cell, 7]))
+            image[row, column] = a + b * turn[column]
+
+
+@compiled
+def _gather(
+    weights: np.ndarray,
+    images: np.ndarray,
+    across: np.ndarray,
+    down: np.ndarray,
+    polarization: float,
+    powers: np.ndarray,
+    moments: np.ndarray,
+) -> None:
+    """Add to each cell the sums of weight × turn^j × t^n (`powers`) and image × turn^j × t^n (`moments`)."""
+    place, turn = np.empty(len(across)), np.empty(len(across))
+    for row in range(len(down)):
+        _locate(across, down[row], polarization, place, turn)
+        for column in range(len(across)):
+            cell, pixel = np.uint32(place[column]), np.uint64(row * len(across) + column)
+            if cell >= len(powers):
+                continue
+            t, c = place[column] - cell, turn[column]
+            t2 = t * t
+            t3 = t2 * t
+            rising = (1.0, t, t2, t3, t2 * t2, t2 * t3, t3 * t3)
+            weight = weights[pixel]
+            for j in range(3):
+                for n in range(7):
+                    powers[cell, j, n] += weight * rising[n]
+                weight *= c
+            terms = (1.0, t, t2, t3, c, c * t, c * t2, c * t3)
+            for f in range(len(images)):
+                value = images[f, pixel]
+                for n in range(8):
+                    moments[cell, f, n] += value * terms[n]

@@ -1,1 +1,0 @@
-"""Priors, noise and likelihood, and the search for the posterior's modes."""

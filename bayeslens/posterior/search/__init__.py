@@ -1,1 +1,0 @@
-"""Finding the posterior's modes with no starting guess."""

@@ -1,0 +1,73 @@
+"""The posterior of a mean, and of a variance in excess of known errors. Drift and pooling both need it."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayeslens.intervals import INTERVAL
+
+# Given the excess: the log-likelihood with the mean integrated out, the best mean, and its variance.
+Regression = Callable[[float], tuple[float, float, float]]
+
+_POINTS = 96
+_NEGLIGIBLE = 9.0  # a fall in log-density
+_WIDEST = 45.0  # in the logarithm of the variance
+
+
+@dataclass(frozen=True)
+class Interval:
+    """A posterior's median, half the width of its central 68%, and the ends of its 94% interval."""
+
+    value: float
+    sd: float
+    low: float
+    high: float
+
+    def scaled(self, factor: float) -> "Interval":
+        return Interval(*(factor * each for each in (self.value, self.sd, self.low, self.high)))
+
+
+def infer(regression: Regression, floor: float) -> tuple[Interval, Interval]:
+    """The mean and the excess, with priors flat in the mean and in log(excess + `floor`).
+
+    `floor` is the excess that would match the known errors. If they are nil, the intervals are Student's and
+    χ²'s. If they account for everything, the interval of the excess starts at 0.
+    """
+    low, high = 0.0, _WIDEST
+    for _ in range(8):  # close in on the bulk of the posterior
+        edges = np.linspace(low, high, _POINTS + 1)
+        middles = (edges[1:] + edges[:-1]) / 2
+        logs, means, variances = np.transpose([regression(floor * math.expm1(u)) for u in middles])
+        first, last = np.flatnonzero(logs > logs.max() - _NEGLIGIBLE)[[0, -1]].tolist()
+        if last - first > _POINTS // 2:
+            break
+        low, high = edges[max(first - 1, 0)], edges[min(last + 2, _POINTS)]
+    weights = np.exp(logs - logs.max())
+    weights /= weights.sum()
+    return _mixture(weights, means, np.sqrt(variances)), _excess(weights, edges).scaled(floor)
+
+
+def _mixture(weights: np.ndarray, means: np.ndarray, sds: np.ndarray) -> Interval:
+    from scipy.optimize import brentq
+    from scipy.special import ndtr
+
+    def quantile(share: float) -> float:
+        ends = (means - 4 * sds).min(), (means + 4 * sds).max()
+        return brentq(lambda x: weights @ ndtr((x - means) / sds) - share, *ends, xtol=1e-6 * sds.min())
+
+    tail = (1 - INTERVAL) / 2
+    return Interval(
+        quantile(0.5), (quantile(0.8413) - quantile(0.1587)) / 2, quantile(tail), quantile(1 - tail)
+    )
+
+
+def _excess(weights: np.ndarray, edges: np.ndarray) -> Interval:
+    """In units of the floor. The interval is the narrowest on the grid's logarithmic scale."""
+    below = np.concatenate([[0], np.cumsum(weights)])
+    starts = np.linspace(0, 1 - INTERVAL, 61)
+    lows, highs = np.interp(starts, below, edges), np.interp(starts + INTERVAL, below, edges)
+    best = np.argmin(highs - lows)
+    lower, median, upper = np.expm1(np.interp([0.1587, 0.5, 0.8413], below, edges)).tolist()
+    return Interval(median, (upper - lower) / 2, math.expm1(lows[best]), math.expm1(highs[best]))
