@@ -8,7 +8,6 @@ from timing import Row, row, seconds, side_by_side
 
 import bayeslens as bl
 from bayeslens.model.kernels import lens_kernel, panels
-from bayeslens.model.parameters import BETA
 from bayeslens.run.posterior import survey_of
 from bayeslens.sampler import ladder
 from bayeslens.sampler.ptemcee_engine import BatchedSampler
@@ -40,7 +39,7 @@ def measure() -> list[Row]:
     hologram = bl.Hologram(peer.crop(), peer.OPTICS, center=(194, 195), size=256)
     posterior = bl.Posterior(hologram)
     theta, target = draws_of(posterior), survey_of(posterior).target
-    spheres = target.problem.priors.spheres(theta)
+    spheres = target.problem.priors.scenes(theta)
     threads = numba.get_num_threads()
     numba.set_num_threads(1)
     with threadpool_limits(1):
@@ -78,12 +77,14 @@ def measure() -> list[Row]:
     ]
 
 
-def _operations(target, spheres: np.ndarray) -> float:
+def _operations(target, spheres) -> float:
     """The arithmetic in the three large products of one batch, up to each sphere's own β."""
-    count = target.problem.raster.panels_for(spheres[:, 0], spheres[:, 1])
+    count = target.problem.raster.panels_for(spheres.centres)
     nodes = lens_kernel.ORDER * sum(
-        lens_kernel.quadrature_of(kind, count).edges.searchsorted(sphere[BETA])
-        for kind, sphere in zip(lens_kernel.kinds_of(spheres, peer.OPTICS), spheres, strict=True)
+        lens_kernel.quadrature_of(kind, count).edges.searchsorted(beta)
+        for kind, beta in zip(
+            lens_kernel.kinds_of(spheres.pupil(), spheres.size), spheres.microscope.beta, strict=True
+        )
     )
     profile, sums = 2 * panels.NODES * count, 15 * (len(target.by_pixels.probes) + 1) + 3 * 2 * panels.NODES
     return 4 * nodes * profile + 2 * len(spheres) * profile * sums

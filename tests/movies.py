@@ -4,7 +4,7 @@ import numpy as np
 
 import bayeslens as bl
 from bayeslens.storage.folder import Entry, Folder, Manifest, Row
-from tests.records import MEANS, SDS, make_record
+from tests.records import FIT, MEANS, SDS, make_record
 
 OPTICS = bl.Optics(wavelength=0.66, medium_index=1.33, pixel_size=0.1755)
 SPHERE = {"radius": 0.6, "index": 1.59, "alpha": 0.8, "beta": 0.8}
@@ -36,7 +36,7 @@ def make_row(*, warnings=(), **means):
         for name, mean in (MEANS | means).items()
     }
     messages = {code: f"What {code} means." for code in warnings}
-    return Row(values=values, converged="not-converged" not in warnings, warnings=messages, fit={})
+    return Row(values=values, converged="not-converged" not in warnings, warnings=messages, fit=FIT)
 
 
 def make_folder(path, frames, *, total=None, fps=None, title="movie.tif"):

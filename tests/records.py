@@ -4,6 +4,7 @@ import numpy as np
 
 from bayeslens.images.hologram import restore
 from bayeslens.model.optics import Optics
+from bayeslens.search.fit import Fit
 from bayeslens.storage.record import Record
 
 OPTICS = Optics(wavelength=0.66, medium_index=1.33, pixel_size=0.125)
@@ -23,14 +24,13 @@ PRIORS = {
     name: {"distribution": "uniform", "args": [low, high - low], "kwds": {}}
     for name, (low, high) in BOUNDS.items()
 } | {name: {"fixed": value} for name, value in FIXED.items()}
-FIT = {
-    "best": MEANS | FIXED,
-    "widening": {},
-    "misfit": False,
-    "no_sphere": False,
-    "unexplained": 0.01,
-    "significance": 300.0,
-}
+FIT = Fit(
+    best=MEANS | FIXED, widening={}, misfit=False, no_sphere=False, unexplained=0.01, significance=300.0
+)
+
+
+def make_fit(**changes):
+    return Fit.from_json(vars(FIT) | changes)
 
 
 def make_hologram(shape=(32, 40), **changes):

@@ -8,23 +8,11 @@ from typing import TYPE_CHECKING
 import bayeslens as bl
 from bayeslens.cli import options, terminal
 from bayeslens.cli.parser import Commands, given, number, require, whole
-from bayeslens.model.parameters import PARAMETERS
+from bayeslens.model.parameters import PARAMETERS, Parameter
 from bayeslens.storage import atomic
 
 if TYPE_CHECKING:
     import numpy as np
-
-_HELP = {
-    "x": "column × pixel size, µm",
-    "y": "row × pixel size, µm",
-    "z": "height above the focus, away from the lens, µm",
-    "radius": "µm",
-    "index": "the sphere's refractive index",
-    "alpha": "scales the scattered field; 1 by default",
-    "beta": "the lens's acceptance angle, rad; by default from --numerical-aperture, or 0.8",
-    "aberration": "spherical aberration, rad; 0 by default",
-    "absorption": "imaginary part of the index; 0 by default",
-}
 
 
 def register(commands: Commands) -> None:
@@ -39,10 +27,15 @@ def register(commands: Commands) -> None:
     parser.add_argument("--overwrite", action="store_true", default=None, help="replace FILE if it exists")
     options.add_optics(parser)
     sphere = parser.add_argument_group("sphere")
-    for name in PARAMETERS:
-        sphere.add_argument(f"--{name}", type=number, help=_HELP[name])
+    for name, each in PARAMETERS.items():
+        sphere.add_argument(f"--{name.replace('_', '-')}", type=number, help=_help(each))
     options.add_model(sphere)
     parser.set_defaults(run=run)
+
+
+def _help(parameter: Parameter) -> str:
+    default = "" if parameter.neutral is None else f"; {parameter.neutral:g} by default"
+    return ", ".join(filter(None, [parameter.meaning, parameter.unit])) + default
 
 
 def run(args: argparse.Namespace) -> int:

@@ -7,6 +7,7 @@ medium's. That ridge is curved in the parameters and straight in their logarithm
 import numpy as np
 
 from bayeslens.likelihood.priors import Priors
+from bayeslens.model.parameters import PARAMETERS
 
 
 class Coordinates:
@@ -19,9 +20,10 @@ class Coordinates:
     """
 
     def __init__(self, priors: Priors, medium_index: float) -> None:
-        floors = {"radius": 0.0, "alpha": 0.0}
-        if priors.bounds("index")[0] >= medium_index:
-            floors["index"] = medium_index
+        floors = {name: 0.0 for name, each in PARAMETERS.items() if each.coordinate == "log"}
+        for name, each in PARAMETERS.items():
+            if each.coordinate == "log above the medium" and priors.bounds(name)[0] >= medium_index:
+                floors[name] = medium_index
         self._logged = np.array([i for i, name in enumerate(priors.names) if name in floors], int)
         self._floors = np.array([floors[name] for name in priors.names if name in floors])
 

@@ -12,7 +12,7 @@ import numpy as np
 from bayeslens.compiling import compiled
 from bayeslens.likelihood.pixels import Likelihood
 from bayeslens.model.kernels import panels
-from bayeslens.model.parameters import X, Y
+from bayeslens.model.scene import Scenes
 
 DISTANCE = 5000.0  # the χ² between a sphere's image and the reference's, with the same centre
 SINGLE_ABOVE = 0.005  # the noise above which float32 moves a log-likelihood by under 0.005
@@ -24,19 +24,19 @@ _PLANE = 3  # a term of second order in the profile's change needs only 1, x and
 
 
 class Expansion:
-    """A `Likelihood` that is fast within `reach` (µm, in x and in y) of `reference` (9,)."""
+    """A `Likelihood` that is fast within `reach` (µm, in x and in y) of one `reference` scene."""
 
-    def __init__(self, likelihood: Likelihood, reference: np.ndarray, reach: float, variance: float) -> None:
+    def __init__(self, likelihood: Likelihood, reference: Scenes, reach: float, variance: float) -> None:
         """`variance` is the noise's in a pixel of weight 1."""
         self._likelihood, self._reach = likelihood, reach
         self._kernel = likelihood.problem.kernel
-        self._centre = reference[[X, Y]]
+        self._centre = reference.centres[0]
         self._farthest = DISTANCE * variance * likelihood.noise.typical
         self._precision = np.float32 if variance > SINGLE_ABOVE**2 else np.float64
         raster = self._kernel.raster
         corners = self._centre + reach * np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]])
-        self._count = raster.panels_for(*corners.T)
-        self._profile = self._kernel.profiles(reference[None], self._count).reshape(self._count, -1)
+        self._count = raster.panels_for(corners)
+        self._profile = self._kernel.profiles(reference, self._count).reshape(self._count, -1)
 
         nodes = _padua_points()
         grams, linear = [], []
@@ -54,24 +54,24 @@ class Expansion:
         plane = np.tensordot(np.linalg.pinv(terms[:, :_PLANE]), grams, 1)
         self._quadratic = np.concatenate(plane, axis=2, dtype=self._precision)
 
-    def __call__(self, spheres: np.ndarray) -> np.ndarray:
-        """(n, 9) → (n,)."""
-        result = np.full(len(spheres), np.nan)
-        shifts = (spheres[:, X : Y + 1] - self._centre) / self._reach
+    def __call__(self, scenes: Scenes) -> np.ndarray:
+        """The log-likelihood of each scene."""
+        result = np.full(len(scenes), np.nan)
+        shifts = (scenes.centres - self._centre) / self._reach
         (near,) = np.nonzero(np.abs(shifts).max(axis=1) <= 1)
         for start in range(0, len(near), 128):
             batch = near[start : start + 128]
-            result[batch] = self._interpolate(spheres[batch], shifts[batch])
+            result[batch] = self._interpolate(scenes[batch], shifts[batch])
         (outside,) = np.nonzero(np.isnan(result))
         if len(outside):
-            result[outside] = self._likelihood(spheres[outside])
+            result[outside] = self._likelihood(scenes[outside])
         return result
 
-    def _interpolate(self, spheres: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+    def _interpolate(self, scenes: Scenes, shifts: np.ndarray) -> np.ndarray:
         """NaN where the profile is out of range."""
-        profiles = self._kernel.profiles(spheres, self._count, self._precision)
-        change = (profiles.reshape(len(spheres), self._count, -1) - self._profile).astype(self._precision)
-        linear = (change.reshape(len(spheres), -1) @ self._linear).reshape(-1, *self._constant.shape)
+        profiles = self._kernel.profiles(scenes, self._count, self._precision)
+        change = (profiles.reshape(len(scenes), self._count, -1) - self._profile).astype(self._precision)
+        linear = (change.reshape(len(scenes), -1) @ self._linear).reshape(-1, *self._constant.shape)
         sums, distance = _combine(
             shifts, self._constant, linear, change, change.swapaxes(0, 1) @ self._quadratic
         )

@@ -54,7 +54,7 @@ class Noise:
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
+class Learned:
     """The correlated noise as the residual at `point` shows it, with the pieces that it was made from."""
 
     point: np.ndarray
@@ -75,7 +75,7 @@ class Estimate:
         return np.linalg.inv(information)[1:, 1:]
 
 
-def estimate(problem: Problem, point: np.ndarray) -> Estimate:
+def estimate(problem: Problem, point: np.ndarray) -> Learned:
     """Learn the noise from the residual of the best fit. Its weights are equal if the problem's are."""
     tangents = tangents_at(problem, point)
     growth = learn_growth(problem, tangents[0]) if problem.noise == "correlated" else 0.0
@@ -83,7 +83,7 @@ def estimate(problem: Problem, point: np.ndarray) -> Estimate:
     residual = residual_of(problem, tangents[0], weights)
     mixing, variances = _learn_correlation(problem, tangents, residual, weights)
     noise = correlated(weights, mixing @ tangents, variances)
-    return Estimate(point, tangents, residual, growth, mixing, noise, _variance(problem, residual, weights))
+    return Learned(point, tangents, residual, growth, mixing, noise, _variance(problem, residual, weights))
 
 
 def uncorrelated(weights: np.ndarray) -> Noise:
@@ -101,7 +101,7 @@ def weights_of(problem: Problem, model: np.ndarray, growth: float) -> np.ndarray
 def tangents_at(problem: Problem, point: np.ndarray) -> np.ndarray:
     """The model's image, which is the tangent of the illumination level, then each coordinate's tangent."""
     steps = np.where(point + STEP > problem.coordinates.high, -STEP, STEP)
-    images = problem.kernel.holograms(problem.spheres(np.vstack([point, point + np.diag(steps)])))
+    images = problem.kernel.holograms(problem.scenes(np.vstack([point, point + np.diag(steps)])))
     images[1:] -= images[0]
     images[1:] /= steps[:, None]
     return images

@@ -16,6 +16,7 @@ import numpy as np
 
 from bayeslens.likelihood.noise import QUIETEST, Noise
 from bayeslens.likelihood.problem import Problem
+from bayeslens.model.scene import Scenes
 
 BATCH_PIXELS = 2**20  # of model images held at once
 
@@ -41,13 +42,13 @@ class Likelihood:
         self._least = self._data_square - fitted**2 - self._data_along @ self._data_along
         self._discounts, self._typical = noise.discounts, noise.typical
 
-    def __call__(self, spheres: np.ndarray) -> np.ndarray:
-        """(n, 9) → (n,)."""
-        squares, overlaps = np.empty(len(spheres)), np.empty((len(spheres), len(self.probes)))
+    def __call__(self, scenes: Scenes) -> np.ndarray:
+        """The log-likelihood of each scene."""
+        squares, overlaps = np.empty(len(scenes)), np.empty((len(scenes), len(self.probes)))
         size = max(1, BATCH_PIXELS // len(self.noise.weights))
-        for start in range(0, len(spheres), size):
+        for start in range(0, len(scenes), size):
             batch = slice(start, start + size)
-            models = self.problem.kernel.holograms(spheres[batch])
+            models = self.problem.kernel.holograms(scenes[batch])
             overlaps[batch] = models @ self.probes.T
             squares[batch] = np.square(models, out=models) @ self.noise.weights
         return self.from_sums(squares, overlaps)

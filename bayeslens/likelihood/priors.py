@@ -10,20 +10,11 @@ import numpy as np
 
 from bayeslens.errors import InputError, one_of
 from bayeslens.images.hologram import Hologram
-from bayeslens.likelihood.specs import Spec, from_spec, to_spec, uniform
-from bayeslens.model.parameters import PARAMETERS, RADIUS, UNITS, Z, parameters_of
+from bayeslens.likelihood.specs import from_spec, to_spec
+from bayeslens.model.parameters import PARAMETERS, Spec, parameters_of, uniform
+from bayeslens.model.scene import COLUMNS, Scenes
 
-# Where the tuned kernel is computed. x and y are limited to the window and a margin around it.
-LIMITS = {
-    "z": (-500.0, 500.0),
-    "radius": (0.005, 25.0),
-    "index": (0.05, 5.0),
-    "alpha": (0.0, 10.0),
-    "beta": (0.01, math.pi / 2),
-    "aberration": (-1000.0, 1000.0),
-    "absorption": (0.0, 10.0),
-}
-MARGIN = 0.5  # of the window's side
+MARGIN = 0.5  # of the window's side, by which x and y may lie outside it
 LEAST_MASS = 0.25  # a prior with less than this within the limits is a mistake, unless it is flat across them
 
 
@@ -76,7 +67,7 @@ class Priors:
         specs: Every parameter's prior, as it is stored.
         given: The parameters whose priors are not the defaults.
         free: The priors of the parameters that are not fixed.
-        names: Those parameters, and `columns`, their places in a sphere's row.
+        names: Those parameters, and `columns`, their places in a table of `Scenes`.
     """
 
     def __init__(self, given: Mapping[str, Any] | None, hologram: Hologram, model: str) -> None:
@@ -86,17 +77,18 @@ class Priors:
         limits = _limits(model) | {name: _around(defaults[name]["args"]) for name in "xy"}
         self.specs = {name: stated.get(name, defaults[name]) for name in parameters_of(model)}
         self.free: dict[str, Prior] = {}
-        self._template = np.zeros(len(PARAMETERS))
+        self._optics, fixed = hologram.optics, {}
         for name, spec in self.specs.items():
             if isinstance(prior := _within_limits(name, spec, *limits[name]), Prior):
                 self.free[name] = prior
             else:
-                self._template[PARAMETERS.index(name)] = prior
+                fixed[name] = prior
+        self._template = Scenes.of(hologram.optics, fixed).table[0]
         if not self.free:
             raise InputError("Every parameter is fixed, so there is nothing to infer. Give one a range.")
 
         self.names = tuple(self.free)
-        self.columns = np.array([PARAMETERS.index(name) for name in self.names])
+        self.columns = np.array([COLUMNS.index(name) for name in self.names])
         self.low, self.high = np.array([(prior.low, prior.high) for prior in self.free.values()]).T
         self._limits = np.array([limits[name] for name in self.names]).T
         self.above_focus = model != "lens"
@@ -109,7 +101,7 @@ class Priors:
         """The least and greatest value of any parameter, fixed or free."""
         if name in self.free:
             return self.free[name].low, self.free[name].high
-        return (self._template[PARAMETERS.index(name)],) * 2
+        return (self._template[COLUMNS.index(name)],) * 2
 
     def quantile(self, name: str, share: np.ndarray) -> np.ndarray:
         """Quantiles of any parameter, fixed or free."""
@@ -117,12 +109,12 @@ class Priors:
             return self.free[name].quantile(share)
         return np.full(np.shape(share), self.bounds(name)[0])
 
-    def spheres(self, theta: np.ndarray) -> np.ndarray:
-        """Fill in the fixed parameters: (n, free) → (n, 9)."""
-        spheres = np.empty((len(theta), len(PARAMETERS)))
-        spheres[:] = self._template
-        spheres[:, self.columns] = theta
-        return spheres
+    def scenes(self, theta: np.ndarray) -> Scenes:
+        """The scenes that rows of the free parameters describe, with the fixed ones filled in."""
+        table = np.empty((len(theta), len(COLUMNS)))
+        table[:] = self._template
+        table[:, self.columns] = theta
+        return Scenes(table, self._optics)
 
     def log_density(self, theta: np.ndarray) -> np.ndarray:
         """(n, free) → (n,), and −∞ outside the priors."""
@@ -138,8 +130,8 @@ class Priors:
     def _within(self, theta: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         inside = np.asarray(((theta >= low) & (theta <= high)).all(axis=1))
         if self.above_focus:
-            spheres = self.spheres(theta)
-            inside &= spheres[:, Z] > spheres[:, RADIUS]
+            sphere = self.scenes(theta).sphere
+            inside &= sphere.z > sphere.radius
         return inside
 
 
@@ -152,30 +144,27 @@ def check_given(given: Mapping[str, Any] | None, model: str) -> dict[str, Spec]:
         if one_of("The name of a prior", name, PARAMETERS) not in parameters_of(model):
             raise InputError(f"The {model} model has no {name}: drop that prior, or use the lens model.")
         specs[name] = to_spec(name, prior)
-        if name in LIMITS:
+        if name not in "xy":
             _within_limits(name, specs[name], *_limits(model)[name])
     return specs
 
 
 def _limits(model: str) -> dict[str, tuple[float, float]]:
-    return LIMITS if model == "lens" else LIMITS | {"z": (0.0, LIMITS["z"][1])}
+    limits = {name: each.limits for name, each in PARAMETERS.items()}
+    return limits if model == "lens" else limits | {"z": (0.0, limits["z"][1])}
 
 
 def _defaults(hologram: Hologram, model: str) -> dict[str, Spec]:
     optics = hologram.optics
-    (left, top), (rows, columns), pixel = hologram.origin, hologram.image.shape, optics.pixel_size
-    widest = optics.acceptance_angle or 1.4
-    return {
-        "x": uniform((left - 0.5) * pixel, (left + columns - 0.5) * pixel),
-        "y": uniform((top - 0.5) * pixel, (top + rows - 0.5) * pixel),
-        "z": uniform(-100.0 if model == "lens" else 0.0, 100.0),
-        "radius": {"distribution": "loguniform", "args": [0.05, 10.0], "kwds": {}},
-        "index": uniform(optics.medium_index, max(2.5, optics.medium_index + 0.5)),
-        "alpha": uniform(0.0, 2.0),
-        "beta": uniform(min(0.1, widest / 2), widest),
-        "aberration": {"fixed": 0.0},
-        "absorption": {"fixed": 0.0},
+    specs: dict[str, Spec] = {
+        name: each.prior(optics) if each.prior else {"fixed": each.neutral}
+        for name, each in PARAMETERS.items()
     }
+    for name, first, count in zip("xy", hologram.origin, hologram.image.shape[::-1], strict=True):
+        specs[name] = uniform((first - 0.5) * optics.pixel_size, (first + count - 0.5) * optics.pixel_size)
+    if model != "lens":
+        specs["z"] = uniform(0.0, sum(specs["z"]["args"]))
+    return specs
 
 
 def _around(window: list[float]) -> tuple[float, float]:
@@ -213,4 +202,4 @@ def _range(name: str, low: float, high: float) -> str:
         "y": ", in or near the window",
         "z": " (only the lens model goes below the focus)" if low == 0 else "",
     }.get(name, "")
-    return f"{name} must be from {low:.4g} to {high:.4g} {UNITS[name]}".rstrip() + reason
+    return f"{name} must be from {low:.4g} to {high:.4g} {PARAMETERS[name].unit}".rstrip() + reason

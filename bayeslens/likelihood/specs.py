@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayeslens.errors import InputError, finite_number
-
-Spec = dict[str, Any]  # a prior as JSON holds it: see `bayeslens.storage.record.Record.priors`
+from bayeslens.model.parameters import Spec, uniform
 
 
 @dataclass(frozen=True)
@@ -16,10 +15,6 @@ class Stored:
     """Marks a prior that was read back from a file."""
 
     spec: Spec
-
-
-def uniform(low: float, high: float) -> Spec:
-    return {"distribution": "uniform", "args": [low, high - low], "kwds": {}}
 
 
 def to_spec(name: str, prior: Any) -> Spec:

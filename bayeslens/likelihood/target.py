@@ -8,7 +8,6 @@ from bayeslens.likelihood.expansion import Expansion
 from bayeslens.likelihood.noise import correlated, tangents_at, uncorrelated, weights_of
 from bayeslens.likelihood.pixels import Likelihood
 from bayeslens.likelihood.problem import Problem
-from bayeslens.model.parameters import Z
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,18 +44,18 @@ class Target:
         self.by_pixels = Likelihood(problem, noise)
         self.likelihood: Likelihood | Expansion = self.by_pixels
         if setting.reach:
-            sphere = problem.spheres(setting.reference[None])[0]
-            self.likelihood = Expansion(self.by_pixels, sphere, setting.reach, setting.variance)
+            reference = problem.scenes(setting.reference)
+            self.likelihood = Expansion(self.by_pixels, reference, setting.reach, setting.variance)
 
     def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The log-likelihood and log-prior of `points` (n, free). Where the prior is −∞, the other is 0."""
         priors, coordinates = self.problem.priors, self.problem.coordinates
         theta = coordinates.theta(points)
-        spheres = priors.spheres(theta)
+        scenes = priors.scenes(theta)
         log_prior = priors.log_density(theta) + coordinates.log_jacobian(points)
         if self.setting.side:
-            log_prior[self.setting.side * spheres[:, Z] < 0] = -np.inf
+            log_prior[self.setting.side * scenes.sphere.z < 0] = -np.inf
         inside = log_prior > -np.inf
         log_likelihood = np.zeros(len(points))
-        log_likelihood[inside] = self.likelihood(spheres[inside])
+        log_likelihood[inside] = self.likelihood(scenes[inside])
         return log_likelihood, log_prior

@@ -8,6 +8,7 @@ import numpy as np
 
 from bayeslens.errors import InputError
 from bayeslens.model import checks, lens
+from bayeslens.model.microscope import Pupil
 from bayeslens.model.optics import Optics
 from bayeslens.model.plane_waves import sum_waves
 
@@ -58,7 +59,9 @@ def simulate_scatterer(
         raise InputError("scattering_matrix must be a function of theta and phi.")
 
     u = math.hypot(abs(across).max(), abs(down).max())
-    rings, weights = lens.pupil_quadrature(u=u, v=v, size=size, beta=beta, aberration=aberration)
+    rings, weights = lens.pupil_quadrature(
+        Pupil.of(beta=beta, defocus=v, aberration=aberration), u=u, size=size
+    )
     # Equal steps in φ are exact once they outnumber the harmonics of the integrand.
     spokes = int(1.1 * (u + size) * math.sin(beta)) + 44
     if len(across) * len(down) > MAX_PIXELS or len(rings) * spokes > MAX_DIRECTIONS:

@@ -6,6 +6,7 @@ import numpy as np
 
 from bayeslens.errors import InputError
 from bayeslens.model import checks, lens, lensless
+from bayeslens.model.microscope import Pupil
 from bayeslens.model.optics import Optics
 
 _TOLERANCE = 0.02
@@ -55,7 +56,8 @@ def fourth_fringe_error(*, v: float, size: float, relative_index: complex, beta:
     without = fringes(
         u, lensless.scattered_field(u, v=v, size=size, relative_index=relative_index, far=False)
     )
-    through = fringes(u, lens.scattered_field(u, v=v, size=size, relative_index=relative_index, beta=beta))
+    pupil = Pupil.of(beta=beta, defocus=v)
+    through = fringes(u, lens.scattered_field(u, pupil, size=size, relative_index=relative_index))
     return float(abs(without[3] / through - 1).min(initial=math.inf)) if len(without) >= 4 else math.inf
 
 

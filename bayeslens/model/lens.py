@@ -1,6 +1,6 @@
 """The lens model of Leahy et al. (2020), evaluated exactly. Equation numbers are the paper's.
 
-Lengths are in units of 1 / k: u = kρ, v = kz and size = k × radius.
+Lengths are in units of 1 / k: u = kρ and size = k × radius.
 """
 
 import math
@@ -9,22 +9,21 @@ import numpy as np
 from scipy import special
 
 from bayeslens.model import mie
+from bayeslens.model.microscope import Pupil, aplanatic
 
 # A Gauss-Legendre panel of this many nodes integrates this many radians of phase to rounding error.
 _PANEL = np.polynomial.legendre.leggauss(64)
 _PHASE_PER_PANEL = 100.0
 
 
-def pupil_quadrature(
-    *, u: float, v: float, size: float, beta: float, aberration: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """Nodes θ and complex weights for ∫ f(θ) exp(iv(1 − cos θ)) √cos θ sin θ dθ, from 0 to beta.
+def pupil_quadrature(pupil: Pupil, *, u: float, size: float) -> tuple[np.ndarray, np.ndarray]:
+    """Nodes θ and complex weights for the integral of f(θ) over the pupil, which Eqs. 6, 9 and 10 share.
 
-    This is the part that Eqs. 6, 9 and 10 share. The weights include the phase aberration × (1 − cos θ)².
     The count follows from the phase that the integrand runs through, for a scatterer of this `size`
     seen from as far as `u`.
     """
-    defocus = (abs(v) + 2 * abs(aberration) * (1 - math.cos(beta))) * math.sin(beta)
+    beta = float(pupil.beta)
+    defocus = pupil.steepest(1 - math.cos(beta)) * math.sin(beta)
     phase = beta * (math.hypot(u, defocus) + mie.term_count(size))
     edges = np.linspace(0, beta, math.ceil(phase / _PHASE_PER_PANEL) + 1)
 
@@ -33,17 +32,12 @@ def pupil_quadrature(
     half_width = (s_edges[:-1] - s_edges[1:]) / 2
     s = s_edges[1:] + half_width * (_PANEL[0] + 1)
     theta, d_theta = (np.pi / 2 - s**2).ravel(), (2 * s * half_width * _PANEL[1]).ravel()
-
-    sag = 1 - np.cos(theta)
-    wavefront = np.exp(1j * (v * sag + aberration * sag**2))
-    return theta, wavefront * np.sqrt(np.cos(theta)) * np.sin(theta) * d_theta
+    return theta, pupil.wavefront(theta) * aplanatic(theta) * d_theta
 
 
-def integrals(
-    u: np.ndarray, *, v: float, size: float, relative_index: complex, beta: float, aberration: float = 0.0
-) -> np.ndarray:
+def integrals(u: np.ndarray, pupil: Pupil, *, size: float, relative_index: complex) -> np.ndarray:
     """I₀ and I₂ of Eqs. 9 and 10, as an array (2, len(u))."""
-    theta, weights = pupil_quadrature(u=u.max(), v=v, size=size, beta=beta, aberration=aberration)
+    theta, weights = pupil_quadrature(pupil, u=u.max(), size=size)
     total = np.zeros((2, len(u)), complex)
     # A few angles at a time, so that memory does not grow with the product of the two counts.
     step = max(1, min(2048, 2**18 // len(u)))
@@ -56,14 +50,12 @@ def integrals(
     return total
 
 
-def scattered_field(
-    u: np.ndarray, *, v: float, size: float, relative_index: complex, beta: float, aberration: float = 0.0
-) -> np.ndarray:
+def scattered_field(u: np.ndarray, pupil: Pupil, *, size: float, relative_index: complex) -> np.ndarray:
     """Eq. 8 over the incident field of Eq. 11, as (E₀, E₂), an array (2, len(u)).
 
     The field is E₀ + E₂ cos 2φ along the polarization and E₂ sin 2φ across it.
     """
-    return -integrals(u, v=v, size=size, relative_index=relative_index, beta=beta, aberration=aberration) / 2
+    return -integrals(u, pupil, size=size, relative_index=relative_index) / 2
 
 
 def intensity_profiles(field: np.ndarray, alpha: float) -> tuple[np.ndarray, np.ndarray]:

@@ -1,24 +1,136 @@
-"""The parameters of the forward models, in the order that every table and array uses."""
+"""Every parameter of the forward models, declared once. Their order here is that of every table.
+
+This module loads no numerical library, so that the command line can describe them at once.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from bayeslens.model.optics import Optics
 
 MODELS = ("lens", "lensless", "lensless-far")
 
-UNITS = {
-    "x": "µm",
-    "y": "µm",
-    "z": "µm",
-    "radius": "µm",
-    "index": "",
-    "alpha": "",
-    "beta": "rad",
-    "aberration": "rad",
-    "absorption": "",
-}
+Spec = dict[str, Any]  # a prior as JSON holds it: see `bayeslens.storage.record.Record.priors`
 
-# A batch of spheres is an array (n, 9), with these columns.
-PARAMETERS = tuple(UNITS)
-X, Y, Z, RADIUS, INDEX, ALPHA, BETA, ABERRATION, ABSORPTION = range(len(PARAMETERS))
+
+def uniform(low: float, high: float) -> Spec:
+    return {"distribution": "uniform", "args": [low, high - low], "kwds": {}}
+
+
+def _from_scipy(distribution: str, *arguments: float) -> Spec:
+    return {"distribution": distribution, "args": list(arguments), "kwds": {}}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Parameter:
+    """One number that a hologram depends on.
+
+    Attributes:
+        meaning: A few words for `--help`.
+        owner: The part of a scene that has it.
+        neutral: The value at which it does nothing, and is fixed unless it is given a prior.
+        prior: The default prior, if it is free by default. That of x and y is the window.
+        limits: Where the tuned kernel is computed. Any prior is cut to these.
+        coordinate: What the search and the sampler move in: see `bayeslens.likelihood.coordinates`.
+        stride: About how far apart neighbouring minima of a fit lie, in that coordinate.
+        lens_only: The lensless models do not have it.
+    """
+
+    name: str
+    unit: str = ""
+    meaning: str
+    owner: Literal["sphere", "microscope"]
+    neutral: float | None = None
+    prior: Callable[[Optics], Spec] | None = None
+    limits: tuple[float, float] = (-math.inf, math.inf)
+    coordinate: Literal["linear", "log", "log above the medium"] = "linear"
+    stride: float = math.inf
+    lens_only: bool = False
+
+
+def _any_aperture(optics: Optics) -> Spec:
+    widest = optics.acceptance_angle or 1.4
+    return uniform(min(0.1, widest / 2), widest)
+
+
+_DECLARED = (
+    Parameter(name="x", unit="µm", meaning="column × pixel size", owner="sphere"),
+    Parameter(name="y", unit="µm", meaning="row × pixel size", owner="sphere"),
+    Parameter(
+        name="z",
+        unit="µm",
+        meaning="height above the focus, away from the lens",
+        owner="sphere",
+        prior=lambda _: uniform(-100.0, 100.0),
+        limits=(-500.0, 500.0),
+    ),
+    Parameter(
+        name="radius",
+        unit="µm",
+        meaning="the sphere's radius",
+        owner="sphere",
+        prior=lambda _: _from_scipy("loguniform", 0.05, 10.0),
+        limits=(0.005, 25.0),
+        coordinate="log",
+        stride=0.1,
+    ),
+    Parameter(
+        name="index",
+        meaning="the sphere's refractive index",
+        owner="sphere",
+        prior=lambda optics: uniform(optics.medium_index, max(2.5, optics.medium_index + 0.5)),
+        limits=(0.05, 5.0),
+        coordinate="log above the medium",
+        stride=0.15,
+    ),
+    Parameter(
+        name="alpha",
+        meaning="scales the scattered field",
+        owner="microscope",
+        neutral=1.0,
+        prior=lambda _: uniform(0.0, 2.0),
+        limits=(0.0, 10.0),
+        coordinate="log",
+        stride=0.3,
+    ),
+    Parameter(
+        name="beta",
+        unit="rad",
+        meaning="the lens's acceptance angle, by default that of --numerical-aperture or 0.8",
+        owner="microscope",
+        prior=_any_aperture,
+        limits=(0.01, math.pi / 2),
+        stride=0.06,
+        lens_only=True,
+    ),
+    Parameter(
+        name="aberration",
+        unit="rad",
+        meaning="spherical aberration",
+        owner="microscope",
+        neutral=0.0,
+        limits=(-1000.0, 1000.0),
+        stride=20.0,
+        lens_only=True,
+    ),
+    Parameter(
+        name="absorption",
+        meaning="imaginary part of the index",
+        owner="sphere",
+        neutral=0.0,
+        limits=(0.0, 10.0),
+    ),
+)
+
+PARAMETERS = {parameter.name: parameter for parameter in _DECLARED}
 
 
 def parameters_of(model: str) -> tuple[str, ...]:
-    """The parameters that `model` has. The lensless models have no pupil, so no beta or aberration."""
-    return tuple(name for name in PARAMETERS if model == "lens" or name not in ("beta", "aberration"))
+    """The names of the parameters that `model` has."""
+    return tuple(name for name, each in PARAMETERS.items() if model == "lens" or not each.lens_only)
+
+
+def owned_by(owner: str) -> Sequence[str]:
+    return tuple(name for name, each in PARAMETERS.items() if each.owner == owner)

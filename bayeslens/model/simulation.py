@@ -7,6 +7,7 @@ import numpy as np
 
 from bayeslens.errors import InputError, one_of
 from bayeslens.model import chebyshev, checks, lens, lensless
+from bayeslens.model.microscope import Pupil
 from bayeslens.model.optics import Optics
 from bayeslens.model.parameters import MODELS
 
@@ -56,15 +57,15 @@ def simulate(
     alpha, aberration = checks.alpha_and_aberration(alpha, aberration)
 
     if model == "lens":
-        beta = checks.acceptance_angle(optics, beta)
-        field, finest = partial(lens.scattered_field, beta=beta, aberration=aberration), chebyshev.WIDTH
+        pupil = Pupil.of(beta=checks.acceptance_angle(optics, beta), defocus=v, aberration=aberration)
+        field, finest = partial(lens.scattered_field, pupil=pupil), chebyshev.WIDTH
     else:
         _check_lensless(model, z, radius, beta, aberration)
         # Just under a sphere, its field varies over distances as short as its height.
-        field, finest = partial(lensless.scattered_field, far=model == "lensless-far"), v
+        field, finest = partial(lensless.scattered_field, v=v, far=model == "lensless-far"), v
 
     interpolated = chebyshev.interpolate(
-        partial(field, v=v, size=size, relative_index=relative_index),
+        partial(field, size=size, relative_index=relative_index),
         math.hypot(abs(across).min(), abs(down).min()),
         math.hypot(abs(across).max(), abs(down).max()),
         finest=finest,

@@ -8,7 +8,7 @@ import numpy as np
 
 from bayeslens.likelihood.priors import Prior, Priors
 from bayeslens.likelihood.specs import Stored
-from bayeslens.model.parameters import UNITS
+from bayeslens.model.parameters import PARAMETERS
 from bayeslens.report import diagnostics
 from bayeslens.report.edges import Edge, find_edge
 from bayeslens.report.modes import find_modes
@@ -52,7 +52,7 @@ class Analysis:
         self.pooled = record.draws.reshape(-1, len(record.names))
         self.ensembles = len(set(record.ensemble))
         self.fixed = {name: prior["fixed"] for name, prior in record.priors.items() if "fixed" in prior}
-        self.has_sphere = not record.fit["no_sphere"]
+        self.has_sphere = not record.fit.no_sphere
 
     @cached_property
     def converged(self) -> bool:
@@ -60,7 +60,7 @@ class Analysis:
 
     @cached_property
     def estimates(self) -> dict[str, Estimate]:
-        return {name: _estimate(chains, UNITS[name]) for name, chains in self.chains.items()}
+        return {name: _estimate(chains, PARAMETERS[name].unit) for name, chains in self.chains.items()}
 
     @cached_property
     def priors(self) -> dict[str, Prior]:
@@ -92,7 +92,7 @@ class Analysis:
     def best(self) -> dict[str, float]:
         """Every parameter at the draw of highest likelihood, or before any draw, at the search's best fit."""
         if not len(self.pooled):
-            return self.record.fit["best"]
+            return self.record.fit.best
         return self.fixed | self._by_name(self.pooled[self.record.log_likelihood.argmax()])
 
     @cached_property

@@ -3,7 +3,7 @@
 import dataclasses
 
 from bayeslens.likelihood.priors import Prior
-from bayeslens.model.parameters import UNITS
+from bayeslens.model.parameters import PARAMETERS
 from bayeslens.report.analysis import Analysis
 
 _OPTICS_UNITS = {"wavelength": "µm", "pixel_size": "µm", "polarization": "rad"}
@@ -20,7 +20,7 @@ def settings(run: Analysis) -> dict[str, dict[str, str]]:
             for name, value in optics.items()
             if value is not None
         },
-        "Priors": {name: f"{words} {UNITS[name]}" for name, words in priors.items()},
+        "Priors": {name: f"{words} {PARAMETERS[name].unit}" for name, words in priors.items()},
         "Sampler": {name: str(value) for name, value in run.record.options.items() if value is not None},
     }
 

@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Mapping, Sequence
 
 from bayeslens.intervals import INTERVAL
-from bayeslens.model.parameters import UNITS
+from bayeslens.model.parameters import PARAMETERS
 from bayeslens.report.analysis import Analysis
 from bayeslens.report.rounding import ess_text, r_hat_text, rounded
 from bayeslens.report.warnings import bound_text
@@ -37,7 +37,7 @@ def parameter_table(run: Analysis, truth: Mapping[str, float] | None = None) -> 
     """A row for each free parameter, or no rows if there are no draws or no sphere."""
     if not run.has_sphere or not len(run.pooled):
         return []
-    widening = run.record.fit["widening"]
+    widening = run.record.fit.widening
     table = []
     for name, estimate in run.estimates.items():
         sd = estimate.sd
@@ -63,15 +63,16 @@ def footnotes(run: Analysis) -> list[str]:
     if not run.has_sphere:
         return ["No sphere was found, so no values are shown."]
     notes = [f"The best fit leaves a residual of {run.residual_rms:.4g} rms."]
-    if widening := run.record.fit["widening"].values():
+    if widening := run.record.fit.widening.values():
         span = " to ".join(dict.fromkeys(f"{ratio:.1f}" for ratio in (min(widening), max(widening))))
         notes.append(f"The intervals are {span} times as wide as white noise would make them.")
-    # Aberration and absorption are 0 unless the user says otherwise, which needs no remark.
     fixed = {
-        name: value for name, value in run.fixed.items() if value or name not in ("aberration", "absorption")
+        name: value
+        for name, value in run.fixed.items()
+        if PARAMETERS[name].prior or value != PARAMETERS[name].neutral  # or it needs no remark
     }
     if fixed:
-        values = (f"{name} = {value:g} {UNITS[name]}".rstrip() for name, value in fixed.items())
+        values = (f"{name} = {value:g} {PARAMETERS[name].unit}".rstrip() for name, value in fixed.items())
         notes.append(f"Fixed: {', '.join(values)}.")
     return notes
 

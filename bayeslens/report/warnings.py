@@ -8,7 +8,7 @@ import numpy as np
 
 from bayeslens.intervals import INTERVAL
 from bayeslens.model.checks import acceptance_angle
-from bayeslens.model.parameters import UNITS
+from bayeslens.model.parameters import PARAMETERS
 from bayeslens.report.analysis import Analysis, Mode
 from bayeslens.report.diagnostics import MAX_R_HAT, MIN_ENSEMBLES, MIN_ESS, diagnose
 from bayeslens.report.edges import Edge
@@ -42,7 +42,7 @@ def _no_sphere(run: Analysis) -> str | None:
         return None
     return (
         f"The data do not need a sphere: the best one has a signal-to-noise ratio of "
-        f"{run.record.fit['significance']:.1f}, which noise or background can give. The draws describe no "
+        f"{run.record.fit.significance:.1f}, which noise or background can give. The draws describe no "
         "object. Check the image and its background, or point to the sphere with --center."
     )
 
@@ -73,10 +73,10 @@ def _not_converged(run: Analysis) -> str | None:
 
 
 def _misfit(run: Analysis) -> str | None:
-    if not run.record.fit["misfit"]:
+    if not run.record.fit.misfit:
         return None
     return (
-        f"The residual has structure that one sphere does not explain: {run.record.fit['unexplained']:.0%} "
+        f"The residual has structure that one sphere does not explain: {run.record.fit.unexplained:.0%} "
         "of the sphere's signal. The values may be wrong by more than their intervals. Look at the residual "
         "(--html) for a cluster, a neighbour or a poor background, and check the optics and the priors."
     )
@@ -128,16 +128,16 @@ def _multimodal(run: Analysis) -> str | None:
 
 
 def _mirror_image(run: Analysis) -> str | None:
-    mirror = run.record.fit.get("mirror")
+    mirror = run.record.fit.mirror
     if not mirror:
         return None
-    sphere = mirror["sphere"]
+    sphere = mirror.sphere
     seen = (
         f"A mirror image across the focus (z = {sphere['z']:.1f} µm, radius {sphere['radius']:.2f} µm, index "
         f"{sphere['index']:.2f}, alpha {sphere['alpha']:.1f}) fits a perfect lens about as well, or better."
     )
-    aberration = f"spherical aberration (about {mirror['aberration']:.0f} rad)"
-    if not mirror["left_out"]:
+    aberration = f"spherical aberration (about {mirror.aberration:.0f} rad)"
+    if not mirror.left_out:
         return f"{seen} The lens shows {aberration}, so the side is in doubt. Give z a --prior on one side."
     return (
         f"{seen} It was given no weight, since this side fits far better once the lens may have "
@@ -194,7 +194,7 @@ def _edge_sentences(name: str, edge: Edge, sd: float) -> str:
         return f"The posterior of {name} is about as wide as its prior: do not quote it as a measurement."
     if edge.kind == "tail":
         return f"The posterior of {name} lies far in the tail of its prior: check that prior and the optics."
-    unit = f" {UNITS[name]}".rstrip()
+    unit = f" {PARAMETERS[name].unit}".rstrip()
     seen = (
         f"The draws of {name} reach the {edge.kind} end of its prior, {edge.limit:.4g}{unit}, so quote only "
         f"the bound {name} {bound_text(edge, sd)}{unit} ({INTERVAL:.0%})."

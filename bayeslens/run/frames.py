@@ -3,7 +3,6 @@
 import dataclasses
 import math
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -18,6 +17,7 @@ from bayeslens.report.rows import record_of, row_of
 from bayeslens.run.options import Options
 from bayeslens.run.posterior import Posterior, survey_of
 from bayeslens.run.sampling import sample
+from bayeslens.search.fit import Fit
 from bayeslens.storage.folder import Row
 from bayeslens.storage.record import Record
 
@@ -31,7 +31,7 @@ class Task:
     frame: int
     source: str
     pixels: np.ndarray
-    earlier: list[dict[str, Any]]
+    earlier: list[Fit]
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,8 +80,8 @@ class Fitter:
                 hologram = cut(frame, contents, sphere, center=center, size=self.size)
                 posterior = Posterior(hologram, priors=self.priors, model=self.model, noise=self.noise)
                 fit = survey_of(posterior, earlier=_same_sphere(hologram, task.earlier)).fit
-                if fit["no_sphere"]:
-                    seen = f"the best sphere has a signal-to-noise ratio of {fit['significance']:.1f}"
+                if fit.no_sphere:
+                    seen = f"the best sphere has a signal-to-noise ratio of {fit.significance:.1f}"
                     outcome.skipped.append(("no-sphere", f"{place}, {seen}, which dust or noise can give."))
                     continue
                 options = dataclasses.replace(self.options, seed=self._seed(task.frame, number))
@@ -105,12 +105,12 @@ class Fitter:
         return int(np.random.SeedSequence(self.options.seed, spawn_key=(frame, number)).generate_state(1)[0])
 
 
-def _same_sphere(hologram: Hologram, fits: list[dict[str, Any]]) -> dict[str, Any] | None:
+def _same_sphere(hologram: Hologram, fits: list[Fit]) -> Fit | None:
     here = np.multiply(hologram.center, hologram.optics.pixel_size)
 
-    def distance(fit: dict[str, Any]) -> float:
-        return math.dist(here, (fit["best"]["x"], fit["best"]["y"]))
+    def distance(fit: Fit) -> float:
+        return math.dist(here, (fit.best["x"], fit.best["y"]))
 
     return min(
-        (fit for fit in fits if distance(fit) < WARM_REACH and not fit["misfit"]), key=distance, default=None
+        (fit for fit in fits if distance(fit) < WARM_REACH and not fit.misfit), key=distance, default=None
     )

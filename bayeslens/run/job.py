@@ -2,7 +2,6 @@
 
 import dataclasses
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from bayeslens.run.posterior import pose
 from bayeslens.sampler.mixture import Mixture
 from bayeslens.sampler.schedule import ENSEMBLES, Sampler
 from bayeslens.sampler.state import State
+from bayeslens.search.fit import Fit
 from bayeslens.search.survey import Survey
 from bayeslens.storage.record import Record
 
@@ -29,7 +29,7 @@ class Job:
     """`state` is replaced whole after each sweep, so `record` may be called after an interrupt."""
 
     target: Target
-    fit: dict[str, Any]
+    fit: Fit
     options: Options
     state: State
     extended: bool = False  # whether its draws were once kept to a number that the user gave
@@ -61,7 +61,7 @@ class Job:
         """The number of draws at which the run may next stop."""
         if self.options.draws:
             return self.options.draws
-        if self.fit["no_sphere"]:
+        if self.fit.no_sphere:
             return WITHOUT_SPHERE
         return next((count for count in CHECKS if count >= self.state.draws), self.state.draws)
 
@@ -69,7 +69,7 @@ class Job:
         state = self.state
         if state.draws < self.goal or (state.sweep - state.stage_start) % state.thin:
             return False
-        if self.options.draws or self.fit["no_sphere"] or state.draws >= CHECKS[-1]:
+        if self.options.draws or self.fit.no_sphere or state.draws >= CHECKS[-1]:
             return True
         return diagnostics.converged(self._kept()[0])
 
@@ -83,7 +83,7 @@ class Job:
                 sampler.rewarm(state, self.target.problem.coordinates.points(theta)),
                 None,
             )
-        self.state = sampler.advance(self.state, hurry=self.fit["no_sphere"])
+        self.state = sampler.advance(self.state, hurry=self.fit.no_sphere)
 
     def record(self) -> Record:
         problem, (draws, log_likelihood, log_prior) = self.target.problem, self._kept()

@@ -12,6 +12,7 @@ from bayeslens.images.hologram import Hologram
 from bayeslens.likelihood.priors import Priors
 from bayeslens.likelihood.problem import Problem
 from bayeslens.model.parameters import MODELS
+from bayeslens.search.fit import Fit
 from bayeslens.search.survey import Survey, survey
 
 NOISES = ("correlated", "white")
@@ -61,7 +62,7 @@ class Posterior:
         rows, priors = self._rows(theta), self._problem.priors
         possible = priors.computable(rows)
         values = np.full(len(rows), -np.inf)
-        values[possible] = survey_of(self).target.likelihood(priors.spheres(rows[possible]))
+        values[possible] = survey_of(self).target.likelihood(priors.scenes(rows[possible]))
         return values.reshape(np.shape(theta)[:-1])[()]
 
     def __repr__(self) -> str:
@@ -88,7 +89,7 @@ def pose(hologram: Hologram, priors: Mapping[str, Any] | None, model: str, noise
     return Problem(hologram, Priors(priors, hologram, model), model, noise)
 
 
-def survey_of(posterior: Posterior, earlier: dict[str, Any] | None = None) -> Survey:
+def survey_of(posterior: Posterior, earlier: Fit | None = None) -> Survey:
     """The posterior's survey, made on first use.
 
     `earlier` is the `Record.fit` of the same sphere in another frame. It only shortens the search.

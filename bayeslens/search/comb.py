@@ -3,7 +3,6 @@
 import numpy as np
 
 from bayeslens.model.kernels import panels
-from bayeslens.model.parameters import Z
 from bayeslens.search.minima import WORTH_KEEPING, Minima, merge
 from bayeslens.search.radial import RadialFit
 
@@ -24,7 +23,7 @@ def _teeth(fit: RadialFit, point: np.ndarray, name: str) -> np.ndarray:
     axis = problem.priors.names.index(name)
     low, high = problem.priors.quantile(name, np.array([1e-6, 1 - 1e-6]))
     # The pupil's edge sends out a wave whose phase, at the rings that matter, turns this fast with beta.
-    defocus = problem.hologram.optics.wavenumber * abs(problem.spheres(point[None])[0, Z])
+    defocus = abs(problem.scenes(point).defocus[0])
     rate = min(fit.count, 16) * panels.WIDTH / 2 + defocus
     count = min(int((high - low) * rate * 0.8) + 2, 600) if name == "beta" else 64
     points = np.tile(point, (count, 1))

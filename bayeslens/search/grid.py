@@ -14,7 +14,8 @@ from scipy import special
 from bayeslens.compiling import compiled
 from bayeslens.likelihood.problem import Problem
 from bayeslens.model import mie
-from bayeslens.model.parameters import ABERRATION, ABSORPTION, ALPHA, BETA, INDEX, PARAMETERS, RADIUS, X, Y, Z
+from bayeslens.model.microscope import Pupil, aplanatic
+from bayeslens.model.scene import Scenes
 
 RING = 2.0  # the width of a ring of the profile, in u
 RINGS = 64  # and twice as many for large spheres
@@ -47,45 +48,45 @@ class Grid:
         self._problem, self._centre, self.effort = problem, centre, effort
         self._optics = problem.hologram.optics
         self._spheres = _draw_spheres(problem)
-        self._sizes = self._optics.wavenumber * self._spheres[:, RADIUS]
+        self._sizes = self._spheres.size
         priors, ends = problem.priors, np.array([1e-6, 1 - 1e-6])
         self._height_range = self._optics.wavenumber * priors.quantile("z", ends)
         self._beta_range = priors.quantile("beta", ends) if problem.model == "lens" else np.full(2, 1.05)
         self._alpha_range = priors.quantile("alpha", ends)
 
-    def everywhere(self, large: bool) -> np.ndarray:
-        """Promising spheres (n, 9) at any height, among the small ones of the prior or the large."""
+    def everywhere(self, large: bool) -> Scenes:
+        """Promising spheres at any height, among the small ones of the prior or the large."""
         kinds = self._thin((self._sizes > SMALL) == large, 14 if large else 6, 1.2)
         return self._best(kinds, WIDE, 0.0, math.inf, 24)
 
-    def near_focus(self) -> np.ndarray:
+    def near_focus(self) -> Scenes:
         """Promising small spheres near the focus, where there are few rings and beta shapes them all."""
         return self._best(self._thin(self._sizes <= SMALL, 12, 0.8), FOCUS, 0.0, math.inf, 48)
 
-    def around(self, sphere: np.ndarray, side: int) -> np.ndarray:
-        """Promising spheres of about the size of `sphere` (9,) and any index, as far from the focus as it is.
+    def around(self, sphere: Scenes, side: int) -> Scenes:
+        """Promising spheres of about the size of `sphere` and any index, as far from the focus as it is.
 
         `side` is 1 to look on its own side of the focus, and −1 to look for its mirror image.
         """
-        size, height = self._optics.wavenumber * sphere[[RADIUS, Z]]
+        size, height = sphere.size[0], sphere.defocus[0]
         largest = min(1.5 * size + 2, SMALL if size < 0.85 * SMALL else math.inf)
         kinds = self._thin((self._sizes > 0.55 * size - 2) & (self._sizes <= largest), 24, 0.7)
         return self._best(kinds, WIDE, side * height, 0.15 * abs(height) + size + 15, 20 if side == 1 else 8)
 
-    def _thin(self, allowed: np.ndarray, per_fold: float, step: float) -> np.ndarray:
+    def _thin(self, allowed: np.ndarray, per_fold: float, step: float) -> Scenes:
         """The allowed spheres by rising size: `per_fold` sizes to a factor of e, and delays `step` apart."""
         spheres, size = self._spheres[allowed], self._sizes[allowed]
-        loss = np.sqrt(np.minimum(4 * size * spheres[:, ABSORPTION], 8))
+        loss = np.sqrt(np.minimum(4 * size * spheres.sphere.absorption, 8))
         cells = np.floor([per_fold * np.log(size + 3), self._delays(spheres) / step, loss / 0.7])
         first = np.unique([1e7, 10, 1] @ cells, return_index=True)[1]
         return spheres[first[size[first].argsort()]]
 
-    def _delays(self, spheres: np.ndarray) -> np.ndarray:
+    def _delays(self, spheres: Scenes) -> np.ndarray:
         """The phase that the ray through each sphere's middle lags by."""
-        contrast = spheres[:, INDEX] / self._optics.medium_index - 1
-        return 2 * self._optics.wavenumber * spheres[:, RADIUS] * contrast
+        contrast = spheres.sphere.index / self._optics.medium_index - 1
+        return 2 * spheres.size * contrast
 
-    def _best(self, spheres: np.ndarray, mesh: Mesh, height: float, within: float, count: int) -> np.ndarray:
+    def _best(self, spheres: Scenes, mesh: Mesh, height: float, within: float, count: int) -> Scenes:
         """Score `spheres` on the mesh `within` some kz of `height`, and return about `count` of the best."""
         heights = np.unique(np.clip(mesh.heights, *self._height_range))
         betas = np.unique(np.clip(mesh.betas, *self._beta_range))
@@ -93,11 +94,11 @@ class Grid:
         (rows,) = np.nonzero(np.abs(heights - height) < within)
         if not len(spheres) or not len(rows):
             return spheres[:0]
-        sizes = self._optics.wavenumber * spheres[:, RADIUS]
-        indices = (spheres[:, INDEX] + 1j * spheres[:, ABSORPTION]) / self._optics.medium_index
-        series = np.add(*mie.coefficients(sizes, indices)).astype(np.complex64)
+        sizes, series = spheres.size, np.add(*spheres.coefficients()).astype(np.complex64)
         rings, largest = (RINGS, SMALL) if sizes[-1] <= SMALL else (2 * RINGS, self._sizes.max())
-        table = _table(tuple(heights), tuple(betas), spheres[0, ABERRATION], rings, mie.term_count(largest))
+        table = _table(
+            tuple(heights), tuple(betas), spheres.microscope.aberration[0], rings, mie.term_count(largest)
+        )
         contrast, weights = _profile(self._problem, self._centre, rings)
 
         settings = np.arange(rows[0] * len(betas), (rows[-1] + 1) * len(betas))
@@ -111,12 +112,15 @@ class Grid:
                 _score(fields, contrast, weights, tried, costs[batch], alphas[batch], first)
 
         kinds, columns = _varied(costs, self._delays(spheres), len(betas), count * self.effort)
-        chosen = spheres[kinds]
-        chosen[:, [X, Y]] = self._centre
-        chosen[:, Z] = heights[settings[columns] // len(betas)] / self._optics.wavenumber
-        chosen[:, BETA] = betas[columns % len(betas)]
-        chosen[:, ALPHA] = alphas[kinds, columns]
-        return chosen
+        return (
+            spheres[kinds]
+            .moved_to(self._centre)
+            .replace(
+                z=heights[settings[columns] // len(betas)] / self._optics.wavenumber,
+                beta=betas[columns % len(betas)],
+                alpha=alphas[kinds, columns],
+            )
+        )
 
 
 def _varied(costs: np.ndarray, delays: np.ndarray, betas: int, count: int) -> np.ndarray:
@@ -136,16 +140,17 @@ def _varied(costs: np.ndarray, delays: np.ndarray, betas: int, count: int) -> np
     return np.unique(np.hstack(pairs), axis=1)
 
 
-def _draw_spheres(problem: Problem) -> np.ndarray:
+def _draw_spheres(problem: Problem) -> Scenes:
     priors = problem.priors
     # Multiples of these three numbers fill a cube evenly, and need no random state.
     shares = (0.5 + np.outer(np.arange(2**14), 1.2207440846057596 ** -np.arange(1.0, 4.0))) % 1
-    spheres = np.zeros((len(shares), len(PARAMETERS)))
-    spheres[:, RADIUS] = priors.quantile("radius", shares[:, 0] ** 0.5)  # large spheres differ more
-    spheres[:, INDEX] = priors.quantile("index", shares[:, 1] ** 2)  # most colloids are near the medium's
-    spheres[:, ABSORPTION] = priors.quantile("absorption", shares[:, 2] ** 3)
-    spheres[:, ABERRATION] = np.clip(0, *priors.bounds("aberration"))
-    return spheres
+    values = {
+        "radius": priors.quantile("radius", shares[:, 0] ** 0.5),  # large spheres differ more
+        "index": priors.quantile("index", shares[:, 1] ** 2),  # most colloids are near the medium's
+        "absorption": priors.quantile("absorption", shares[:, 2] ** 3),
+        "aberration": np.clip(0, *priors.bounds("aberration")),
+    }
+    return Scenes.of(problem.hologram.optics, values)
 
 
 def _profile(problem: Problem, centre: np.ndarray, rings: int) -> tuple[np.ndarray, np.ndarray]:
@@ -168,12 +173,12 @@ def _table(
     for segment, (low, high) in enumerate(zip((0.0, *betas), betas, strict=False)):
         nodes, weights = special.roots_legendre(int(0.3 * rate * (high - low)) + 8)
         theta = low + (high - low) * (nodes + 1) / 2
-        weights = weights * (high - low) / 2 * np.sqrt(np.cos(theta)) * np.sin(theta)
+        weights = weights * (high - low) / 2 * aplanatic(theta)
         angular = (np.add(*mie.angular_functions(theta, terms)) * weights).astype(np.float32)
         bessel = special.j0(np.outer(np.sin(theta), u)).astype(np.float32)
-        sag = 1 - np.cos(theta)
         for row, height in enumerate(heights):
-            waves = np.exp(1j * (height + aberration * sag) * sag).astype(np.complex64)[:, None] * bessel
+            pupil = Pupil.of(beta=high, defocus=height, aberration=aberration)
+            waves = pupil.wavefront(theta).astype(np.complex64)[:, None] * bessel
             table[:, row, segment:] += (angular @ waves.view(np.float32)).view(np.complex64)[:, None]
     return table.reshape(terms, -1)
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayeslens.model.parameters import X, Y
+from bayeslens.model.parameters import PARAMETERS
 from bayeslens.search.radial import RadialFit
 
 WORTH_KEEPING = 30.0  # χ² above the best
@@ -20,9 +20,8 @@ class Minima:
 
 def refit(fit: RadialFit, points: np.ndarray) -> Minima:
     """The minima of `fit` nearest to `points`, which may have been found about another centre."""
-    spheres = fit.problem.spheres(points)
-    spheres[:, [X, Y]] = fit.centre
-    return merge(fit, Minima(*fit.squares.descend(fit.problem.points(spheres), 12, damping=1e-4)))
+    scenes = fit.problem.scenes(points).moved_to(fit.centre)
+    return merge(fit, Minima(*fit.squares.descend(fit.problem.points(scenes), 12, damping=1e-4)))
 
 
 def winnow(fit: RadialFit, starts: np.ndarray, keep: int = 6, settle: bool = True) -> Minima:
@@ -47,7 +46,7 @@ def merge(fit: RadialFit, *groups: Minima) -> Minima:
 def strides(fit: RadialFit) -> np.ndarray:
     """About how far apart neighbouring minima lie, in each coordinate."""
     k = fit.problem.hologram.optics.wavenumber
-    usual = {"z": 10 / k, "radius": 0.1, "index": 0.15, "alpha": 0.3, "beta": 0.06, "aberration": 20.0}
+    usual = {name: each.stride for name, each in PARAMETERS.items() if each.stride < np.inf} | {"z": 10 / k}
     widths = zip(fit.problem.priors.names, fit.problem.coordinates.width, strict=True)
     return np.array([min(usual.get(name, width), 2 * width) for name, width in widths])
 

@@ -15,7 +15,7 @@ from bayeslens.likelihood.noise import estimate
 from bayeslens.likelihood.priors import Priors
 from bayeslens.likelihood.problem import Problem
 from bayeslens.likelihood.specs import Stored
-from bayeslens.model.parameters import ABERRATION, BETA, Z
+from bayeslens.model.scene import Scenes
 from bayeslens.search.minima import Minima
 from bayeslens.search.modes import inner_fit
 from bayeslens.search.radial import RadialFit
@@ -28,13 +28,13 @@ DECISIVE = 25.0  # a difference of χ², in units of the correlated noise
 
 @dataclass(frozen=True)
 class Verdict:
-    """The lens has about this `aberration`, and so `mirror` (9,) fits a perfect one about as well or better.
+    """The lens has about this `aberration`, and so `mirror` fits a perfect one about as well or better.
 
     `side` is 1 if the sphere is above the focus all the same, −1 if it is below, and 0 if that stays open.
     """
 
     side: int
-    mirror: np.ndarray
+    mirror: Scenes
     aberration: float
 
 
@@ -47,8 +47,8 @@ def judge(fit: RadialFit, minima: Minima) -> Verdict | None:
         or minima.costs[0] < 2 * fit.white_cost
     ):
         return None
-    spheres = problem.spheres(minima.points)
-    heights = problem.hologram.optics.wavenumber * spheres[:, Z]
+    scenes = problem.scenes(minima.points)
+    heights = scenes.defocus
     (opposite,) = np.nonzero(heights * np.sign(heights[0]) < -CLEAR_OF_FOCUS)
     pair = [0, *opposite[:1]]
     if abs(heights[0]) < CLEAR_OF_FOCUS or len(pair) < 2 or minima.costs[pair[1]] > CLOSE * minima.costs[0]:
@@ -57,20 +57,19 @@ def judge(fit: RadialFit, minima: Minima) -> Verdict | None:
     priors = {name: Stored(spec) for name, spec in problem.priors.specs.items()} | {"aberration": ABERRATIONS}
     imperfect = Problem(problem.hologram, Priors(priors, problem.hologram, "lens"), "lens", "white")
     freed = inner_fit(imperfect, fit.centre, fit.count)
-    costs, aberrations = np.array([_with_aberration(freed, sphere) for sphere in spheres[pair]]).T
+    costs, aberrations = np.array([_with_aberration(freed, scenes[row]) for row in pair]).T
     winner, loser = costs.argsort()
     perfect = minima.costs[pair]
     enough = DECISIVE * estimate(problem, minima.points[pair[winner]]).noise.typical
     if perfect[winner] - costs[winner] < enough or perfect[loser] - perfect[winner] > 2 * enough:
         return None
     if costs[loser] - costs[winner] < enough:
-        return Verdict(0, spheres[pair[1]], aberrations[winner])
-    return Verdict(int(np.sign(heights[pair[winner]])), spheres[pair[loser]], aberrations[winner])
+        return Verdict(0, scenes[pair[1]], aberrations[winner])
+    return Verdict(int(np.sign(heights[pair[winner]])), scenes[pair[loser]], aberrations[winner])
 
 
-def _with_aberration(fit: RadialFit, sphere: np.ndarray) -> tuple[float, float]:
-    """The least χ² near `sphere`, and its aberration. Aberration often passes for a narrow aperture."""
-    starts = np.tile(sphere, (3, 1))
-    starts[:, BETA] += (0.0, 0.15, 0.35)
+def _with_aberration(fit: RadialFit, scene: Scenes) -> tuple[float, float]:
+    """The least χ² near `scene`, and its aberration. Aberration often passes for a narrow aperture."""
+    starts = scene.replace(beta=scene.microscope.beta + np.array([0.0, 0.15, 0.35]))
     points, costs = fit.squares.descend(fit.problem.points(starts), 15, damping=1e-3)
-    return costs[0], fit.problem.spheres(points[:1])[0, ABERRATION]
+    return costs[0], fit.problem.scenes(points[0]).microscope.aberration[0]

@@ -4,7 +4,6 @@ import numpy as np
 
 from bayeslens.likelihood.noise import uncorrelated
 from bayeslens.likelihood.problem import Problem
-from bayeslens.model.parameters import RADIUS, X, Y, Z
 from bayeslens.search.comb import scan
 from bayeslens.search.grid import FOCUS, SMALL, Grid
 from bayeslens.search.minima import Minima, merge, refit, strides, winnow
@@ -20,7 +19,7 @@ def search(problem: Problem, centre: np.ndarray) -> tuple[RadialFit, Minima]:
     minima = _among_small(fit, grid, Minima(np.empty((0, len(problem.priors.names))), np.empty(0)))
     if len(minima.costs) and _in_doubt(fit, minima):
         # Round a bright, sharp spot, an error of a tenth of a pixel in the centre spoils any fit.
-        centre = problem.spheres(polish(problem, problem.valid, minima.points[0], 2)[None])[0, [X, Y]]
+        centre = problem.scenes(polish(problem, problem.valid, minima.points[0], 2)).centres[0]
         fit = inner_fit(problem, centre)
         minima = refit(fit, minima.points[:8])
         if _in_doubt(fit, minima):
@@ -59,17 +58,17 @@ def _in_doubt(fit: RadialFit, minima: Minima) -> bool:
     large or near the focus.
     """
     problem, point = fit.problem, minima.points[0]
-    size = problem.hologram.optics.wavenumber * problem.spheres(point[None])[0, RADIUS]
+    size = problem.scenes(point).size[0]
     return fit.unexplained(minima.costs[0]) > (0.0 if size > SMALL / 2 or near_focus(problem, point) else 0.1)
 
 
 def near_focus(problem: Problem, point: np.ndarray) -> bool:
-    return problem.hologram.optics.wavenumber * abs(problem.spheres(point[None])[0, Z]) < FOCUS.heights[-1]
+    return abs(problem.scenes(point).defocus[0]) < FOCUS.heights[-1]
 
 
 def inner_fit(problem: Problem, centre: np.ndarray, count: int = INNER) -> RadialFit:
     """The fit of the inner rings, with equal weights. Its minima are wider than those of the whole window."""
-    whole = problem.raster.panels_for(centre[:1], centre[1:])
+    whole = problem.raster.panels_for(centre)
     return RadialFit(problem, uncorrelated(problem.valid), centre, min(whole, count))
 
 
@@ -77,7 +76,7 @@ def _hop(fit: RadialFit, grid: Grid, minima: Minima) -> Minima:
     """Try the best minimum's neighbours and its mirror image, and again from any that is far better."""
     problem = fit.problem
     for attempt in range(6):
-        before, sphere = minima.costs[0], problem.spheres(minima.points[:1])[0]
+        before, sphere = minima.costs[0], problem.scenes(minima.points[0])
         starts = np.vstack([minima.points[:3], problem.points(grid.around(sphere, 1))])
         groups = [
             minima,
@@ -86,7 +85,7 @@ def _hop(fit: RadialFit, grid: Grid, minima: Minima) -> Minima:
         if len(mirrors := grid.around(sphere, -1)):
             groups.append(winnow(fit, problem.points(mirrors), keep=3 * grid.effort))
         minima = merge(fit, *groups)
-        moved = np.abs(minima.points[0] - problem.points(sphere)) / strides(fit)
+        moved = np.abs(minima.points[0] - problem.points(sphere)[0]) / strides(fit)
         minima = scan(fit, minima)
         far = (moved[[name != "beta" for name in problem.priors.names]] > 0.2).any()
         if minima.costs[0] > before - 2 or not far:

@@ -13,11 +13,11 @@ def polish(problem: Problem, weights: np.ndarray, point: np.ndarray, iterations:
     """The nearest minimum with the centre free too, pixel by pixel."""
     root = np.sqrt(weights)
     data = root * problem.data
-    residual = residual_of(problem, problem.kernel.holograms(problem.spheres(point[None]))[0], weights)
+    residual = residual_of(problem, problem.kernel.holograms(problem.scenes(point))[0], weights)
     scale = 1 / (problem.level * math.sqrt(weights @ residual**2 / problem.count + QUIETEST**2))
 
     def residuals(points: np.ndarray) -> np.ndarray:
-        models = problem.kernel.holograms(problem.spheres(points))
+        models = problem.kernel.holograms(problem.scenes(points))
         for model in models:
             model *= root
             model *= (model @ data) / (model @ model)

@@ -7,7 +7,6 @@ import numpy as np
 from bayeslens.likelihood.noise import QUIETEST, Noise
 from bayeslens.likelihood.problem import Problem
 from bayeslens.model.kernels import panels
-from bayeslens.model.parameters import X, Y
 from bayeslens.search.descent import LeastSquares
 
 
@@ -45,7 +44,7 @@ class RadialFit:
             variance = (max(total - self._data @ self._data, 0) + QUIETEST**2 * total) / freedom
         self._scale = (variance * noise.typical + 1e-300) ** -0.5
 
-        moving = np.flatnonzero(~np.isin(problem.priors.columns, (X, Y)))
+        moving = np.flatnonzero(~np.isin(problem.priors.names, ("x", "y")))
         self.squares = LeastSquares(self._residuals, problem.coordinates, moving)
         speckle, rings = _twisted_power(problem, noise.weights * within, across, down)
         speckle = max(speckle * self._scale**2 - rings - 3 * math.sqrt(2 * rings), 0)
@@ -67,7 +66,7 @@ class RadialFit:
         return curvature + np.diag(self.problem.coordinates.width[self.squares.moving] ** -2.0)
 
     def _residuals(self, points: np.ndarray) -> np.ndarray:
-        return self._residuals_of(self.problem.kernel.profiles(self.problem.spheres(points), self.count))
+        return self._residuals_of(self.problem.kernel.profiles(self.problem.scenes(points), self.count))
 
     def _residuals_of(self, profiles: np.ndarray) -> np.ndarray:
         models = np.empty((len(profiles), self.count, 2 * panels.NODES))

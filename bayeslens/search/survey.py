@@ -3,18 +3,17 @@
 import dataclasses
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from bayeslens.likelihood.noise import Estimate, estimate, learn_growth, uncorrelated, weights_of
-from bayeslens.likelihood.priors import LIMITS
+from bayeslens.likelihood.noise import Learned, estimate, learn_growth, uncorrelated, weights_of
 from bayeslens.likelihood.problem import Problem
 from bayeslens.likelihood.target import Setting, Target
-from bayeslens.model.parameters import BETA, X, Y, Z
+from bayeslens.model.parameters import PARAMETERS
 from bayeslens.search import mirror, modes, verdicts, warm
 from bayeslens.search.centre import find_centre
 from bayeslens.search.comb import scan
+from bayeslens.search.fit import Fit
 from bayeslens.search.minima import WORTH_KEEPING, Minima, refit, spheres_among
 from bayeslens.search.polish import polish
 from bayeslens.search.radial import RadialFit
@@ -39,7 +38,7 @@ class Survey:
     means: np.ndarray
     covariances: np.ndarray
     weights: np.ndarray
-    fit: dict[str, Any]
+    fit: Fit
 
     @property
     def has_rivals(self) -> bool:
@@ -49,29 +48,30 @@ class Survey:
         return bool(apart[self.weights > 1e-3].any())
 
 
-def survey(problem: Problem, earlier: dict[str, Any] | None = None) -> Survey:
+def survey(problem: Problem, earlier: Fit | None = None) -> Survey:
     """`earlier` is the `fit` of the same sphere in another frame."""
     centre = find_centre(problem)
-    found = warm.search(problem, centre, earlier["trail"]) if earlier else None
+    found = warm.search(problem, centre, earlier.trail) if earlier and earlier.trail else None
     inner, minima = found or modes.search(problem, centre)
     trail = warm.trail(inner, minima)
     verdict = mirror.judge(inner, minima)
     side = verdict.side if verdict else 0
     candidates = spheres_among(inner, minima)
-    candidates = candidates[side * problem.spheres(candidates)[:, Z] >= 0][:12]
+    candidates = candidates[side * problem.scenes(candidates).sphere.z >= 0][:12]
 
     for _ in range(3):  # until the noise has been learned at the best of the modes
         learned = _learn(problem, candidates[0])
         noise = learned.noise if problem.noise == "correlated" else uncorrelated(problem.valid)
-        sphere = problem.spheres(learned.point[None])
-        count = problem.raster.panels_for(sphere[:, X], sphere[:, Y])
-        whole = RadialFit(problem, noise, sphere[0, [X, Y]], count, learned.variance * problem.level**2)
+        centre = problem.scenes(learned.point).centres[0]
+        whole = RadialFit(
+            problem, noise, centre, problem.raster.panels_for(centre), learned.variance * problem.level**2
+        )
         minima = scan(whole, refit(whole, np.vstack([learned.point, candidates[1:]])), MOST_MODES)
         if whole.squares.cost(learned.point[None])[0] < minima.costs[0] + 4:
             break
         candidates = spheres_among(whole, minima)[:12]
 
-    fit = verdicts.describe(problem, learned, verdict) | {"trail": trail}
+    fit = verdicts.describe(problem, learned, verdict, trail)
     covariance = learned.covariance(problem, noise)
     means, covariances = _laplace(whole, minima, covariance)
     setting = Setting(
@@ -91,10 +91,10 @@ def survey(problem: Problem, earlier: dict[str, Any] | None = None) -> Survey:
     return Survey(target, means[kept], covariances[kept], weights[kept] / weights.sum(), fit)
 
 
-def _learn(problem: Problem, start: np.ndarray) -> Estimate:
+def _learn(problem: Problem, start: np.ndarray) -> Learned:
     weights = problem.valid
     if problem.noise == "correlated":
-        (model,) = problem.kernel.holograms(problem.spheres(start[None]))
+        (model,) = problem.kernel.holograms(problem.scenes(start))
         weights = weights_of(problem, model, learn_growth(problem, model))
     return estimate(problem, polish(problem, weights, start))
 
@@ -122,16 +122,18 @@ def _add_ripple(fit: RadialFit, means: np.ndarray, costs: np.ndarray, curvature:
     place = list(fit.squares.moving).index(axis)
     steps = np.minimum(curvature[:, place, place] ** -0.5, 0.003)
     sides = np.tile(means, (2, 1, 1))
-    sides[:, :, axis] = np.clip(sides[:, :, axis] + [-steps, steps], *LIMITS["beta"])
+    sides[:, :, axis] = np.clip(sides[:, :, axis] + [-steps, steps], *PARAMETERS["beta"].limits)
     rise = fit.squares.cost(sides.reshape(-1, means.shape[1])).reshape(2, -1).mean(axis=0) - costs
     curvature[:, place, place] = np.maximum(curvature[:, place, place], rise / steps**2)
 
 
 def _expand(problem: Problem, setting: Setting, covariance: np.ndarray, means: np.ndarray) -> Target:
     """The target with the widest expansion that agrees with the pixels across the posterior's bulk."""
-    optics, columns = problem.hologram.optics, problem.priors.columns
-    sd = np.sqrt(np.diag(covariance))[np.isin(columns, (X, Y))].max(initial=1e-4 * optics.pixel_size)
-    beta = problem.spheres(setting.reference[None])[0, BETA] if problem.model == "lens" else math.pi / 2
+    optics, reference = problem.hologram.optics, problem.scenes(setting.reference)
+    sd = np.sqrt(np.diag(covariance))[np.isin(problem.priors.names, ("x", "y"))].max(
+        initial=1e-4 * optics.pixel_size
+    )
+    beta = reference.microscope.beta[0] if problem.model == "lens" else math.pi / 2
     reach = min(REACH * sd, 2.0 / (optics.wavenumber * math.sin(beta)))
     # The pixels' own cubics are rough at 1e-7 of the intensity, which shows if there is next to no noise.
     tolerance = TOLERANCE + 1e-4 / math.sqrt(setting.variance)
@@ -139,14 +141,14 @@ def _expand(problem: Problem, setting: Setting, covariance: np.ndarray, means: n
     random = np.random.default_rng(0)
     points = random.multivariate_normal(setting.reference, covariance, 8, check_valid="ignore")
     points[: len(means[1:5])] = means[1:5]
-    spheres = problem.spheres(np.clip(points, problem.coordinates.low, problem.coordinates.high))
-    centre, shifts = problem.spheres(setting.reference[None])[:, [X, Y]], random.uniform(-1, 1, (8, 2))
+    scenes = problem.scenes(np.clip(points, problem.coordinates.low, problem.coordinates.high))
+    centre, shifts = reference.centres, random.uniform(-1, 1, (8, 2))
     for _ in range(3):
         target = Target(problem, dataclasses.replace(setting, reach=reach))
-        spheres[:, [X, Y]] = centre + shifts * min(reach, 3 * sd)
-        exact = target.by_pixels(spheres)
+        scenes = scenes.moved_to(centre + shifts * min(reach, 3 * sd))
+        exact = target.by_pixels(scenes)
         # Far down the slopes, an error in proportion to the fall does no harm.
-        if (np.abs(target.likelihood(spheres) - exact) < tolerance + 1e-3 * (exact.max() - exact)).all():
+        if (np.abs(target.likelihood(scenes) - exact) < tolerance + 1e-3 * (exact.max() - exact)).all():
             return target
         reach /= 2
     return Target(problem, setting)

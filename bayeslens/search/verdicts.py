@@ -1,14 +1,15 @@
 """Whether the best fit deserves belief: is there a sphere, and is it all that there is?"""
 
 import math
-from typing import Any
 
 import numpy as np
 
-from bayeslens.likelihood.noise import Estimate, uncorrelated
+from bayeslens.likelihood.noise import Learned, uncorrelated
 from bayeslens.likelihood.pixels import Likelihood
 from bayeslens.likelihood.problem import Problem
-from bayeslens.model.parameters import ALPHA, PARAMETERS, X, Y, parameters_of
+from bayeslens.model.parameters import parameters_of
+from bayeslens.model.scene import Scenes
+from bayeslens.search.fit import Fit, Mirror, Trail
 from bayeslens.search.mirror import Verdict
 
 # The best of all spheres reaches a signal-to-noise ratio of about 5.5 in white noise. Speckle has few
@@ -19,9 +20,8 @@ MOST_UNEXPLAINED = 0.15
 RING = 2.5  # the width of a ring, in u
 
 
-def describe(problem: Problem, learned: Estimate, verdict: Verdict | None) -> dict[str, Any]:
-    """What a report needs to know of the best fit. docs/file-format.md lists the keys."""
-    sphere = problem.spheres(learned.point[None])[0]
+def describe(problem: Problem, learned: Learned, verdict: Verdict | None, trail: Trail) -> Fit:
+    sphere, names = problem.scenes(learned.point), parameters_of(problem.model)
     significance, unexplained = (
         _significance(problem, learned, sphere),
         _unexplained(problem, learned, sphere),
@@ -29,43 +29,35 @@ def describe(problem: Problem, learned: Estimate, verdict: Verdict | None) -> di
     no_sphere = bool(
         significance < np.interp(learned.noise.variances.max(initial=1), (2, 10), LEAST_SIGNIFICANCE)
     )
-    fit = {
-        "best": _named(problem, sphere),
-        "widening": _widening(problem, learned) if problem.noise == "correlated" else {},
-        "significance": significance,
-        "no_sphere": no_sphere,
-        "unexplained": unexplained,
-        "misfit": unexplained > MOST_UNEXPLAINED and not no_sphere,
-    }
-    if verdict:
-        fit["mirror"] = {
-            "sphere": _named(problem, verdict.mirror),
-            "aberration": float(verdict.aberration),
-            "left_out": bool(verdict.side),
-        }
-    return fit
+    return Fit(
+        best=sphere.named(names),
+        widening=_widening(problem, learned) if problem.noise == "correlated" else {},
+        significance=significance,
+        no_sphere=no_sphere,
+        unexplained=unexplained,
+        misfit=unexplained > MOST_UNEXPLAINED and not no_sphere,
+        trail=trail,
+        mirror=Mirror(verdict.mirror.named(names), float(verdict.aberration), bool(verdict.side))
+        if verdict
+        else None,
+    )
 
 
-def _named(problem: Problem, sphere: np.ndarray) -> dict[str, float]:
-    return {name: float(sphere[PARAMETERS.index(name)]) for name in parameters_of(problem.model)}
-
-
-def _widening(problem: Problem, learned: Estimate) -> dict[str, float]:
+def _widening(problem: Problem, learned: Learned) -> dict[str, float]:
     white = learned.covariance(problem, uncorrelated(problem.valid))
     ratios = np.sqrt(np.diag(learned.covariance(problem, learned.noise)) / np.diag(white))
     return dict(zip(problem.priors.names, ratios.tolist(), strict=True))
 
 
-def _significance(problem: Problem, learned: Estimate, sphere: np.ndarray) -> float:
-    pair = np.tile(sphere, (2, 1))
-    pair[1, ALPHA] = 0
+def _significance(problem: Problem, learned: Learned, sphere: Scenes) -> float:
+    pair = Scenes.joined([sphere, sphere.replace(alpha=0)])
     with_sphere, without = Likelihood(problem, learned.noise)(pair)
     return math.sqrt(max(2 * (with_sphere - without), 0))
 
 
-def _unexplained(problem: Problem, learned: Estimate, sphere: np.ndarray) -> float:
+def _unexplained(problem: Problem, learned: Learned, sphere: Scenes) -> float:
     """The power of the structure left in the residual, as a share of the sphere's own."""
-    across, down = problem.raster.offsets(sphere[X], sphere[Y])
+    across, down = problem.raster.offsets(*sphere.centres[0])
     place = (across + 1j * down[:, None]).astype(np.complex64).ravel()
     ring = (np.abs(place) / RING).astype(np.intp)
     counts = np.bincount(ring, problem.valid) + 1e-9

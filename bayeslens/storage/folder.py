@@ -11,6 +11,7 @@ from typing import Any
 
 from bayeslens import __version__
 from bayeslens.errors import InputError
+from bayeslens.search.fit import Fit
 from bayeslens.storage import atomic, runfile
 from bayeslens.storage.record import Record
 
@@ -64,7 +65,7 @@ class Row:
     values: dict[str, list[float]]
     converged: bool
     warnings: dict[str, str]
-    fit: dict[str, Any]
+    fit: Fit
     size: int = 0
 
 
@@ -130,7 +131,7 @@ class Folder:
         """None if the frame has no entry, or a damaged one: either way it is still to be fitted."""
         try:
             fields = _read(self._entry_path(frame))
-            fields["rows"] = [Row(**row) for row in fields["rows"]]
+            fields["rows"] = [Row(**row | {"fit": Fit.from_json(row["fit"])}) for row in fields["rows"]]
             return Entry(**fields)
         except InputError:
             raise

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayeslens.model.parameters import UNITS
+from bayeslens.model.parameters import PARAMETERS
 from bayeslens.storage.record import Record
 
 
@@ -32,7 +32,8 @@ def arviz_groups(record: Record) -> dict[str, Group]:
     rows, columns = hologram.image.shape
     left, top = hologram.origin
     parameters = {
-        name: by_draw(record.draws[..., i], units=UNITS[name] or "1") for i, name in enumerate(record.names)
+        name: by_draw(record.draws[..., i], units=PARAMETERS[name].unit or "1")
+        for i, name in enumerate(record.names)
     }
     return {
         "posterior": index | parameters,

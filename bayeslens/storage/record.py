@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bayeslens.search.fit import Fit
+
 if TYPE_CHECKING:
     from bayeslens.images.hologram import Hologram
 
@@ -25,7 +27,7 @@ class Record:
         log_prior: Of each draw, (chain, draw).
         ensemble: The independent ensemble that each chain belongs to, (chain,).
         options: The run's options, as JSON holds them.
-        fit: The best fit that the search found, as JSON holds it: see `bayeslens.search.verdicts`.
+        fit: What the search found.
         likelihood_state: Named arrays of numbers that fix the likelihood.
         sampler_state: Named arrays of numbers that the sampler goes on from.
         versions: Of the packages that made the run; filled in when the file is read.
@@ -41,7 +43,7 @@ class Record:
     log_prior: np.ndarray
     ensemble: np.ndarray
     options: dict[str, Any]
-    fit: dict[str, Any]
+    fit: Fit
     likelihood_state: dict[str, np.ndarray]
     sampler_state: dict[str, np.ndarray]
     versions: dict[str, str] | None = None

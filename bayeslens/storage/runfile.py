@@ -17,6 +17,7 @@ import numpy as np
 from bayeslens import __version__
 from bayeslens.errors import InputError
 from bayeslens.model.optics import Optics
+from bayeslens.search.fit import Fit
 from bayeslens.storage import atomic
 from bayeslens.storage.groups import Group, Variable, arviz_groups
 from bayeslens.storage.record import Record
@@ -71,6 +72,7 @@ def read(path: str | os.PathLike[str]) -> Record:
 
 def _attributes(record: Record) -> dict[str, object]:
     documents = {field: getattr(record, field) for field in _JSON_FIELDS} | {
+        "fit": dataclasses.asdict(record.fit),
         "optics": dataclasses.asdict(record.hologram.optics),
         "hologram": {field: getattr(record.hologram, field) for field in _HOLOGRAM_FIELDS},
         "versions": record.versions or _versions(),
@@ -144,7 +146,7 @@ def _read_record(file: h5py.File) -> Record:
     from bayeslens.images.hologram import restore  # late, so that a wrong file is refused at once
 
     fields = {field: json.loads(file.attrs[field]) for field in (*_JSON_FIELDS, "versions")}
-    fields["names"] = tuple(fields["names"])
+    fields["names"], fields["fit"] = tuple(fields["names"]), Fit.from_json(fields["fit"])
     for field in _STATE_FIELDS:
         fields[field] = {
             unquote(name): _array(item) for name, item in file[field].items() if not item.is_scale

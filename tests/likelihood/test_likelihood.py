@@ -67,7 +67,7 @@ def test_the_correlated_likelihood_is_that_of_the_pixels_on_real_holograms(holog
     posterior = bl.Posterior(real_case(holograms, number)[0])
     target, theta = survey_of(posterior).target, bulk(posterior, 2)
     assert target.setting.reach > 0
-    by_pixels = target.by_pixels(target.problem.priors.spheres(theta))
+    by_pixels = target.by_pixels(target.problem.priors.scenes(theta))
     errors, fall = posterior.log_likelihood(theta) - by_pixels, by_pixels.max() - by_pixels
     within = fall < 15  # which holds 99.99% of a normal distribution in seven dimensions
     assert within.sum() > 12 and np.ptp(errors[within]) < 0.05
@@ -116,7 +116,7 @@ def test_the_correlated_width_is_the_scatter_of_least_squares_in_such_noise():
     posterior = bl.Posterior(whole(image + speckled(0)), priors={"beta": 0.7})
     result = bl.sample(posterior, seed=0, progress=False)
     np.testing.assert_allclose(result.summary()["sd"], scatter, rtol=0.3)
-    assert max(survey_of(posterior).fit["widening"].values()) > 2.5
+    assert max(survey_of(posterior).fit.widening.values()) > 2.5
 
 
 @pytest.mark.parametrize(("power", "low", "high"), [(0, 0.0, 0.1), (1, 0.85, 1.0)])

@@ -9,7 +9,8 @@ import bayeslens as bl
 from bayeslens.model.kernels import panels
 from bayeslens.model.kernels.kernel import Kernel
 from bayeslens.model.kernels.raster import Raster
-from bayeslens.model.parameters import PARAMETERS, parameters_of
+from bayeslens.model.parameters import parameters_of
+from bayeslens.model.scene import Scenes
 
 SHAPE = (40, 56)
 OPTICS = st.builds(
@@ -35,16 +36,15 @@ WATER = bl.Optics(wavelength=0.66, medium_index=1.33, pixel_size=0.1755, polariz
 
 
 def kernel_of(optics, model="lens", origin=(0, 0), shape=SHAPE):
-    return Kernel(optics, model, Raster(optics, origin, shape))
-
-
-def rows(*spheres):
-    return np.array([[sphere.get(name, 0.0) for name in PARAMETERS] for sphere in spheres])
+    return Kernel(model, Raster(optics, origin, shape))
 
 
 def error(optics, sphere, model="lens"):
     exact = bl.simulate(optics, SHAPE, model=model, **sphere)
-    return np.abs(kernel_of(optics, model).holograms(rows(sphere)) - exact.ravel()).max() / exact.max()
+    return (
+        np.abs(kernel_of(optics, model).holograms(Scenes.of(optics, sphere)) - exact.ravel()).max()
+        / exact.max()
+    )
 
 
 @settings(max_examples=60)
@@ -80,26 +80,26 @@ def test_the_tuned_lensless_holograms_are_the_exact_ones(model, z):
 def test_a_sphere_has_the_same_hologram_in_any_batch():
     random = np.random.default_rng(0)
     changes = random.uniform([-40, 0.1, 0.2], [40, 4, 1.4], (150, 3))
-    spheres = rows(*(SPHERE | {"z": z, "radius": radius, "beta": beta} for z, radius, beta in changes))
+    spheres = Scenes.of(WATER, SPHERE | dict(zip(("z", "radius", "beta"), changes.T, strict=True)))
     kernel = kernel_of(WATER)
-    alone = [kernel.holograms(sphere[None])[0] for sphere in spheres]
+    alone = [kernel.holograms(spheres[row])[0] for row in range(150)]
     np.testing.assert_allclose(kernel.holograms(spheres), alone, atol=1e-11)
 
 
 def test_a_wide_window_away_from_the_origin_shows_its_own_part_of_the_frame():
     exact = bl.simulate(WATER, (30, 500), **SPHERE)[10:, 5:]
-    tuned = kernel_of(WATER, origin=(5, 10), shape=exact.shape).holograms(rows(SPHERE))
+    tuned = kernel_of(WATER, origin=(5, 10), shape=exact.shape).holograms(Scenes.of(WATER, SPHERE))
     np.testing.assert_allclose(tuned[0], exact.ravel(), atol=1e-5)
 
 
 def test_sums_taken_once_are_the_sums_over_the_pixels():
     random, raster = np.random.default_rng(0), Raster(WATER, (3, 4), SHAPE)
     weights, images = random.random(math.prod(SHAPE)), random.random((2, math.prod(SHAPE)))
-    x, y = np.array([3.1]), np.array([2.2])
-    count = raster.panels_for(x, y)
+    centres = np.array([[3.1, 2.2]])
+    count = raster.panels_for(centres)
     profile = random.standard_normal((1, count, 2, panels.NODES))
-    (image,) = raster.render(profile, x, y)
-    gram, overlaps = raster.project(weights, images, x[0], y[0], count)
+    (image,) = raster.render(profile, centres)
+    gram, overlaps = raster.project(weights, images, *centres[0], count)
     flat = profile.reshape(count, -1)
     assert np.einsum("pi,pij,pj", flat, gram, flat) == pytest.approx(weights @ image**2, rel=1e-9)
     assert np.einsum("fpi,pi", overlaps, flat) == pytest.approx(images @ image, rel=1e-9)

@@ -3,6 +3,7 @@ import pytest
 from scipy import integrate, special
 
 from bayeslens.model import lens, mie
+from bayeslens.model.microscope import Pupil
 
 
 @pytest.mark.parametrize(
@@ -15,7 +16,7 @@ def test_the_power_on_the_detector_is_the_power_that_entered_the_pupil(beta, v, 
     entered = integrate.simpson(flux * np.sin(theta), x=theta)
 
     u = np.arange(0, 1500, 0.5)
-    field = lens.integrals(u, v=v, size=size, relative_index=relative_index, beta=beta)
+    field = lens.integrals(u, Pupil.of(beta=beta, defocus=v), size=size, relative_index=relative_index)
     detected = integrate.simpson((abs(field) ** 2).sum(axis=0) * u / 2, x=u)
     # The pupil's sharp edge throws this much light beyond the last u.
     missed = flux[-1] * np.tan(beta) / (np.pi * u[-1])
@@ -39,5 +40,7 @@ def test_the_integrals_match_adaptive_quadrature_where_they_are_hardest(u, v, be
         return np.hstack([values.real, values.imag])
 
     parts = integrate.cubature(integrand, [0], [beta], atol=1e-13, rtol=0).estimate
-    ours = lens.integrals(np.array([u]), v=v, size=0.5, relative_index=1.2, beta=beta, aberration=aberration)
+    ours = lens.integrals(
+        np.array([u]), Pupil.of(beta=beta, defocus=v, aberration=aberration), size=0.5, relative_index=1.2
+    )
     np.testing.assert_allclose(ours[:, 0], parts[:2] + 1j * parts[2:], rtol=0, atol=1e-12)

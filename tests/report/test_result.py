@@ -10,7 +10,7 @@ from PIL import Image
 
 import bayeslens as bl
 from bayeslens.report.result import as_json
-from tests.records import FIT, FIXED, MEANS, OPTICS, PRIORS, SDS, make_hologram, make_record
+from tests.records import FIXED, MEANS, OPTICS, PRIORS, SDS, make_fit, make_hologram, make_record
 
 COLUMNS = ["mean", "sd", "median", "hdi_low", "hdi_high", "r_hat", "ess_bulk", "ess_tail", "unit"]
 
@@ -39,7 +39,7 @@ def test_the_text_has_units_rounded_values_the_widening_and_what_is_fixed():
         names=names,
         priors=PRIORS | {name: {"fixed": MEANS[name]} for name in MEANS if name not in names},
         noise="correlated",
-        fit=FIT | {"widening": {"z": 3.04, "radius": 5.5}},
+        fit=make_fit(widening={"z": 3.04, "radius": 5.5}),
     )
     text = str(bl.Result(record))
     assert re.search(r"^z +µm +-[67]\.\d{3} +0\.0\d\d .* 3\.0×$", text, re.MULTILINE)
@@ -50,7 +50,7 @@ def test_the_text_has_units_rounded_values_the_widening_and_what_is_fixed():
 @pytest.mark.parametrize(("left_out", "words"), [(True, "given no weight"), (False, "side is in doubt")])
 def test_a_mirror_image_is_warned_of(left_out, words):
     mirror = {"sphere": MEANS | {"z": 6.5, "index": 2.16}, "aberration": 150.2, "left_out": left_out}
-    (warning,) = bl.Result(make_record(fit=FIT | {"mirror": mirror})).warnings
+    (warning,) = bl.Result(make_record(fit=make_fit(mirror=mirror))).warnings
     assert warning.code == "multimodal"
     assert "z = 6.5 µm, radius 0.60 µm, index 2.16" in warning.message and words in warning.message
 
@@ -73,7 +73,7 @@ def test_the_best_known_fits_of_real_holograms_leave_the_listed_residuals(hologr
             center=case["center"],
             size=case["size"],
         )
-        record = make_record((8, 0), hologram=hologram, fit=FIT | {"best": case["best"] | FIXED})
+        record = make_record((8, 0), hologram=hologram, fit=make_fit(best=case["best"] | FIXED))
         assert bl.Result(record).residual_rms == pytest.approx(case["rms"], rel=0.005), case["name"]
 
 
@@ -119,7 +119,7 @@ def test_the_page_holds_its_four_plots_and_escapes_the_users_text(tmp_path):
 
 
 def test_with_no_sphere_no_values_are_printed(tmp_path):
-    result = bl.Result(make_record(fit=FIT | {"no_sphere": True}))
+    result = bl.Result(make_record(fit=make_fit(no_sphere=True)))
     result.write_html(tmp_path / "page.html")
     page = (tmp_path / "page.html").read_text(encoding="utf-8")
     assert page.count("<img") == 1

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from bayeslens import Result
-from tests.records import FIT, MEANS, OPTICS, PRIORS, make_hologram, make_record
+from tests.records import MEANS, OPTICS, PRIORS, make_fit, make_hologram, make_record
 
 SHAPE = (8, 250)
 
@@ -41,11 +41,11 @@ def test_one_ensemble_alone_has_not_converged():
 
 
 def test_misfit_gives_the_share_unexplained():
-    assert "42%" in only("misfit", fit=FIT | {"misfit": True, "unexplained": 0.42})
+    assert "42%" in only("misfit", fit=make_fit(misfit=True, unexplained=0.42))
 
 
 def test_no_sphere_silences_what_is_said_of_the_spheres_values(rng):
-    fit = FIT | {"no_sphere": True, "significance": 3.14}
+    fit = make_fit(no_sphere=True, significance=3.14)
     assert "3.1" in only("no-sphere", fit=fit, values={"z": rng.uniform(-100, 100, SHAPE)})
 
 

@@ -171,7 +171,7 @@ def test_a_file_of_format_1_opens_and_resumes(tmp_path):
     # The target must be rebuilt as it was, or old draws and new would be of different posteriors.
     record = runfile.read(FORMAT_1)
     target = job.Job.resume(record, job.Options(**record.options)).target
-    again = target.likelihood(target.problem.priors.spheres(record.draws[:, 0]))
+    again = target.likelihood(target.problem.priors.scenes(record.draws[:, 0]))
     np.testing.assert_allclose(again, record.log_likelihood[:, 0], atol=0.01)
 
 

@@ -16,7 +16,7 @@ def fit_of(image, earlier=None, **keywords):
 
 def is_near(fit, **sphere):
     tolerances = {"z": 0.3, "radius": 0.04, "index": 0.03}
-    return all(abs(fit["best"][name] - (SPHERE | sphere)[name]) < most for name, most in tolerances.items())
+    return all(abs(fit.best[name] - (SPHERE | sphere)[name]) < most for name, most in tolerances.items())
 
 
 @pytest.mark.parametrize(
@@ -36,14 +36,14 @@ def test_the_search_finds_awkward_spheres_with_no_guess(sphere):
 
 def test_a_centre_given_carelessly_is_put_right():
     hologram = bl.Hologram(noisy((128, 128), **MIDDLE), OPTICS, center=(50, 75), size=90)
-    best = survey_of(bl.Posterior(hologram)).fit["best"]
+    best = survey_of(bl.Posterior(hologram)).fit.best
     assert (best["x"], best["y"]) == pytest.approx((11.3, 11.1), abs=0.02)
 
 
 def test_an_earlier_frame_spares_the_search_and_changes_nothing(monkeypatch):
     earlier, image = fit_of(noisy((128, 128), **MIDDLE, z=13.0)), noisy((128, 128), **MIDDLE, z=11.5, seed=1)
     cold, warm = bl.Posterior(whole(image)), bl.Posterior(whole(image))
-    best = np.array([survey_of(cold).fit["best"][name] for name in cold.names])
+    best = np.array([survey_of(cold).fit.best[name] for name in cold.names])
     monkeypatch.setattr(modes, "search", None)
     survey_of(warm, earlier)
     theta = best + 0.002 * np.random.default_rng(0).standard_normal((20, 7))
@@ -62,16 +62,16 @@ ABERRATED = MIDDLE | {"z": 15.5, "radius": 0.55, "index": 1.565, "beta": 0.78, "
 def test_aberration_does_not_put_a_sphere_on_the_wrong_side_of_the_focus():
     image = noisy((96, 96), noise=0.015, **ABERRATED | {"x": 8.4, "y": 8.4})
     fit = fit_of(image)
-    assert fit["best"]["z"] > 0 and fit["best"]["index"] < 1.7
-    assert fit["mirror"]["sphere"]["z"] < 0 and fit["mirror"]["aberration"] == pytest.approx(190, rel=0.1)
+    assert fit.best["z"] > 0 and fit.best["index"] < 1.7
+    assert fit.mirror.sphere["z"] < 0 and fit.mirror.aberration == pytest.approx(190, rel=0.1)
     # Told that the lens is perfect, it gives what such a lens implies.
-    assert fit_of(image, priors={"aberration": 0})["best"]["z"] < 0
+    assert fit_of(image, priors={"aberration": 0}).best["z"] < 0
 
 
 def test_a_true_sphere_of_high_index_below_the_focus_is_not_taken_for_a_mirror_image():
     sphere = {"z": -16.1, "radius": 0.414, "index": 2.16, "alpha": 1.0}
     fit = fit_of(noisy((128, 128), **MIDDLE, **sphere))
-    assert is_near(fit, **sphere) and "mirror" not in fit
+    assert is_near(fit, **sphere) and not fit.mirror
 
 
 @pytest.mark.parametrize(("radius", "z"), [(0.5, 10.0), (0.3, -8.0)])
@@ -80,7 +80,7 @@ def test_two_touching_spheres_are_a_misfit(radius, z):
         noisy(noise=0.02, seed=side + 1, x=5.6 + side * radius, radius=radius, z=z) for side in (-1, 1)
     )
     fit = fit_of(one + other - 1)
-    assert fit["misfit"] and not fit["no_sphere"]
+    assert fit.misfit and not fit.no_sphere
 
 
 @pytest.mark.parametrize("grain", [0, 3])
@@ -88,6 +88,6 @@ def test_noise_alone_is_no_sphere_but_a_faint_sphere_in_it_is_one(grain):
     random = np.random.default_rng(0)
     speckle = ndimage.gaussian_filter(random.standard_normal((96, 96)), grain, mode="wrap")
     noise = 1 + 0.02 * speckle / speckle.std() + 0.02 * random.standard_normal((96, 96))
-    assert fit_of(noise)["no_sphere"]
+    assert fit_of(noise).no_sphere
     fit = fit_of(noise * noisy((96, 96), noise=0, x=8.4, y=8.4, z=12.0, radius=0.35, index=1.43))
-    assert not fit["no_sphere"] and not fit["misfit"]
+    assert not fit.no_sphere and not fit.misfit

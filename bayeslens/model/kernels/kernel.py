@@ -1,4 +1,4 @@
-"""The tuned path's one entrance: a batch of spheres in, their profiles or holograms out."""
+"""The tuned path's one entrance: a batch of scenes in, their profiles or holograms out."""
 
 from dataclasses import dataclass
 
@@ -6,27 +6,25 @@ import numpy as np
 
 from bayeslens.model.kernels import lens_kernel, lensless_kernel, panels
 from bayeslens.model.kernels.raster import Raster
-from bayeslens.model.optics import Optics
-from bayeslens.model.parameters import X, Y
+from bayeslens.model.scene import Scenes
 
 
 @dataclass(frozen=True)
 class Kernel:
-    """One forward model on one window of pixels. Spheres are arrays (n, 9), placed in the full frame."""
+    """One forward model on one window of pixels."""
 
-    optics: Optics
     model: str
     raster: Raster
 
-    def profiles(self, spheres: np.ndarray, count: int, precision: type = np.float64) -> np.ndarray:
+    def profiles(self, scenes: Scenes, count: int, precision: type = np.float64) -> np.ndarray:
         """The radial profiles on the first `count` panels, (n, count, 2, NODES)."""
         if self.model == "lens":
-            return lens_kernel.profiles(spheres, self.optics, count, precision)
+            return lens_kernel.profiles(scenes, count, precision)
         far = self.model == "lensless-far"
-        flat = lensless_kernel.profiles(spheres, self.optics, panels.nodes(count), far)
+        flat = lensless_kernel.profiles(scenes, panels.nodes(count), far)
         return np.ascontiguousarray(flat.reshape(-1, 2, count, panels.NODES).swapaxes(1, 2))
 
-    def holograms(self, spheres: np.ndarray) -> np.ndarray:
+    def holograms(self, scenes: Scenes) -> np.ndarray:
         """The window's pixels, (n, rows × columns)."""
-        x, y = spheres[:, X], spheres[:, Y]
-        return self.raster.render(self.profiles(spheres, self.raster.panels_for(x, y)), x, y)
+        centres = scenes.centres
+        return self.raster.render(self.profiles(scenes, self.raster.panels_for(centres)), centres)

@@ -16,8 +16,8 @@ from scipy import special
 from bayeslens.compiling import compiled
 from bayeslens.model import mie
 from bayeslens.model.kernels import panels
-from bayeslens.model.optics import Optics
-from bayeslens.model.parameters import ABERRATION, ABSORPTION, ALPHA, BETA, INDEX, RADIUS, Z
+from bayeslens.model.microscope import Pupil, aplanatic
+from bayeslens.model.scene import Scenes
 
 ORDER = 32  # nodes in a panel of θ
 PHASE = 46.0  # the most radians that the integrand may turn through in one such panel
@@ -40,49 +40,50 @@ class _Quadrature:
     panels: int  # of u
     edges: np.ndarray  # of the panels of θ
     theta: np.ndarray
-    angular: np.ndarray  # (2, terms, θ): π ± τ, times the apodisation of Eqs. 9 and 10
+    angular: np.ndarray  # (2, terms, θ): π ± τ, times the pupil's fixed part
 
 
-def profiles(spheres: np.ndarray, optics: Optics, count: int, precision: type = np.float64) -> np.ndarray:
-    """The profiles (n, count, 2, NODES) of `spheres` (n, 9), on the first `count` panels.
+def profiles(scenes: Scenes, count: int, precision: type = np.float64) -> np.ndarray:
+    """The profiles (n, count, 2, NODES) on the first `count` panels.
 
     `precision` is that of the larger product. float32 is twice as fast, and rough at 1e-7 of the intensity.
     """
-    kinds = kinds_of(spheres, optics)
-    result = np.empty((len(spheres), count, 2, panels.NODES))
+    pupil = scenes.pupil()
+    kinds = kinds_of(pupil, scenes.size)
+    result = np.empty((len(scenes), count, 2, panels.NODES))
     # Small batches stay in the cache, and those of like β waste few nodes beyond it.
-    order = np.lexsort((spheres[:, BETA], kinds))
+    order = np.lexsort((pupil.beta, kinds))
     for kind in set(kinds.tolist()):
         quadrature = quadrature_of(kind, count)
         alike = order[kinds[order] == kind]
         for start in range(0, len(alike), 64):
             rows = alike[start : start + 64]
-            integrals = _integrals(spheres[rows], optics, quadrature, precision)
-            _intensities(integrals, spheres[rows, ALPHA], rows, result)
+            integrals = _integrals(
+                scenes[rows], Pupil(pupil.beta[rows], pupil.exponent[rows]), quadrature, precision
+            )
+            _intensities(integrals, scenes.microscope.alpha[rows], rows, result)
     return result
 
 
-def kinds_of(spheres: np.ndarray, optics: Optics) -> np.ndarray:
-    """A number for each sphere, the same for those that share a quadrature."""
-    k = optics.wavenumber
-    defocus = _DEFOCUS_STEPS.searchsorted(k * np.abs(spheres[:, Z]) + 2 * np.abs(spheres[:, ABERRATION]))
-    return defocus * len(_SIZE_STEPS) + _SIZE_STEPS.searchsorted(k * spheres[:, RADIUS])
+def kinds_of(pupil: Pupil, size: np.ndarray) -> np.ndarray:
+    """A number for each scene, the same for those that share a quadrature."""
+    return _DEFOCUS_STEPS.searchsorted(pupil.steepest(1.0)) * len(_SIZE_STEPS) + _SIZE_STEPS.searchsorted(
+        size
+    )
 
 
-def _integrals(spheres: np.ndarray, optics: Optics, quadrature: _Quadrature, precision: type) -> np.ndarray:
-    """Eqs. 9 and 10, as an array (2, 2 n, u): I0 and I2, with each sphere's real row above its imaginary."""
-    k = optics.wavenumber
-    relative_index = (spheres[:, INDEX] + 1j * spheres[:, ABSORPTION]) / optics.medium_index
-    series = _sum_and_difference(*mie.coefficients(k * spheres[:, RADIUS], relative_index))
-    used = ORDER * int(quadrature.edges.searchsorted(spheres[:, BETA].max()))
-    pupil = series @ quadrature.angular[:, : series.shape[2], :used]
-    _weigh(pupil, spheres, k, quadrature.edges, quadrature.theta)
+def _integrals(scenes: Scenes, pupil: Pupil, quadrature: _Quadrature, precision: type) -> np.ndarray:
+    """Eqs. 9 and 10, as an array (2, 2 n, u): I0 and I2, with each scene's real row above its imaginary."""
+    series = _sum_and_difference(*scenes.coefficients())
+    used = ORDER * int(quadrature.edges.searchsorted(pupil.beta.max()))
+    waves = series @ quadrature.angular[:, : series.shape[2], :used]
+    _weigh(waves, pupil.beta, pupil.exponent, quadrature.edges, quadrature.theta)
 
-    pupil = pupil.astype(precision, copy=False)
-    integrals: np.ndarray = np.empty((2, pupil.shape[1], quadrature.panels * panels.NODES), precision)
+    waves = waves.astype(precision, copy=False)
+    integrals: np.ndarray = np.empty((2, waves.shape[1], quadrature.panels * panels.NODES), precision)
     for start in range(0, integrals.shape[2], _BLOCK):
         bessels = _bessels(quadrature, start, precision)
-        np.matmul(pupil, bessels[:, :used], out=integrals[:, :, start : start + _BLOCK])
+        np.matmul(waves, bessels[:, :used], out=integrals[:, :, start : start + _BLOCK])
     return integrals
 
 
@@ -108,8 +109,7 @@ def quadrature_of(kind: int, count: int) -> _Quadrature:
     bounds = np.array(edges)
     theta = (bounds[:-1, None] + np.diff(bounds)[:, None] * (_POINTS + 1) / 2).ravel()
     pi, tau = mie.angular_functions(theta, terms)
-    apodisation = np.sqrt(np.cos(theta)) * np.sin(theta)
-    return _Quadrature(count, bounds, theta, np.stack([pi + tau, pi - tau]) * apodisation)
+    return _Quadrature(count, bounds, theta, np.stack([pi + tau, pi - tau]) * aplanatic(theta))
 
 
 def _bessels(quadrature: _Quadrature, start: int, precision: type) -> np.ndarray:
@@ -138,17 +138,18 @@ def _sum_and_difference(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 
 @compiled
-def _weigh(pupil: np.ndarray, spheres: np.ndarray, k: float, edges: np.ndarray, theta: np.ndarray) -> None:
-    """Multiply each sphere's pupil, in place, by its phase and by the weights that integrate it up to β."""
-    used = pupil.shape[2]
+def _weigh(
+    waves: np.ndarray, betas: np.ndarray, exponents: np.ndarray, edges: np.ndarray, theta: np.ndarray
+) -> None:
+    """Multiply each scene's waves, in place, by its wavefront and by the weights that integrate up to β."""
+    used = waves.shape[2]
     sag, whole = np.empty(used), np.empty(used)
     for j in range(used):
         sag[j] = 1 - math.cos(theta[j])
         whole[j] = _WEIGHTS[j % ORDER] * (edges[j // ORDER + 1] - edges[j // ORDER]) / 2
     weights, real, imaginary = np.empty(used), np.empty(used), np.empty(used)
 
-    for sphere in range(len(spheres)):
-        beta = spheres[sphere, BETA]
+    for sphere, beta in enumerate(betas):
         last = 0
         while edges[last + 1] < beta:
             last += 1
@@ -166,12 +167,12 @@ def _weigh(pupil: np.ndarray, spheres: np.ndarray, k: float, edges: np.ndarray, 
                 ((2 * degree + 1) * t * polynomial - degree * before) / (degree + 1),
             )
 
-        v, aberration = k * spheres[sphere, Z], spheres[sphere, ABERRATION]
+        v, aberration = exponents[sphere, 1].imag, exponents[sphere, 2].imag
         for j in range(used):
             cosine, sine = _cos_sin((v + aberration * sag[j]) * sag[j])
             real[j], imaginary[j] = weights[j] * cosine, weights[j] * sine
         for integral in range(2):
-            re, im = pupil[integral, 2 * sphere], pupil[integral, 2 * sphere + 1]
+            re, im = waves[integral, 2 * sphere], waves[integral, 2 * sphere + 1]
             for j in range(used):
                 re[j], im[j] = re[j] * real[j] - im[j] * imaginary[j], re[j] * imaginary[j] + im[j] * real[j]
 

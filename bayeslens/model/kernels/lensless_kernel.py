@@ -4,8 +4,7 @@ import numpy as np
 
 from bayeslens.compiling import compiled
 from bayeslens.model import mie
-from bayeslens.model.optics import Optics
-from bayeslens.model.parameters import ABSORPTION, ALPHA, INDEX, RADIUS, Z
+from bayeslens.model.scene import Scenes
 
 # Points go through the series a block at a time. Their state is the rows of one array of constant shape,
 # which is what lets the compiler see that the rows do not overlap, and use vector instructions.
@@ -15,24 +14,22 @@ _COSINE, _INVERSE, _PI, _PI_BEFORE = range(4)
 _ZETA, _ZETA_BEFORE, _RADIAL, _POLAR, _AZIMUTHAL, _ROWS = range(4, 16, 2)
 
 
-def profiles(spheres: np.ndarray, optics: Optics, u: np.ndarray, far: bool) -> np.ndarray:
+def profiles(scenes: Scenes, u: np.ndarray, far: bool) -> np.ndarray:
     """A and B in H = A(ρ) + B(ρ) cos 2(φ − polarization), alpha included.
 
     Args:
-        spheres: (n, 9), with the columns of `parameters.PARAMETERS`. Every z must exceed its radius.
-        optics: The microscope.
+        scenes: Every z must exceed its radius.
         u: k × ρ, (points,).
         far: Whether to take the far-field form of the scattered wave.
 
     Returns:
         An array (n, 2, points).
     """
-    out = np.empty((len(spheres), 2, len(u)))
-    if len(spheres):
-        size, v = optics.wavenumber * spheres[:, RADIUS], optics.wavenumber * spheres[:, Z]
-        a, b = mie.coefficients(size, (spheres[:, INDEX] + 1j * spheres[:, ABSORPTION]) / optics.medium_index)
+    out = np.empty((len(scenes), 2, len(u)))
+    if len(scenes):
+        size, v, (a, b) = scenes.size, scenes.defocus, scenes.coefficients()
         n = np.arange(1, a.shape[1] + 1)
-        weight = spheres[:, ALPHA, None] * ((-1j) ** (n % 4) * (2 * n + 1) / (n * (n + 1)))
+        weight = scenes.microscope.alpha[:, None] * ((-1j) ** (n % 4) * (2 * n + 1) / (n * (n + 1)))
         _fill(-1j * weight * a, -weight * b, size, v, np.ascontiguousarray(u, float), float(not far), out)
     return out
 

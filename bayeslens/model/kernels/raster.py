@@ -24,18 +24,18 @@ class Raster:
         columns, rows = self.origin[0] + np.arange(self.shape[1]), self.origin[1] + np.arange(self.shape[0])
         return k * (columns * pixel - x), k * (rows * pixel - y)
 
-    def panels_for(self, x: np.ndarray, y: np.ndarray) -> int:
-        """How many panels reach the window's farthest pixel from all of the points (x, y)."""
-        pixel = self.optics.pixel_size
+    def panels_for(self, centres: np.ndarray) -> int:
+        """How many panels reach the window's farthest pixel from all of the `centres` (..., 2)."""
+        pixel, x, y = self.optics.pixel_size, centres[..., 0], centres[..., 1]
         half_width, half_height = (self.shape[1] - 1) / 2, (self.shape[0] - 1) / 2
         across = np.abs(x / pixel - self.origin[0] - half_width) + half_width
         down = np.abs(y / pixel - self.origin[1] - half_height) + half_height
         return panels.count(self.optics.wavenumber * pixel * np.hypot(across, down).max())
 
-    def render(self, profiles: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """Paint `profiles` (n, panels, 2, NODES), centred on `x` and `y` (n,), as images (n, pixels)."""
+    def render(self, profiles: np.ndarray, centres: np.ndarray) -> np.ndarray:
+        """Paint `profiles` (n, panels, 2, NODES), about `centres` (n, 2), as images (n, pixels)."""
         images = np.empty((len(profiles), *self.shape))
-        for profile, image, centre in zip(profiles, images, zip(x, y, strict=True), strict=True):
+        for profile, image, centre in zip(profiles, images, centres, strict=True):
             cubics = profile.reshape(-1, panels.NODES) @ panels.TO_CUBICS.reshape(-1, panels.NODES).T
             cubics = np.ascontiguousarray(cubics.reshape(-1, 2, panels.CELLS, 4).swapaxes(1, 2)).reshape(
                 -1, 8

@@ -1,0 +1,74 @@
+"""All that makes a hologram: a scatterer under a microscope."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bayeslens.model.microscope import Microscope, Pupil
+from bayeslens.model.optics import Optics
+from bayeslens.model.parameters import PARAMETERS
+from bayeslens.model.scatterer import Sphere
+
+COLUMNS = (*Sphere.NAMES, *Microscope.NAMES)
+
+
+class Scenes:
+    """A batch of scenes, placed in the full frame of one camera. The columns of `table` are `COLUMNS`."""
+
+    def __init__(self, table: np.ndarray, optics: Optics) -> None:
+        self.table, self.optics = table, optics
+        self.sphere = Sphere(table[:, : len(Sphere.NAMES)])
+        self.microscope = Microscope(table[:, len(Sphere.NAMES) :], optics)
+
+    @classmethod
+    def of(cls, optics: Optics, values: Mapping[str, ArrayLike]) -> "Scenes":
+        """From numbers, or arrays of one length, by name. What is left out is neutral, or else 0."""
+        columns = (values.get(name, PARAMETERS[name].neutral or 0.0) for name in COLUMNS)
+        return cls(np.column_stack(np.broadcast_arrays(*columns)).astype(float), optics)
+
+    @classmethod
+    def joined(cls, batches: Iterable["Scenes"]) -> "Scenes":
+        first, *others = batches
+        return cls(np.vstack([first.table, *(other.table for other in others)]), first.optics)
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    def __getitem__(self, rows: Any) -> "Scenes":
+        """A batch again, even of one row."""
+        return Scenes(np.atleast_2d(self.table[rows]), self.optics)
+
+    def replace(self, **values: ArrayLike) -> "Scenes":
+        """A copy with other values of some parameters. One scene is repeated to the length of those."""
+        return Scenes.of(self.optics, dict(zip(COLUMNS, self.table.T, strict=True)) | values)
+
+    def moved_to(self, centres: np.ndarray) -> "Scenes":
+        """A copy with other `centres`."""
+        return self.replace(x=centres[..., 0], y=centres[..., 1])
+
+    def named(self, names: Iterable[str]) -> dict[str, float]:
+        """Some of the first scene's values."""
+        return {name: float(self.table[0, COLUMNS.index(name)]) for name in names}
+
+    @property
+    def centres(self) -> np.ndarray:
+        """Where each hologram's rings are centred on the camera: (column, row) × the optics' pixel size."""
+        return np.column_stack([self.sphere.x, self.sphere.y])
+
+    @property
+    def defocus(self) -> np.ndarray:
+        """kz."""
+        return self.microscope.wavenumber * self.sphere.z
+
+    @property
+    def size(self) -> np.ndarray:
+        """k × radius."""
+        return self.sphere.size(self.microscope)
+
+    def coefficients(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.sphere.coefficients(self.microscope)
+
+    def pupil(self) -> Pupil:
+        return self.microscope.pupil(self.sphere.z)
