@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING
 import bayeslens as bl
 from bayeslens.cli import options, terminal
 from bayeslens.cli.parser import Commands, given, number, require, whole
-from bayeslens.model.parameters import PARAMETERS, Parameter
+from bayeslens.model.parameters import CONSTANTS, PARAMETERS, Parameter
 from bayeslens.storage import atomic
 
 if TYPE_CHECKING:
     import numpy as np
+
+_PARAMETERS = {name: each for name, each in PARAMETERS.items() if name not in CONSTANTS}
 
 
 def register(commands: Commands) -> None:
@@ -26,8 +28,8 @@ def register(commands: Commands) -> None:
     parser.add_argument("--out", metavar="FILE", help="a .tif (32-bit float) or an .npy (64-bit)")
     parser.add_argument("--overwrite", action="store_true", default=None, help="replace FILE if it exists")
     options.add_optics(parser)
-    sphere = parser.add_argument_group("sphere")
-    for name, each in PARAMETERS.items():
+    sphere = parser.add_argument_group("sphere and microscope")
+    for name, each in _PARAMETERS.items():
         sphere.add_argument(f"--{name.replace('_', '-')}", type=number, help=_help(each))
     options.add_model(sphere)
     parser.set_defaults(run=run)
@@ -40,7 +42,7 @@ def _help(parameter: Parameter) -> str:
 
 def run(args: argparse.Namespace) -> int:
     optics = options.optics(args)
-    sphere = given(args, *PARAMETERS, "model")
+    sphere = given(args, *_PARAMETERS, "model")
     require(sphere | given(args, "shape", "out"), "shape", "x", "y", "z", "radius", "index", "out")
     out = Path(args.out)
     atomic.check_writable(out)

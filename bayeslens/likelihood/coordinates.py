@@ -1,55 +1,83 @@
-"""The coordinates that the search and the sampler move in.
+"""The coordinates that the search and the sampler move in, chosen to straighten the posterior's ridges.
 
-A faint sphere fixes little but the product of alpha, a power of the radius, and the index above the
-medium's. That ridge is curved in the parameters and straight in their logarithms.
+log                   A faint sphere fixes little but the product of alpha, a power of the radius, and
+log above the medium  the index above the medium's. That ridge is straight in their logarithms.
+asinh                 Draws in a prior's long tails.
+on the camera         The rings fix x and y in pixels, whatever a pixel's size may be.
 """
 
 import numpy as np
 
 from bayeslens.likelihood.priors import Priors
+from bayeslens.model.optics import Optics
 from bayeslens.model.parameters import PARAMETERS
+
+ONE_SD = np.array([0.16, 0.5, 0.84])  # the shares of a normal distribution below −1, 0 and 1 sd
+INSET = 1e-9  # of a prior's range, so that rounding never leaves it
+LEAST = 1e-3  # of its median, at which the box stops a parameter that moves in its logarithm
 
 
 class Coordinates:
     """The map between free parameters `theta` and `points`, both (..., free).
 
     Attributes:
-        low, high: A box of points, all inside the priors, that holds nearly all of their mass.
+        names: The free parameters.
+        low, high: A box of points that holds nearly all of the priors' mass.
         middle, width: The mean and sd of a normal distribution of points that is like the priors.
         pull: 1 / width for a prior that has a peak, and 0 for one that only sets bounds.
     """
 
-    def __init__(self, priors: Priors, medium_index: float) -> None:
-        floors = {name: 0.0 for name, each in PARAMETERS.items() if each.coordinate == "log"}
-        for name, each in PARAMETERS.items():
-            if each.coordinate == "log above the medium" and priors.bounds(name)[0] >= medium_index:
-                floors[name] = medium_index
-        self._logged = np.array([i for i, name in enumerate(priors.names) if name in floors], int)
-        self._floors = np.array([floors[name] for name in priors.names if name in floors])
+    def __init__(self, priors: Priors, optics: Optics) -> None:
+        self.names = priors.names
+        kinds = np.array([PARAMETERS[name].coordinate for name in priors.names])
+        above = (kinds == "log above the medium") & (priors.low >= optics.medium_index)
+        (self._logged,) = np.nonzero((kinds == "log") | above)
+        self._floors = (optics.medium_index * above)[self._logged]
+        (self._tailed,) = np.nonzero(kinds == "asinh")
+        self._pixel = [i for i, name in enumerate(priors.names) if name == "pixel_size"]
+        (self._placed,) = np.nonzero((kinds == "on the camera") & bool(self._pixel))
+        self._pixel_size = optics.pixel_size
 
-        shares = np.array([0.16, 0.5, 0.84])
-        lower, self.middle, upper = self.points(
-            np.array([p.quantile(shares) for p in priors.free.values()]).T
-        )
+        lower, self.middle, upper = self._each(np.array([p.quantile(ONE_SD) for p in priors.free.values()]).T)
         self.width = (upper - lower) / 2
         self.pull = np.array([not prior.flat for prior in priors.free.values()]) / self.width
 
-        inset = 1e-9 * (priors.high - priors.low)
+        inset = INSET * (priors.high - priors.low)
         low = priors.low + inset
-        nearest = self._floors + 1e-3 * np.exp(self.middle[self._logged])
+        nearest = self._floors + LEAST * np.exp(self.middle[self._logged])
         low[self._logged] = np.maximum(low[self._logged], nearest)
-        self.low, self.high = self.points(low), self.points(priors.high - inset)
+        self.low, self.high = self._each(low), self._each(priors.high - inset)
 
     def points(self, theta: np.ndarray) -> np.ndarray:
-        points = np.array(theta, float)
-        points[..., self._logged] = np.log(np.maximum(points[..., self._logged] - self._floors, 1e-300))
+        points = self._each(theta)
+        if len(self._placed):
+            points[..., self._placed] /= self._stretch(points)
         return points
 
     def theta(self, points: np.ndarray) -> np.ndarray:
         theta = np.array(points, float)
         theta[..., self._logged] = np.exp(np.minimum(theta[..., self._logged], 100)) + self._floors
+        theta[..., self._tailed] = np.sinh(np.clip(theta[..., self._tailed], -100, 100))
+        if len(self._placed):
+            theta[..., self._placed] *= self._stretch(points)
         return theta
 
-    def log_jacobian(self, points: np.ndarray) -> np.ndarray:
-        """What a log-density of theta gains on becoming one of points."""
-        return points[..., self._logged].sum(axis=-1)
+    def log_jacobian(self, points: np.ndarray, first: int = 0) -> np.ndarray:
+        """What a log-density of theta gains on becoming one of points, in the columns from `first` on."""
+        gains = np.zeros(points.shape)
+        gains[..., self._logged] = points[..., self._logged]
+        tailed = points[..., self._tailed]
+        gains[..., self._tailed] = np.logaddexp(tailed, -tailed) - np.log(2)
+        if len(self._placed):
+            gains[..., self._placed] = np.log(np.abs(self._stretch(points)))
+        return gains[..., first:].sum(axis=-1)
+
+    def _each(self, theta: np.ndarray) -> np.ndarray:
+        """The part of the map that takes each parameter alone."""
+        points = np.array(theta, float)
+        points[..., self._logged] = np.log(np.maximum(points[..., self._logged] - self._floors, 1e-300))
+        points[..., self._tailed] = np.arcsinh(points[..., self._tailed])
+        return points
+
+    def _stretch(self, points: np.ndarray) -> np.ndarray:
+        return points[..., self._pixel] / self._pixel_size

@@ -2,112 +2,158 @@
 
 For a given centre, the likelihood's sums over pixels are linear or quadratic in the radial profile. The
 centre moves by a small part of a pixel, so those sums are taken once, at a few centres, and interpolated.
-
-The range is a square of centres about the reference sphere's, and profiles within `DISTANCE` of its own.
-Anything else goes pixel by pixel, so the density is right at every temperature.
+Outside a square of centres about the reference scene's, the likelihood goes pixel by pixel.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 
 from bayeslens.compiling import compiled
-from bayeslens.likelihood.pixels import Likelihood
+from bayeslens.likelihood.sums import CorrelatedLikelihood, Likelihood
 from bayeslens.model.kernels import panels
 from bayeslens.model.scene import Scenes
 
-DISTANCE = 5000.0  # the χ² between a sphere's image and the reference's, with the same centre
 SINGLE_ABOVE = 0.005  # the noise above which float32 moves a log-likelihood by under 0.005
+BATCH = 128  # scenes whose profiles stay in the cache
 DEGREE = 4
-_POWERS = np.array(
-    [(i, total - i) for total in range(DEGREE + 1) for i in range(total, -1, -1)]
-)  # 1, x, y, …
+_POWERS = np.array([(i, total - i) for total in range(DEGREE + 1) for i in range(total, -1, -1)])  # 1, x, y…
 _PLANE = 3  # a term of second order in the profile's change needs only 1, x and y
+# Padua's points of the square [−1, 1]²: as many as the polynomial has terms, and they fix it stably.
+_NODES = np.array(
+    [
+        (np.cos(i * np.pi / DEGREE), np.cos(j * np.pi / (DEGREE + 1)))
+        for i in range(DEGREE + 1)
+        for j in range(i % 2, DEGREE + 2, 2)
+    ]
+)
 
 
 class Expansion:
-    """A `Likelihood` that is fast within `reach` (µm, in x and in y) of one `reference` scene."""
+    """A `Likelihood` that is fast within `reach` (µm, in x and in y) of one `reference` scene.
+
+    With the profile c = c₀ + e, an overlap is linear in e, and m · weigh(m) = c₀ G (c₀ + 2 e) + e G e. This
+    class has the linear parts. The last term depends on the kind of noise.
+    """
 
     def __init__(self, likelihood: Likelihood, reference: Scenes, reach: float, variance: float) -> None:
         """`variance` is the noise's in a pixel of weight 1."""
-        self._likelihood, self._reach = likelihood, reach
-        self._kernel = likelihood.problem.kernel
-        self._centre = reference.centres[0]
-        self._farthest = DISTANCE * variance * likelihood.noise.typical
+        self._likelihood, self._reach, self._raster = likelihood, reach, likelihood.pixels.raster
         self._precision = np.float32 if variance > SINGLE_ABOVE**2 else np.float64
-        raster = self._kernel.raster
+        self._centre = reference.centres[0]
+        self._centres = self._centre + reach * _NODES
         corners = self._centre + reach * np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]])
-        self._count = raster.panels_for(corners)
-        self._profile = self._kernel.profiles(reference, self._count).reshape(self._count, -1)
-
-        nodes = _padua_points()
-        grams, linear = [], []
-        for x, y in self._centre + reach * nodes:
-            gram, overlaps = raster.project(likelihood.noise.weights, likelihood.probes, x, y, self._count)
-            grams.append(gram)
-            linear.append(np.vstack([overlaps, np.einsum("pij,pj->pi", gram, self._profile)[None]]))
-        terms = np.prod(nodes[:, None] ** _POWERS, axis=2)
-        # With the profile c = c0 + e: Σ probes m = overlaps (c0 + e), and Σ weights m² = c0 gram (c0 + 2 e)
-        # + e gram e. The last axis of `linear` runs over the probes, and then c0 gram.
-        fitted = np.tensordot(np.linalg.inv(terms), linear, 1).reshape(len(terms), -1, self._profile.size)
-        self._constant = fitted @ self._profile.ravel()
-        fitted[:, -1] *= 2
-        self._linear = np.ascontiguousarray(fitted.reshape(-1, self._profile.size).T, self._precision)
-        plane = np.tensordot(np.linalg.pinv(terms[:, :_PLANE]), grams, 1)
-        self._quadratic = np.concatenate(plane, axis=2, dtype=self._precision)
+        self._count = self._raster.panels_for(corners)
+        self._profile = likelihood.kernel.profiles(reference, self._count)
 
     def __call__(self, scenes: Scenes) -> np.ndarray:
         """The log-likelihood of each scene."""
         result = np.full(len(scenes), np.nan)
         shifts = (scenes.centres - self._centre) / self._reach
         (near,) = np.nonzero(np.abs(shifts).max(axis=1) <= 1)
-        for start in range(0, len(near), 128):
-            batch = near[start : start + 128]
-            result[batch] = self._interpolate(scenes[batch], shifts[batch])
+        for start in range(0, len(near), BATCH):
+            batch = near[start : start + BATCH]
+            profiles = self._likelihood.kernel.profiles(scenes[batch], self._count, self._precision)
+            result[batch] = self._interpolate(profiles, _monomials(shifts[batch]))
         (outside,) = np.nonzero(np.isnan(result))
         if len(outside):
             result[outside] = self._likelihood(scenes[outside])
         return result
 
-    def _interpolate(self, scenes: Scenes, shifts: np.ndarray) -> np.ndarray:
-        """NaN where the profile is out of range."""
-        profiles = self._kernel.profiles(scenes, self._count, self._precision)
-        change = (profiles.reshape(len(scenes), self._count, -1) - self._profile).astype(self._precision)
-        linear = (change.reshape(len(scenes), -1) @ self._linear).reshape(-1, *self._constant.shape)
-        sums, distance = _combine(
-            shifts, self._constant, linear, change, change.swapaxes(0, 1) @ self._quadratic
+    def _take_sums(self, also: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> np.ndarray:
+        """Returns what `also` makes of each centre, and of the reference's weighed image there."""
+        likelihood, overlaps, others = self._likelihood, [], []
+        for centre in self._centres:
+            weighed = likelihood.noise.weigh(self._raster.render(self._profile, centre[None]))
+            overlaps.append(
+                self._raster.overlaps(np.vstack([likelihood.probes, weighed]), centre, self._count)
+            )
+            others.append(also(centre, weighed))
+        fitted = _polynomial(np.array(overlaps)).reshape(len(_POWERS), -1, self._profile.size)
+        self._constant = fitted @ self._profile.ravel()
+        fitted[:, -1] *= 2
+        self._linear = np.ascontiguousarray(fitted.reshape(-1, self._profile.size).T, self._precision)
+        return np.array(others)
+
+    def _linear_sums(self, change: np.ndarray, monomials: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """c₀ G (c₀ + 2 e), and the overlaps with the probes."""
+        linear = (change.reshape(len(change), -1) @ self._linear).reshape(-1, *self._constant.shape)
+        sums = np.einsum("nt,ntf->nf", monomials, self._constant + linear)
+        return sums[:, -1], sums[:, :-1]
+
+    def _interpolate(self, profiles: np.ndarray, monomials: np.ndarray) -> np.ndarray:
+        """The log-likelihood, or NaN to leave a scene to the pixels."""
+        raise NotImplementedError
+
+
+class WhiteExpansion(Expansion):
+    """Independent pixels do not join one panel to another, so G is a small block for each."""
+
+    DISTANCE = 5000.0  # the χ² from the reference's image beyond which a scene goes pixel by pixel
+
+    def __init__(self, likelihood: Likelihood, reference: Scenes, reach: float, variance: float) -> None:
+        super().__init__(likelihood, reference, reach, variance)
+        self._farthest = self.DISTANCE * variance
+        grams = self._take_sums(
+            lambda centre, _: self._raster.gram(likelihood.noise.weights, centre, self._count)
         )
-        values = self._likelihood.from_sums(sums[:, -1] + distance, sums[:, :-1])
+        plane = np.tensordot(np.linalg.pinv(_monomials(_NODES)[:, :_PLANE]), grams, 1)
+        self._quadratic = np.concatenate(plane, axis=2, dtype=self._precision)
+
+    def _interpolate(self, profiles: np.ndarray, monomials: np.ndarray) -> np.ndarray:
+        change = (profiles - self._profile).astype(self._precision).reshape(len(profiles), self._count, -1)
+        squares, overlaps = self._linear_sums(change, monomials)
+        distance = _on_plane(change, change.swapaxes(0, 1) @ self._quadratic, monomials)
+        values = self._likelihood.from_sums(squares + distance, overlaps)
         values[distance > self._farthest] = np.nan
         return values
 
 
-def _padua_points() -> np.ndarray:
-    """Points of the square [−1, 1]², as many as a polynomial of `DEGREE` has terms, that fix it stably."""
-    return np.array(
-        [
-            (np.cos(i * np.pi / DEGREE), np.cos(j * np.pi / (DEGREE + 1)))
-            for i in range(DEGREE + 1)
-            for j in range(i % 2, DEGREE + 2, 2)
-        ]
-    )
+class CorrelatedExpansion(Expansion):
+    """G is the identity in the discrepancy's coordinates. The profiles here carry their error."""
+
+    def __init__(self, likelihood: CorrelatedLikelihood, reference: Scenes, reach: float) -> None:
+        super().__init__(likelihood, reference, reach, likelihood.spectrum.variance)
+        self._correlated, self._discrepancy = likelihood, likelihood.discrepancy
+        erring = self._discrepancy.carry(self._profile).shape[1]
+        rings = self._take_sums(lambda _, weighed: self._discrepancy.coordinates(weighed)[0, :erring])
+        self._rings, self._axes = _polynomial(rings), self._discrepancy.axes.astype(self._precision)
+
+    def _interpolate(self, profiles: np.ndarray, monomials: np.ndarray) -> np.ndarray:
+        errors = self._discrepancy.carry(profiles)
+        change = (profiles - self._profile).astype(self._precision)
+        squares, overlaps = self._linear_sums(change, monomials)
+        moved = (panels.smooth_part(change, self._discrepancy.count) @ self._axes).astype(float)
+        rings = monomials @ self._rings + moved[:, : errors.shape[1]]
+        squares += np.vecdot(moved, moved) + np.vecdot(errors, errors - 2 * rings)
+        return self._correlated.from_rings(
+            squares, overlaps[:, 0] - errors @ self._discrepancy.data, rings - errors
+        )
+
+
+def _polynomial(values: np.ndarray) -> np.ndarray:
+    """The coefficients of the polynomial that has these `values` at the nodes, along the first axis."""
+    return np.tensordot(np.linalg.inv(_monomials(_NODES)), values, 1)
 
 
 @compiled
-def _combine(
-    shifts: np.ndarray, constant: np.ndarray, linear: np.ndarray, change: np.ndarray, product: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Sum each sphere's polynomials at its own centre. Returns the linear sums, and e gram e."""
-    sums, distance = np.zeros((len(shifts), constant.shape[1])), np.zeros(len(shifts))
-    size = 2 * panels.NODES
-    for sphere in range(len(shifts)):
-        x, y = shifts[sphere, 0], shifts[sphere, 1]
+def _monomials(shifts: np.ndarray) -> np.ndarray:
+    values = np.empty((len(shifts), len(_POWERS)))
+    for row in range(len(shifts)):
         for term in range(len(_POWERS)):
-            monomial = x ** _POWERS[term, 0] * y ** _POWERS[term, 1]
-            for f in range(constant.shape[1]):
-                sums[sphere, f] += monomial * (constant[term, f] + linear[sphere, term, f])
-        total = 0.0
+            values[row, term] = shifts[row, 0] ** _POWERS[term, 0] * shifts[row, 1] ** _POWERS[term, 1]
+    return values
+
+
+@compiled
+def _on_plane(change: np.ndarray, product: np.ndarray, monomials: np.ndarray) -> np.ndarray:
+    """e G e at each scene's own centre, from e (n, panels, size) and e G for 1, x and y side by side."""
+    distance, size = np.zeros(len(change)), 2 * panels.NODES
+    for scene in range(len(change)):
+        x, y, total = monomials[scene, 1], monomials[scene, 2], 0.0
         for panel in range(change.shape[1]):
-            row = product[panel, sphere]
+            row = product[panel, scene]
             for j in range(size):
-                total += change[sphere, panel, j] * (row[j] + x * row[size + j] + y * row[2 * size + j])
-        distance[sphere] = total
-    return sums, distance
+                total += change[scene, panel, j] * (row[j] + x * row[size + j] + y * row[2 * size + j])
+        distance[scene] = total
+    return distance

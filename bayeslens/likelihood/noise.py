@@ -1,193 +1,137 @@
-"""The noise: white, or correlated as the residual of the best fit shows it to be.
+"""The camera's noise: white, or growing with the intensity and correlated between pixels.
 
-Correlation matters only along the few images that a change of the parameters can make: the tangents of the
-model. So the correlated model holds the noise's measured variance along each of those, and one typical
-variance for every other direction. `likelihood` says how they are used.
+Correlated noise is stationary once each pixel is divided by its own sd, and is described by its power
+spectrum, as in Whittle (1954). The spectrum is that of the cosine transform, which unlike the Fourier
+transform does not join the window's opposite edges.
 """
 
+import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft
 
-from bayeslens.likelihood.problem import Problem
+from bayeslens.likelihood.pixels import QUIETEST, Pixels
+from bayeslens.likelihood.rings import Rings, centred
 
 # A pixel's variance is (1 − growth) + growth × H². The last of these trusts a dark fringe 3.5 times as much
 # as the background; more would let the model's own errors in the darkest pixels steer the fit.
 GROWTHS = np.linspace(0.0, 0.92, 24)
-QUIETEST = 1e-4  # noise is taken to be at least this, so that a noiseless image still has a posterior
-STEP = 1e-5  # of the finite differences that give the tangents; a stored noise model depends on it
-SMOOTHING = 1.0  # of the residual's spectrum, in Fourier cells
+FEWEST_CELLS = 24  # of the transform in a band of the spectrum, which fix its power to a third
+BAND_RATIO = 1.15  # between a band's frequencies, once it holds enough cells
+PRIOR_CELLS = 2.0  # a band is drawn toward the mean power as if by so many more cells
+TRIALS = 4  # images of white noise that show how much of each band the rings take
 
 
-@dataclass(frozen=True, eq=False)
-class Noise:
-    """A noise covariance, up to its overall scale.
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Spectrum:
+    """What a hologram shows of its noise.
 
     Attributes:
-        weights: 1 / variance of each pixel, and 0 where it is masked, (pixels,).
-        best: The image of the best fit, with Σ weights best² = 1. For white noise, 0.
-        directions: Images (d, pixels) that span the tangents, orthonormal to each other and to `best`.
-        variances: The noise's variance along each, where uncorrelated noise would have 1, (d,).
+        centre: Of its rings, (x, y).
+        growth: Of the noise with the intensity.
+        variance: The mean in a pixel of weight 1.
+        frequencies: In cycles a pixel, rising.
+        powers: At each, where white noise of that variance would have 1.
     """
 
-    weights: np.ndarray
-    best: np.ndarray
-    directions: np.ndarray
-    variances: np.ndarray
-
-    @property
-    def typical(self) -> float:
-        """The variance along every other direction."""
-        return float(np.median(self.variances)) if len(self.variances) else 1.0
-
-    @property
-    def discounts(self) -> np.ndarray:
-        """How much less a residual counts along each direction than along the others."""
-        return 1 - self.typical / self.variances
-
-    def probes(self, data: np.ndarray) -> np.ndarray:
-        """The weights times the data, then times each direction: (f, pixels)."""
-        probes = np.vstack([data, self.directions])
-        probes *= self.weights
-        return probes
-
-
-@dataclass(frozen=True, eq=False)
-class Learned:
-    """The correlated noise as the residual at `point` shows it, with the pieces that it was made from."""
-
-    point: np.ndarray
-    tangents: np.ndarray
-    residual: np.ndarray
+    centre: np.ndarray
     growth: float
-    mixing: np.ndarray
-    noise: Noise
-    variance: float  # in a pixel of weight 1
-
-    def covariance(self, problem: Problem, noise: Noise) -> np.ndarray:
-        """That of the coordinates near `point`, under `noise`: the one learned, or white noise."""
-        gram = _gram(self.tangents, noise.weights)
-        along = gram @ self.mixing[1 : 1 + len(noise.variances)].T
-        information = gram - (along * noise.discounts) @ along.T
-        information /= _variance(problem, self.residual, noise.weights) * noise.typical
-        information[1:, 1:] += np.diag(problem.coordinates.width**-2.0)
-        return np.linalg.inv(information)[1:, 1:]
+    variance: float
+    frequencies: np.ndarray
+    powers: np.ndarray
 
 
-def estimate(problem: Problem, point: np.ndarray) -> Learned:
-    """Learn the noise from the residual of the best fit. Its weights are equal if the problem's are."""
-    tangents = tangents_at(problem, point)
-    growth = learn_growth(problem, tangents[0]) if problem.noise == "correlated" else 0.0
-    weights = weights_of(problem, tangents[0], growth)
-    residual = residual_of(problem, tangents[0], weights)
-    mixing, variances = _learn_correlation(problem, tangents, residual, weights)
-    noise = correlated(weights, mixing @ tangents, variances)
-    return Learned(point, tangents, residual, growth, mixing, noise, _variance(problem, residual, weights))
+class WhiteNoise:
+    """Independent pixels, with `weights` that are 1 / variance up to a scale, and 0 where they are masked."""
+
+    def __init__(self, weights: np.ndarray) -> None:
+        self.weights = weights
+        self.log_determinant = -float(np.log(weights[weights > 0]).sum())  # of the covariance
+
+    def weigh(self, images: np.ndarray) -> np.ndarray:
+        """The inverse of the covariance times each image, (f, pixels)."""
+        return self.weights * images
 
 
-def uncorrelated(weights: np.ndarray) -> Noise:
-    return Noise(weights, np.zeros_like(weights), np.empty((0, len(weights))), np.empty(0))
+class CorrelatedNoise(WhiteNoise):
+    """Noise that has a `Spectrum`."""
+
+    def __init__(self, pixels: Pixels, spectrum: Spectrum) -> None:
+        rings = Rings(pixels, spectrum.centre).fit(pixels.data[None])[0] / pixels.level
+        super().__init__(weights_of(pixels, rings, spectrum.growth))
+        logs = np.interp(_frequencies(pixels), spectrum.frequencies, np.log(spectrum.powers))
+        self._roots, self._gains = np.sqrt(self.weights), np.exp(-logs)
+        self.log_determinant += pixels.count * float(logs.mean())  # Szegő's limit, if any pixel is masked
+
+    def weigh(self, images: np.ndarray) -> np.ndarray:
+        cells = _transform((self._roots * images).reshape(-1, *self._gains.shape))
+        cells *= self._gains
+        weighed = fft.idctn(cells, axes=(1, 2), norm="ortho", overwrite_x=True).reshape(images.shape)
+        weighed *= self._roots
+        return weighed
 
 
-def correlated(weights: np.ndarray, images: np.ndarray, variances: np.ndarray) -> Noise:
-    return Noise(weights, images[0], images[1:], variances)
+def learn(pixels: Pixels, centre: np.ndarray) -> Spectrum:
+    """From what the rings leave of the data. Their centre is then found again, in that noise."""
+    rings = Rings(pixels, centre)
+    fitted = rings.fit(pixels.data[None])[0]
+    residual, intensity = pixels.data - fitted, fitted / pixels.level
+    growth = likeliest_growth(pixels, residual, intensity)
+    residual *= np.sqrt(weights_of(pixels, intensity, growth))
+
+    # The rings have taken some of the noise, above all at low frequencies. White noise shows how much.
+    trials = np.random.default_rng(0).standard_normal((TRIALS, len(residual)))
+    left = pixels.valid * trials - rings.fit(trials)
+    frequencies = _frequencies(pixels).ravel()
+    band = _bands(frequencies)
+    cells = np.bincount(band)
+
+    def by_band(images: np.ndarray) -> np.ndarray:
+        power = (_transform(images.reshape(-1, *pixels.raster.shape)) ** 2).sum(axis=0)
+        return np.bincount(band, power.ravel())
+
+    freedom = cells * by_band(left) / by_band(trials)
+    power = by_band(residual) + freedom * (QUIETEST * pixels.level) ** 2
+    variance = power.sum() / freedom.sum()
+    # The mean of a variance that rests on few cells, under an inverse-χ² posterior.
+    powers = (power / variance + PRIOR_CELLS) / freedom.clip(PRIOR_CELLS)
+    middles = np.bincount(band, frequencies) / cells
+    spectrum = Spectrum(centre=centre, growth=growth, variance=variance, frequencies=middles, powers=powers)
+    return dataclasses.replace(
+        spectrum, centre=centred(pixels, centre, CorrelatedNoise(pixels, spectrum).weigh)
+    )
 
 
-def weights_of(problem: Problem, model: np.ndarray, growth: float) -> np.ndarray:
-    return problem.valid / (1 - growth + growth * model**2)
+def weights_of(pixels: Pixels, intensity: np.ndarray, growth: float) -> np.ndarray:
+    return pixels.valid / (1 - growth + growth * intensity**2)
 
 
-def tangents_at(problem: Problem, point: np.ndarray) -> np.ndarray:
-    """The model's image, which is the tangent of the illumination level, then each coordinate's tangent."""
-    steps = np.where(point + STEP > problem.coordinates.high, -STEP, STEP)
-    images = problem.kernel.holograms(problem.scenes(np.vstack([point, point + np.diag(steps)])))
-    images[1:] -= images[0]
-    images[1:] /= steps[:, None]
-    return images
-
-
-def residual_of(problem: Problem, model: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """The data, over their best illumination level, less the model."""
-    level = (weights * model) @ problem.data / ((weights * model) @ model)
-    return problem.valid * (problem.data / level - model)
-
-
-def learn_growth(problem: Problem, model: np.ndarray) -> float:
-    """How the noise grows with intensity: the likeliest of `GROWTHS`, given the residual."""
-    squares = residual_of(problem, model, problem.valid) ** 2 + QUIETEST**2 * problem.valid
-    bins = (64 * np.sqrt(np.abs(model))).astype(np.intp)
-    counts, sums = np.bincount(bins, problem.valid), np.bincount(bins, squares)
-    intensity = ((np.arange(len(counts)) + 0.5) / 64) ** 2
-    variance = 1 - GROWTHS[:, None] + GROWTHS[:, None] * intensity**2
-    cost = problem.count * np.log((sums / variance).sum(axis=1)) + np.log(variance) @ counts
+def likeliest_growth(pixels: Pixels, residual: np.ndarray, intensity: np.ndarray) -> float:
+    """How the noise grows with intensity: the likeliest of `GROWTHS`."""
+    per_root = 64  # bins to a unit of √intensity
+    bins = (per_root * np.sqrt(np.abs(intensity))).astype(np.intp)
+    counts = np.bincount(bins, pixels.valid)
+    sums = np.bincount(bins, residual**2 + QUIETEST**2 * pixels.valid)
+    variance = 1 - GROWTHS[:, None] + GROWTHS[:, None] * ((np.arange(len(counts)) + 0.5) / per_root) ** 4
+    cost = pixels.count * np.log((sums / variance).sum(axis=1)) + np.log(variance) @ counts
     return float(GROWTHS[cost.argmin()])
 
 
-def _gram(images: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    return np.array([images @ (weights * image) for image in images])
+def _transform(images: np.ndarray) -> np.ndarray:
+    return fft.dctn(images, axes=(1, 2), norm="ortho")
 
 
-def _variance(problem: Problem, residual: np.ndarray, weights: np.ndarray) -> float:
-    return float(weights @ residual**2 / problem.count + QUIETEST**2)
+def _frequencies(pixels: Pixels) -> np.ndarray:
+    """Of each cell of the transform, in cycles a pixel."""
+    down, across = (np.arange(side) / (2 * side) for side in pixels.raster.shape)
+    return np.hypot(down[:, None], across)
 
 
-def _learn_correlation(
-    problem: Problem, tangents: np.ndarray, residual: np.ndarray, weights: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The noise's principal directions among the tangents, from the residual's power spectrum.
-
-    Returns:
-        `mixing`, such that mixing @ tangents is the best image and then the directions, and their variances.
-    """
-    root = np.sqrt(weights)
-    gram = _gram(tangents, weights)
-    level = np.eye(len(gram))[:1] / np.sqrt(gram[0, 0])
-    beyond = np.eye(len(gram))[1:] - gram[1:] @ level.T @ level  # each tangent, less its part along the level
-    gram = beyond @ gram @ beyond.T
-    lengths = np.sqrt(np.abs(np.diag(gram))) + 1e-9
-    sizes, axes = np.linalg.eigh(gram / np.outer(lengths, lengths))
-    kept = sizes > 1e-9  # a tangent that is zero, or the same as another, adds no direction
-    mixing = np.vstack([level, (axes[:, kept] / np.sqrt(sizes[kept])).T / lengths @ beyond])
-    basis = mixing @ tangents
-    basis *= root
-    residual = root * residual
-    residual -= (basis @ residual) @ basis
-
-    shape = problem.raster.shape
-    basis = basis.astype(np.float32).reshape(-1, *shape)
-    spectra = fft.fft2(basis, norm="ortho")
-    power = np.abs(fft.fft2(residual.reshape(shape), norm="ortho")) ** 2 + QUIETEST**2
-    # The fit has taken some of the noise out of the residual, most of it in just the cells that matter.
-    left = np.maximum(1 - sum(np.abs(spectrum) ** 2 for spectrum in spectra), 0)
-    power = _smooth(power / power.mean()) / np.maximum(_smooth(left), 0.05)
-
-    covariance = _covariance(spectra[1:].reshape(-1, power.size), power.astype(np.float32))
-    if "beta" in problem.priors.free:
-        # The other teeth of beta's comb lie across the tangents, and so are judged by the typical variance.
-        # Were beta's own direction any quieter, it would cut spikes into them.
-        own = mixing[1:, 1 + problem.priors.names.index("beta")]  # orthogonal to every other tangent
-        if length := np.linalg.norm(own):
-            own = own / length
-            shortfall = np.median(np.linalg.eigvalsh(covariance)) - 1 / (
-                own @ np.linalg.solve(covariance, own)
-            )
-            covariance += max(shortfall, 0) * np.outer(own, own)
-    variances, axes = np.linalg.eigh(covariance)
-    return np.vstack([level, axes.T @ mixing[1:]]), np.maximum(variances, 0.05)
-
-
-def _covariance(spectra: np.ndarray, power: np.ndarray) -> np.ndarray:
-    """That of noise with this power spectrum, among images with these Fourier transforms (d, cells)."""
-    flat = (spectra * np.sqrt(power).ravel()).view(np.float32)
-    variances, axes = np.linalg.eigh((flat @ flat.T).astype(float))
-    # A broad, smooth image draws on few cells, so its variance is itself uncertain. It is widened as
-    # Student's t widens a 94% interval, with Satterthwaite's count of the degrees of freedom.
-    for k, axis in enumerate(axes.T.astype(np.float32)):
-        shares = _smooth(np.abs(axis @ spectra).reshape(power.shape) ** 2) * power
-        variances[k] *= (1 + 1.14 * (shares**2).sum() / shares.sum() ** 2) ** 2
-    return (axes * np.maximum(variances, 1e-6)) @ axes.T
-
-
-def _smooth(spectrum: np.ndarray) -> np.ndarray:
-    return ndimage.gaussian_filter(spectrum, SMOOTHING, mode="wrap", truncate=3)
+def _bands(frequencies: np.ndarray) -> np.ndarray:
+    """The band that each cell belongs to, from 0."""
+    ordered = np.sort(frequencies)
+    edges = [0.0]
+    while (enough := ordered.searchsorted(edges[-1], "right") + FEWEST_CELLS) < len(ordered):
+        edges.append(max(ordered[enough], BAND_RATIO * edges[-1]))
+    return np.searchsorted(edges[1:-1], frequencies)

@@ -1,68 +1,25 @@
-"""The likelihood, with the illumination level and the noise level integrated out.
+"""A hologram's pixels, in the form that sums over them need."""
 
-For white noise it is the usual power of χ². Correlated noise is taken as Gaussian, with the measured
-variance along each of the model's tangents and the typical one along all other directions. Near the best fit
-that gives the sandwich covariance of weighted least squares; unlike a sandwich it is a likelihood, and keeps
-skewed shapes and several modes.
+from bayeslens.images.hologram import Hologram
+from bayeslens.model.kernels.raster import Raster
 
-One guard is added. On a real hologram the residual is mostly the model's own error, and a distant sphere can
-match that error by moving far along a noisy tangent, where moving is cheap. So a gain across the tangents is
-discounted as the move along them is, and no fit ever ranks above the least-squares one.
-"""
-
-import math
-
-import numpy as np
-
-from bayeslens.likelihood.noise import QUIETEST, Noise
-from bayeslens.likelihood.problem import Problem
-from bayeslens.model.scene import Scenes
-
-BATCH_PIXELS = 2**20  # of model images held at once
+QUIETEST = 1e-4  # noise is taken to be at least this, so that a noiseless image still has a posterior
+BATCH_PIXELS = 2**19  # of images held at once
 
 
-class Likelihood:
-    """Data = level × model + noise, with a flat prior on the level and Jeffreys's on the noise's scale.
-
-    A model image m enters only through Σ weights m² and its overlaps with `probes`. This class takes those
-    sums pixel by pixel, which is right everywhere; `Expansion` has them ready near the mode.
+class Pixels:
+    """The data alone, with no model and no priors.
 
     Attributes:
-        probes: As `Noise.probes` gives them, (f, pixels).
+        data: The window's pixels, flat, and 0 where they are masked.
+        valid: 1 for each pixel that is fitted, and 0 for each that is masked.
+        count: How many are fitted, and `level`, their mean.
     """
 
-    def __init__(self, problem: Problem, noise: Noise) -> None:
-        self.problem, self.noise = problem, noise
-        self.probes = noise.probes(problem.data)
-        overlaps = self.probes @ problem.data
-        self._data_square = overlaps[0] * (1 + QUIETEST**2)
-        self._data_along = overlaps[1:]
-        # The χ² of the best fit, to first order. With white noise it is only a scale, and cancels.
-        fitted = (noise.weights * noise.best) @ problem.data
-        self._least = self._data_square - fitted**2 - self._data_along @ self._data_along
-        self._discounts, self._typical = noise.discounts, noise.typical
-
-    def __call__(self, scenes: Scenes) -> np.ndarray:
-        """The log-likelihood of each scene."""
-        squares, overlaps = np.empty(len(scenes)), np.empty((len(scenes), len(self.probes)))
-        size = max(1, BATCH_PIXELS // len(self.noise.weights))
-        for start in range(0, len(scenes), size):
-            batch = slice(start, start + size)
-            models = self.problem.kernel.holograms(scenes[batch])
-            overlaps[batch] = models @ self.probes.T
-            squares[batch] = np.square(models, out=models) @ self.noise.weights
-        return self.from_sums(squares, overlaps)
-
-    def from_sums(self, squares: np.ndarray, overlaps: np.ndarray) -> np.ndarray:
-        """The log-likelihood from Σ weights m², (n,), and Σ probes m, (n, f)."""
-        count = self.problem.count
-        level = overlaps[:, 0] / squares
-        excess = self._data_square - level * overlaps[:, 0] - self._least
-        if len(self._discounts):
-            along = (level[:, None] * overlaps[:, 1:] - self._data_along) ** 2
-            plain = along.sum(axis=1) + 1e-300
-            weighed, across = plain - along @ self._discounts, excess - plain
-            excess = weighed + across * np.where(across < 0, np.minimum(weighed / plain, 1), 1)
-        fall = (count - 1) / (2 * self._typical) * np.log1p(np.maximum(excess / self._least, 1e-15 - 1))
-        peak = -(count - 1) / 2 * math.log(2 * math.pi * math.e * self._least / count)
-        return peak - fall - np.log(squares / count) / 2
+    def __init__(self, hologram: Hologram) -> None:
+        rows, columns = hologram.image.shape
+        self.raster = Raster(hologram.optics, hologram.origin, (rows, columns))
+        self.valid = 1.0 - hologram.mask.ravel()
+        self.data = hologram.image.ravel() * self.valid
+        self.count = int(self.valid.sum())
+        self.level = self.data.sum() / self.count

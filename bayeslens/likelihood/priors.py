@@ -1,7 +1,7 @@
 """The priors: what the user gave, or the defaults, checked and cut to what the models can compute."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,12 +10,14 @@ import numpy as np
 
 from bayeslens.errors import InputError, one_of
 from bayeslens.images.hologram import Hologram
-from bayeslens.likelihood.specs import from_spec, to_spec
-from bayeslens.model.parameters import PARAMETERS, Spec, parameters_of, uniform
+from bayeslens.likelihood.specs import Stored, from_spec, to_spec
+from bayeslens.model.optics import PIXEL_SIZES
+from bayeslens.model.parameters import CONSTANTS, PARAMETERS, TERMS, Spec, parameters_of, uniform
 from bayeslens.model.scene import COLUMNS, Scenes
 
 MARGIN = 0.5  # of the window's side, by which x and y may lie outside it
 LEAST_MASS = 0.25  # a prior with less than this within the limits is a mistake, unless it is flat across them
+_ROOT_2_PI = math.sqrt(2 * math.pi)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +45,14 @@ class Prior:
             return -math.log(self.high - self.low)
         if name == "norm":
             mean, sd = self._moments
-            return -0.5 * ((values - mean) / sd) ** 2 - math.log(sd * self.mass * math.sqrt(2 * math.pi))
+            return -0.5 * ((values - mean) / sd) ** 2 - math.log(sd * self.mass * _ROOT_2_PI)
+        if name == "lognorm" and self.distribution.args[1:2] == (0.0,) and len(self.distribution.args) == 3:
+            (sd, _, median), logs = self.distribution.args, np.log(np.maximum(values, 1e-300))
+            return -0.5 * ((logs - math.log(median)) / sd) ** 2 - logs - math.log(sd * self.mass * _ROOT_2_PI)
+        if name == "johnsonsu" and len(self.distribution.args) == 2 and not self.distribution.kwds:
+            a, b = self.distribution.args
+            height = math.log(b / self.mass / _ROOT_2_PI)
+            return height - 0.5 * ((a + b * np.arcsinh(values)) ** 2 + np.log1p(values**2))
         if self.flat:
             shift = self._shift
             return -np.log((values - shift) * math.log((self.high - shift) / (self.low - shift)))
@@ -64,27 +73,38 @@ class Priors:
     """The joint prior of one model on one window.
 
     Attributes:
-        specs: Every parameter's prior, as it is stored.
+        specs: Every parameter's prior, as it is stored. A constant of the optics has one only if given.
         given: The parameters whose priors are not the defaults.
         free: The priors of the parameters that are not fixed.
         names: Those parameters, and `columns`, their places in a table of `Scenes`.
+        hidden: The last of those: the microscope's terms that are integrated out. The others are `shown`.
     """
 
-    def __init__(self, given: Mapping[str, Any] | None, hologram: Hologram, model: str) -> None:
+    def __init__(
+        self, given: Mapping[str, Any] | None, hologram: Hologram, model: str, microscope: str = "ideal"
+    ) -> None:
         stated = check_given(given, model)
-        self.given = frozenset(stated)
-        defaults = _defaults(hologram, model)
+        hidden = {name for name, prior in (given or {}).items() if isinstance(prior, Stored) and prior.hidden}
+        self.given = frozenset(stated) - hidden
+        defaults = _defaults(hologram, model, stated)
+        self.microscope = "unknown" if hidden or (model, microscope) == ("lens", "unknown") else "ideal"
+        if (model, microscope) == ("lens", "unknown"):
+            hidden |= set(TERMS) - self.given
+            defaults |= {name: each.unknown for name, each in PARAMETERS.items() if each.unknown}
         limits = _limits(model) | {name: _around(defaults[name]["args"]) for name in "xy"}
-        self.specs = {name: stated.get(name, defaults[name]) for name in parameters_of(model)}
+        specs = defaults | stated
+        self.specs = {name: specs[name] for name in parameters_of(model) if name in specs}
         self.free: dict[str, Prior] = {}
         self._optics, fixed = hologram.optics, {}
-        for name, spec in self.specs.items():
-            if isinstance(prior := _within_limits(name, spec, *limits[name]), Prior):
+        for name in sorted(self.specs, key=hidden.__contains__):
+            if isinstance(prior := _within_limits(name, self.specs[name], *limits[name]), Prior):
                 self.free[name] = prior
             else:
                 fixed[name] = prior
         self._template = Scenes.of(hologram.optics, fixed).table[0]
-        if not self.free:
+        self.shown = tuple(name for name in self.free if name not in hidden)
+        self.hidden = tuple(name for name in self.free if name in hidden)
+        if not self.shown:
             raise InputError("Every parameter is fixed, so there is nothing to infer. Give one a range.")
 
         self.names = tuple(self.free)
@@ -96,6 +116,13 @@ class Priors:
             raise InputError(
                 f"The {model} model needs z above the radius, and the priors allow none. Use the lens model."
             )
+
+    @classmethod
+    def restored(
+        cls, specs: Mapping[str, Spec], hidden: Collection[str], hologram: Hologram, model: str
+    ) -> "Priors":
+        """From the `specs` and `hidden` of a stored run, whatever the defaults are by now."""
+        return cls({name: Stored(spec, name in hidden) for name, spec in specs.items()}, hologram, model)
 
     def bounds(self, name: str) -> tuple[float, float]:
         """The least and greatest value of any parameter, fixed or free."""
@@ -117,18 +144,19 @@ class Priors:
         return Scenes(table, self._optics)
 
     def log_density(self, theta: np.ndarray) -> np.ndarray:
-        """(n, free) → (n,), and −∞ outside the priors."""
+        """Of each row of the free parameters, or of the shown ones alone; −∞ outside the priors."""
         inside = self._within(theta, self.low, self.high)
         density = np.full(len(theta), -np.inf)
         density[inside] = sum(map(Prior.log_density, self.free.values(), theta[inside].T))
         return density
 
     def computable(self, theta: np.ndarray) -> np.ndarray:
-        """Which rows of (n, free) are within the model's limits, whatever the priors say."""
+        """Which such rows are within the model's limits, whatever the priors say."""
         return self._within(theta, *self._limits)
 
     def _within(self, theta: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-        inside = np.asarray(((theta >= low) & (theta <= high)).all(axis=1))
+        count = theta.shape[1]
+        inside = np.asarray(((theta >= low[:count]) & (theta <= high[:count])).all(axis=1))
         if self.above_focus:
             sphere = self.scenes(theta).sphere
             inside &= sphere.z > sphere.radius
@@ -154,14 +182,17 @@ def _limits(model: str) -> dict[str, tuple[float, float]]:
     return limits if model == "lens" else limits | {"z": (0.0, limits["z"][1])}
 
 
-def _defaults(hologram: Hologram, model: str) -> dict[str, Spec]:
+def _defaults(hologram: Hologram, model: str, stated: dict[str, Spec]) -> dict[str, Spec]:
     optics = hologram.optics
     specs: dict[str, Spec] = {
         name: each.prior(optics) if each.prior else {"fixed": each.neutral}
         for name, each in PARAMETERS.items()
+        if name not in CONSTANTS
     }
+    pixel = _within_limits("pixel_size", stated.get("pixel_size", {"fixed": optics.pixel_size}), *PIXEL_SIZES)
+    least, most = pixel.quantile(np.array([1e-6, 1 - 1e-6])) if isinstance(pixel, Prior) else (pixel, pixel)
     for name, first, count in zip("xy", hologram.origin, hologram.image.shape[::-1], strict=True):
-        specs[name] = uniform((first - 0.5) * optics.pixel_size, (first + count - 0.5) * optics.pixel_size)
+        specs[name] = uniform((first - 0.5) * least, (first + count - 0.5) * most)
     if model != "lens":
         specs["z"] = uniform(0.0, sum(specs["z"]["args"]))
     return specs

@@ -1,34 +1,35 @@
 """One inference problem: the pixels, the model and the priors, in the forms that the inside works with."""
 
+import copy
+
 import numpy as np
 
 from bayeslens.images.hologram import Hologram
 from bayeslens.likelihood.coordinates import Coordinates
+from bayeslens.likelihood.pixels import Pixels
 from bayeslens.likelihood.priors import Priors
 from bayeslens.model.kernels.kernel import Kernel
-from bayeslens.model.kernels.raster import Raster
 from bayeslens.model.scene import Scenes
 
 
-class Problem:
-    """What is given, before anything is searched for or learned.
-
-    Attributes:
-        data: The window's pixels, flat.
-        valid: 1 for each pixel that is fitted, and 0 for each that is masked.
-        count: How many are fitted, and `level`, their mean.
-    """
+class Problem(Pixels):
+    """What is given, before anything is searched for or learned."""
 
     def __init__(self, hologram: Hologram, priors: Priors, model: str, noise: str) -> None:
+        super().__init__(hologram)
         self.hologram, self.priors, self.model, self.noise = hologram, priors, model, noise
-        rows, columns = hologram.image.shape
-        self.raster = Raster(hologram.optics, hologram.origin, (rows, columns))
         self.kernel = Kernel(model, self.raster)
-        self.coordinates = Coordinates(priors, hologram.optics.medium_index)
-        self.valid = 1.0 - hologram.mask.ravel()
-        self.data = hologram.image.ravel() * self.valid
-        self.count = int(self.valid.sum())
-        self.level = self.data.sum() / self.count
+        self.coordinates = Coordinates(priors, hologram.optics)
+
+    @property
+    def microscope(self) -> str:
+        return self.priors.microscope
+
+    def with_priors(self, priors: Priors) -> "Problem":
+        """The same pixels under other priors."""
+        other = copy.copy(self)
+        other.priors, other.coordinates = priors, Coordinates(priors, self.hologram.optics)
+        return other
 
     def scenes(self, points: np.ndarray) -> Scenes:
         """The scenes at one or many `points` of the coordinates' box, lifted to where the model holds."""

@@ -12,9 +12,10 @@ from bayeslens.model.parameters import Spec, uniform
 
 @dataclass(frozen=True)
 class Stored:
-    """Marks a prior that was read back from a file."""
+    """Marks a prior that was read back from a file. A `hidden` one is of a term that is integrated out."""
 
     spec: Spec
+    hidden: bool = False
 
 
 def to_spec(name: str, prior: Any) -> Spec:

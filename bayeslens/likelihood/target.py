@@ -1,61 +1,81 @@
 """The density that is sampled, fixed once and for all by a few stored numbers."""
 
+import dataclasses
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from bayeslens.likelihood.expansion import Expansion
-from bayeslens.likelihood.noise import correlated, tangents_at, uncorrelated, weights_of
-from bayeslens.likelihood.pixels import Likelihood
+from bayeslens.likelihood.expansion import CorrelatedExpansion, WhiteExpansion
+from bayeslens.likelihood.noise import Spectrum, WhiteNoise
 from bayeslens.likelihood.problem import Problem
+from bayeslens.likelihood.sums import CorrelatedLikelihood, Likelihood
+from bayeslens.model.scene import Scenes
+
+LogLikelihood = Callable[[Scenes], np.ndarray]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Setting:
-    """All that was learned from the hologram before sampling. A run stores it, field by field.
+    """Where the likelihood's sums are taken. It changes the density by no more than their tolerance.
 
     Attributes:
         reference: The best fit, as a point of the coordinates.
-        variance: The noise's, in a pixel of weight 1.
-        growth, mixing, variances: The correlated noise model: see `bayeslens.likelihood.noise`.
         reach: How far the expansion holds, µm; 0 if it is not used.
-        side: 1 or −1 if only that side of the focus is sampled, else 0: see `search.mirror`.
     """
 
     reference: np.ndarray
-    variance: float
-    growth: float
-    mixing: np.ndarray
-    variances: np.ndarray
     reach: float
-    side: int
 
 
+@dataclass(frozen=True, eq=False)
 class Target:
-    """A problem's likelihood under a setting, and its density in the sampler's coordinates."""
+    """A problem's likelihood, and its density in the sampler's coordinates.
 
-    def __init__(self, problem: Problem, setting: Setting) -> None:
-        self.problem, self.setting = problem, setting
-        noise = uncorrelated(problem.valid)
-        if problem.noise == "correlated":
-            tangents = tangents_at(problem, setting.reference)
-            weights = weights_of(problem, tangents[0], setting.growth)
-            noise = correlated(weights, setting.mixing @ tangents, setting.variances)
-        self.by_pixels = Likelihood(problem, noise)
-        self.likelihood: Likelihood | Expansion = self.by_pixels
-        if setting.reach:
-            reference = problem.scenes(setting.reference)
-            self.likelihood = Expansion(self.by_pixels, reference, setting.reach, setting.variance)
+    Attributes:
+        by_pixels: The plain likelihood, of which `likelihood` is the fast form.
+        state: What a run stores, so as to build the same again.
+    """
+
+    problem: Problem
+    by_pixels: LogLikelihood
+    likelihood: LogLikelihood
+    state: dict[str, Any]
 
     def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The log-likelihood and log-prior of `points` (n, free). Where the prior is −∞, the other is 0."""
-        priors, coordinates = self.problem.priors, self.problem.coordinates
-        theta = coordinates.theta(points)
-        scenes = priors.scenes(theta)
-        log_prior = priors.log_density(theta) + coordinates.log_jacobian(points)
-        if self.setting.side:
-            log_prior[self.setting.side * scenes.sphere.z < 0] = -np.inf
+        theta = self.problem.coordinates.theta(points)
+        log_prior = self._log_prior(theta) + self.problem.coordinates.log_jacobian(points)
         inside = log_prior > -np.inf
         log_likelihood = np.zeros(len(points))
-        log_likelihood[inside] = self.likelihood(scenes[inside])
+        log_likelihood[inside] = self.likelihood(self.problem.priors.scenes(theta[inside]))
         return log_likelihood, log_prior
+
+    def _log_prior(self, theta: np.ndarray) -> np.ndarray:
+        return self.problem.priors.log_density(theta)
+
+
+def likelihood_of(problem: Problem, spectrum: Spectrum) -> Likelihood:
+    if problem.noise == "correlated":
+        return CorrelatedLikelihood(problem, problem.kernel, spectrum)
+    return Likelihood(problem, problem.kernel, WhiteNoise(problem.valid))
+
+
+def build(problem: Problem, likelihood: Likelihood, spectrum: Spectrum, setting: Setting) -> Target:
+    reference, fast = problem.scenes(setting.reference), likelihood
+    state = dataclasses.asdict(spectrum) | dataclasses.asdict(setting)
+    if not setting.reach:
+        return Target(problem, likelihood, fast, state)
+    if isinstance(likelihood, CorrelatedLikelihood):
+        return Target(problem, likelihood, CorrelatedExpansion(likelihood, reference, setting.reach), state)
+    return Target(
+        problem, likelihood, WhiteExpansion(likelihood, reference, setting.reach, spectrum.variance), state
+    )
+
+
+def rebuild(problem: Problem, state: dict[str, Any]) -> Target:
+    """From a target's `state`."""
+    spectrum = Spectrum(**{field.name: state[field.name] for field in dataclasses.fields(Spectrum)})
+    setting = Setting(**{field.name: state[field.name] for field in dataclasses.fields(Setting)})
+    return build(problem, likelihood_of(problem, spectrum), spectrum, setting)

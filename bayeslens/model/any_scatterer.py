@@ -53,7 +53,7 @@ def simulate_scatterer(
     """
     across, down = checks.pixel_offsets(optics, shape, x, y)
     v, beta = checks.scaled_height(optics, z), checks.acceptance_angle(optics, beta)
-    alpha, aberration = checks.alpha_and_aberration(alpha, aberration)
+    alpha, aberration = checks.checked_terms(alpha=alpha, aberration=aberration).values()
     size = optics.wavenumber * checks.in_range("extent", extent, 0, 500, " µm")
     if not callable(scattering_matrix):
         raise InputError("scattering_matrix must be a function of theta and phi.")

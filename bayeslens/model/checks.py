@@ -12,6 +12,15 @@ MAX_SIDE = 8192
 MAX_SIZE = 2000.0  # k × radius
 MAX_PHASE = 50_000.0  # k × distance from the scatterer to a pixel, along the axis or across it
 RADII = (0.001, 50.0)
+TERM_RANGES: dict[str, tuple[float, float, str]] = {
+    "alpha": (0, 100, ""),
+    "aberration": (-1e4, 1e4, " radians"),
+    "secondary_aberration": (-1e4, 1e4, " radians"),
+    "phase": (-2 * math.pi, 2 * math.pi, " radians"),
+    "apodization": (-20, 1000, ""),
+    "soft_edge": (0, 0.5, " radians"),
+    "offset": (-1, 1, ""),
+}
 
 
 def in_range(name: str, value: object, low: float, high: float, unit: str = "") -> float:
@@ -71,6 +80,6 @@ def acceptance_angle(optics: Optics, beta: float | None) -> float:
     return float(beta)
 
 
-def alpha_and_aberration(alpha: float, aberration: float) -> tuple[float, float]:
-    """The field's scale, and the spherical aberration in radians."""
-    return in_range("alpha", alpha, 0, 100), in_range("aberration", aberration, -1e4, 1e4, " radians")
+def checked_terms(**terms: float) -> dict[str, float]:
+    """Some of the microscope's terms, as floats. The exact path takes a wider range than a fit does."""
+    return {name: in_range(name, value, *TERM_RANGES[name]) for name, value in terms.items()}

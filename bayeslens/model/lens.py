@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from bayeslens.model import mie
-from bayeslens.model.microscope import Pupil, aplanatic
+from bayeslens.model.microscope import Pupil, aplanatic, fading
 
 # A Gauss-Legendre panel of this many nodes integrates this many radians of phase to rounding error.
 _PANEL = np.polynomial.legendre.leggauss(64)
@@ -22,16 +22,22 @@ def pupil_quadrature(pupil: Pupil, *, u: float, size: float) -> tuple[np.ndarray
     The count follows from the phase that the integrand runs through, for a scatterer of this `size`
     seen from as far as `u`.
     """
-    beta = float(pupil.beta)
-    defocus = pupil.steepest(1 - math.cos(beta)) * math.sin(beta)
-    phase = beta * (math.hypot(u, defocus) + mie.term_count(size))
-    edges = np.linspace(0, beta, math.ceil(phase / _PHASE_PER_PANEL) + 1)
+    inner, outer = map(float, pupil.rim)
+    defocus = pupil.steepest(1 - math.cos(outer)) * math.sin(outer)
+    rate = (math.hypot(u, defocus) + mie.term_count(size)) / _PHASE_PER_PANEL
+    spans = [
+        np.linspace(low, high, math.ceil((high - low) * rate) + 1)
+        for low, high in ((0, inner), (inner, outer))
+    ]
+    edges = np.concatenate([spans[0], spans[1][1:]])
 
     # In s = √(π/2 − θ) the factor √cos θ is smooth, even for a pupil that opens to π/2.
     s_edges = np.sqrt(np.pi / 2 - edges)[:, None]
     half_width = (s_edges[:-1] - s_edges[1:]) / 2
     s = s_edges[1:] + half_width * (_PANEL[0] + 1)
     theta, d_theta = (np.pi / 2 - s**2).ravel(), (2 * s * half_width * _PANEL[1]).ravel()
+    rim = theta > inner
+    d_theta[rim] *= fading(theta[rim], float(pupil.beta), float(pupil.soft_edge))
     return theta, pupil.wavefront(theta) * aplanatic(theta) * d_theta
 
 

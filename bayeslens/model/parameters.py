@@ -8,9 +8,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from bayeslens.model.optics import Optics
+from bayeslens.model.optics import MEDIUM_INDICES, PIXEL_SIZES, WAVELENGTHS, Optics
 
 MODELS = ("lens", "lensless", "lensless-far")
+MICROSCOPES = ("unknown", "ideal")
 
 Spec = dict[str, Any]  # a prior as JSON holds it: see `bayeslens.storage.record.Record.priors`
 
@@ -30,8 +31,10 @@ class Parameter:
     Attributes:
         meaning: A few words for `--help`.
         owner: The part of a scene that has it.
-        neutral: The value at which it does nothing, and is fixed unless it is given a prior.
+        neutral: The value at which it does nothing, and is fixed unless it is given a prior. A constant
+            of the optics has none: its value is in `Optics`.
         prior: The default prior, if it is free by default. That of x and y is the window.
+        unknown: If it is a term of the microscope, its prior when the microscope is unknown.
         limits: Where the tuned kernel is computed. Any prior is cut to these.
         coordinate: What the search and the sampler move in: see `bayeslens.likelihood.coordinates`.
         stride: About how far apart neighbouring minima of a fit lie, in that coordinate.
@@ -44,8 +47,9 @@ class Parameter:
     owner: Literal["sphere", "microscope"]
     neutral: float | None = None
     prior: Callable[[Optics], Spec] | None = None
+    unknown: Spec | None = None
     limits: tuple[float, float] = (-math.inf, math.inf)
-    coordinate: Literal["linear", "log", "log above the medium"] = "linear"
+    coordinate: Literal["linear", "log", "log above the medium", "asinh", "on the camera"] = "linear"
     stride: float = math.inf
     lens_only: bool = False
 
@@ -56,8 +60,8 @@ def _any_aperture(optics: Optics) -> Spec:
 
 
 _DECLARED = (
-    Parameter(name="x", unit="µm", meaning="column × pixel size", owner="sphere"),
-    Parameter(name="y", unit="µm", meaning="row × pixel size", owner="sphere"),
+    Parameter(name="x", unit="µm", meaning="column × pixel size", owner="sphere", coordinate="on the camera"),
+    Parameter(name="y", unit="µm", meaning="row × pixel size", owner="sphere", coordinate="on the camera"),
     Parameter(
         name="z",
         unit="µm",
@@ -111,6 +115,7 @@ _DECLARED = (
         meaning="spherical aberration",
         owner="microscope",
         neutral=0.0,
+        unknown=_from_scipy("norm", 0.0, 150.0),
         limits=(-1000.0, 1000.0),
         stride=20.0,
         lens_only=True,
@@ -122,9 +127,76 @@ _DECLARED = (
         neutral=0.0,
         limits=(0.0, 10.0),
     ),
+    Parameter(
+        name="secondary_aberration",
+        unit="rad",
+        meaning="spherical aberration of the next order",
+        owner="microscope",
+        neutral=0.0,
+        unknown=_from_scipy("norm", 0.0, 200.0),
+        limits=(-1000.0, 1000.0),
+        stride=60.0,
+        lens_only=True,
+    ),
+    Parameter(
+        name="phase",
+        unit="rad",
+        meaning="shifts the scattered wave against the beam",
+        owner="microscope",
+        neutral=0.0,
+        unknown=_from_scipy("norm", 0.1, 0.2),
+        limits=(-math.pi, math.pi),
+        stride=0.3,
+        lens_only=True,
+    ),
+    Parameter(
+        name="apodization",
+        meaning="damps the wide angles, as a blur does",
+        owner="microscope",
+        neutral=0.0,
+        # Its asinh is normal, 0.3 ± 1.3: mostly within a few of 0, with a long tail for a blur.
+        unknown=_from_scipy("johnsonsu", -0.3 / 1.3, 1 / 1.3),
+        limits=(-5.0, 200.0),
+        coordinate="asinh",
+        stride=1.0,
+        lens_only=True,
+    ),
+    Parameter(
+        name="offset",
+        meaning="the share of the background that the camera adds",
+        owner="microscope",
+        neutral=0.0,
+        unknown=_from_scipy("norm", 0.05, 0.1),
+        limits=(-1.0, 0.9),
+        stride=0.1,
+        lens_only=True,
+    ),
+    Parameter(
+        name="soft_edge",
+        unit="rad",
+        meaning="the aperture fades from beta less this to beta plus this",
+        owner="microscope",
+        neutral=0.0,
+        # A sharp edge would send a ripple across the hologram, which no real one that we have shows.
+        unknown=_from_scipy("lognorm", 1.0, 0.0, 0.02),
+        limits=(0.0, 0.2),
+        coordinate="log",
+        stride=1.5,
+        lens_only=True,
+    ),
+    Parameter(name="wavelength", unit="µm", meaning="in vacuum", owner="microscope", limits=WAVELENGTHS),
+    Parameter(name="medium_index", meaning="around the sphere", owner="microscope", limits=MEDIUM_INDICES),
+    Parameter(name="pixel_size", unit="µm", meaning="in the sample", owner="microscope", limits=PIXEL_SIZES),
 )
 
 PARAMETERS = {parameter.name: parameter for parameter in _DECLARED}
+TERMS = tuple(name for name, each in PARAMETERS.items() if each.unknown)
+CONSTANTS = tuple(name for name in PARAMETERS if name in Optics.__dataclass_fields__)
+
+
+def usual_value(name: str, optics: Optics) -> float:
+    """That of a parameter which nobody has mentioned: the optics' own, or the neutral one, or 0."""
+    return getattr(optics, name) if name in CONSTANTS else PARAMETERS[name].neutral or 0.0
 
 
 def parameters_of(model: str) -> tuple[str, ...]:

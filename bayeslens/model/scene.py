@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from bayeslens.model.microscope import Microscope, Pupil
 from bayeslens.model.optics import Optics
-from bayeslens.model.parameters import PARAMETERS
+from bayeslens.model.parameters import usual_value
 from bayeslens.model.scatterer import Sphere
 
 COLUMNS = (*Sphere.NAMES, *Microscope.NAMES)
@@ -20,12 +20,12 @@ class Scenes:
     def __init__(self, table: np.ndarray, optics: Optics) -> None:
         self.table, self.optics = table, optics
         self.sphere = Sphere(table[:, : len(Sphere.NAMES)])
-        self.microscope = Microscope(table[:, len(Sphere.NAMES) :], optics)
+        self.microscope = Microscope(table[:, len(Sphere.NAMES) :])
 
     @classmethod
     def of(cls, optics: Optics, values: Mapping[str, ArrayLike]) -> "Scenes":
-        """From numbers, or arrays of one length, by name. What is left out is neutral, or else 0."""
-        columns = (values.get(name, PARAMETERS[name].neutral or 0.0) for name in COLUMNS)
+        """From numbers, or arrays of one length, by name. What is left out has its usual value."""
+        columns = (values.get(name, usual_value(name, optics)) for name in COLUMNS)
         return cls(np.column_stack(np.broadcast_arrays(*columns)).astype(float), optics)
 
     @classmethod
@@ -46,7 +46,8 @@ class Scenes:
 
     def moved_to(self, centres: np.ndarray) -> "Scenes":
         """A copy with other `centres`."""
-        return self.replace(x=centres[..., 0], y=centres[..., 1])
+        stretch = self.microscope.pixel_size / self.optics.pixel_size
+        return self.replace(x=centres[..., 0] * stretch, y=centres[..., 1] * stretch)
 
     def named(self, names: Iterable[str]) -> dict[str, float]:
         """Some of the first scene's values."""
@@ -55,7 +56,14 @@ class Scenes:
     @property
     def centres(self) -> np.ndarray:
         """Where each hologram's rings are centred on the camera: (column, row) × the optics' pixel size."""
-        return np.column_stack([self.sphere.x, self.sphere.y])
+        shrink = self.optics.pixel_size / self.microscope.pixel_size
+        return np.column_stack([self.sphere.x * shrink, self.sphere.y * shrink])
+
+    @property
+    def zoom(self) -> np.ndarray:
+        """The u = kρ that a pixel spans, over what it would with the optics' own constants."""
+        microscope, optics = self.microscope, self.optics
+        return microscope.wavenumber * microscope.pixel_size / (optics.wavenumber * optics.pixel_size)
 
     @property
     def defocus(self) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayeslens.errors import InputError, one_of
 from bayeslens.model import chebyshev, checks, lens, lensless
-from bayeslens.model.microscope import Pupil
+from bayeslens.model.microscope import Pupil, recorded
 from bayeslens.model.optics import Optics
 from bayeslens.model.parameters import MODELS
 
@@ -27,6 +27,11 @@ def simulate(
     beta: float | None = None,
     aberration: float = 0.0,
     absorption: float = 0.0,
+    secondary_aberration: float = 0.0,
+    phase: float = 0.0,
+    apodization: float = 0.0,
+    offset: float = 0.0,
+    soft_edge: float = 0.0,
     model: str = "lens",
 ) -> np.ndarray:
     """The hologram of a sphere, free of noise and normalised so that the illumination alone gives 1.
@@ -42,10 +47,15 @@ def simulate(
         alpha: The factor that rescales the scattered field.
         beta: The half-angle that the lens accepts, radians. By default it is the angle of
             `optics.numerical_aperture`, or 0.8 if that is unknown.
-        aberration: Adds the phase aberration × (1 − cos θ)² on the pupil, radians.
+        aberration: Adds the phase aberration × t² on the pupil, where t = 1 − cos θ; radians.
         absorption: The imaginary part of the sphere's refractive index.
-        model: "lens", "lensless" or "lensless-far". The last two have no beta or aberration, and need
-            z > radius.
+        secondary_aberration: Adds the phase secondary_aberration × t³, radians.
+        phase: Adds a phase that is the same across the pupil, radians.
+        apodization: Multiplies the pupil by exp(−apodization × t).
+        offset: The camera records offset + (1 − offset) × the intensity.
+        soft_edge: The aperture fades between beta less this and beta plus this, radians.
+        model: "lens", "lensless" or "lensless-far". The last two have no beta and none of the microscope's
+            terms, and need z > radius.
 
     Returns:
         A float64 array of `shape`.
@@ -54,13 +64,20 @@ def simulate(
     across, down = checks.pixel_offsets(optics, shape, x, y)
     v = checks.scaled_height(optics, z)
     size, relative_index = checks.scaled_sphere(optics, radius, index, absorption)
-    alpha, aberration = checks.alpha_and_aberration(alpha, aberration)
+    terms = checks.checked_terms(
+        aberration=aberration,
+        secondary_aberration=secondary_aberration,
+        phase=phase,
+        apodization=apodization,
+        soft_edge=soft_edge,
+    )
+    alpha, offset = checks.checked_terms(alpha=alpha, offset=offset).values()
 
     if model == "lens":
-        pupil = Pupil.of(beta=checks.acceptance_angle(optics, beta), defocus=v, aberration=aberration)
+        pupil = Pupil.of(beta=checks.acceptance_angle(optics, beta), defocus=v, **terms)
         field, finest = partial(lens.scattered_field, pupil=pupil), chebyshev.WIDTH
     else:
-        _check_lensless(model, z, radius, beta, aberration)
+        _check_lensless(model, z, radius, beta, terms | {"offset": offset})
         # Just under a sphere, its field varies over distances as short as its height.
         field, finest = partial(lensless.scattered_field, v=v, far=model == "lensless-far"), v
 
@@ -70,28 +87,34 @@ def simulate(
         math.hypot(abs(across).max(), abs(down).max()),
         finest=finest,
     )
-    return _render(interpolated, alpha, across, down, optics.polarization)
+    return _render(interpolated, alpha, offset, across, down, optics.polarization)
 
 
-def _check_lensless(model: str, z: float, radius: float, beta: float | None, aberration: float) -> None:
+def _check_lensless(model: str, z: float, radius: float, beta: float | None, terms: dict[str, float]) -> None:
     if z <= radius:
         raise InputError(
             f"The {model} model holds only for a sphere wholly above the focal plane, and z = {z:g} µm is "
             f"not above the radius, {radius:g} µm. Use the lens model, which holds at any z."
         )
-    if beta is not None or aberration != 0:
-        name = "aberration" if beta is None else "beta"
+    for name in ["beta"] * (beta is not None) + [name for name, value in terms.items() if value]:
         raise InputError(f"The {model} model has no {name}. Leave it out, or use the lens model.")
 
 
 def _render(
-    field: chebyshev.RadialFields, alpha: float, across: np.ndarray, down: np.ndarray, polarization: float
+    field: chebyshev.RadialFields,
+    alpha: float,
+    offset: float,
+    across: np.ndarray,
+    down: np.ndarray,
+    polarization: float,
 ) -> np.ndarray:
     """Eq. 13 at every pixel, a few rows at a time so that only the image itself takes memory."""
     image = np.empty((len(down), len(across)))
     step = _PIXELS_AT_ONCE // len(across)
     for start in range(0, len(down), step):
-        offset = ((across + 1j * down[start : start + step, None]) * np.exp(-1j * polarization)).ravel()
-        mean, twofold = lens.intensity_profiles(field(abs(offset)), alpha)
-        image[start : start + step] = (mean + twofold * np.cos(2 * np.angle(offset))).reshape(-1, len(across))
+        place = ((across + 1j * down[start : start + step, None]) * np.exp(-1j * polarization)).ravel()
+        mean, twofold = lens.intensity_profiles(field(abs(place)), alpha)
+        image[start : start + step] = recorded(mean + twofold * np.cos(2 * np.angle(place)), offset).reshape(
+            -1, len(across)
+        )
     return image

@@ -1,14 +1,13 @@
 """Everything that is worked out from a Record, each part once and only when it is needed."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from bayeslens.likelihood.priors import Prior, Priors
-from bayeslens.likelihood.specs import Stored
-from bayeslens.model.parameters import PARAMETERS
+from bayeslens.model.parameters import CONSTANTS, PARAMETERS
 from bayeslens.report import diagnostics
 from bayeslens.report.edges import Edge, find_edge
 from bayeslens.report.modes import find_modes
@@ -65,8 +64,8 @@ class Analysis:
     @cached_property
     def priors(self) -> dict[str, Prior]:
         """Of the free parameters, as the sampler had them."""
-        stored = {name: Stored(spec) for name, spec in self.record.priors.items()}
-        return Priors(stored, self.record.hologram, self.record.model).free
+        record = self.record
+        return Priors.restored(record.priors, record.terms, record.hologram, record.model).free
 
     @cached_property
     def edges(self) -> dict[str, Edge]:
@@ -93,7 +92,10 @@ class Analysis:
         """Every parameter at the draw of highest likelihood, or before any draw, at the search's best fit."""
         if not len(self.pooled):
             return self.record.fit.best
-        return self.fixed | self._by_name(self.pooled[self.record.log_likelihood.argmax()])
+        record = self.record
+        best = np.unravel_index(record.log_likelihood.argmax(), record.log_likelihood.shape)
+        terms = dict(zip(record.terms, record.term_draws[best].tolist(), strict=True))
+        return self.fixed | self._by_name(record.draws[best]) | terms
 
     @cached_property
     def best_image(self) -> np.ndarray:
@@ -101,9 +103,10 @@ class Analysis:
         from bayeslens.model.simulation import simulate
 
         hologram, sphere = self.record.hologram, dict(self.best)
+        optics = replace(hologram.optics, **{name: sphere.pop(name) for name in CONSTANTS if name in sphere})
         for name, start in zip("xy", hologram.origin, strict=True):
-            sphere[name] -= start * hologram.optics.pixel_size
-        return simulate(hologram.optics, hologram.image.shape, model=self.record.model, **sphere)
+            sphere[name] -= start * optics.pixel_size
+        return simulate(optics, hologram.image.shape, model=self.record.model, **sphere)
 
     @cached_property
     def data(self) -> np.ma.MaskedArray:

@@ -2,20 +2,23 @@
 
 import dataclasses
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from bayeslens.likelihood.specs import Stored
-from bayeslens.likelihood.target import Setting, Target
+from bayeslens.format1 import target as format1
+from bayeslens.likelihood.priors import Priors
+from bayeslens.likelihood.problem import Problem
+from bayeslens.likelihood.target import Target, rebuild
 from bayeslens.report import diagnostics
 from bayeslens.run.options import Options
-from bayeslens.run.posterior import pose
 from bayeslens.sampler.mixture import Mixture
+from bayeslens.sampler.proposal import Proposal, Ridge
 from bayeslens.sampler.schedule import ENSEMBLES, Sampler
 from bayeslens.sampler.state import State
 from bayeslens.search.fit import Fit
 from bayeslens.search.survey import Survey
-from bayeslens.storage.record import Record
+from bayeslens.storage.record import FORMAT_VERSION, Record
 
 # The numbers of draws at which convergence is checked. The last is the cap. They do not depend on when a
 # run was stopped, so a resumed run ends where an unbroken one does.
@@ -37,24 +40,29 @@ class Job:
 
     @classmethod
     def start(cls, survey: Survey, options: Options) -> "Job":
-        modes = Mixture(survey.weights, survey.means, survey.covariances)
-        return cls(
-            survey.target,
-            survey.fit,
-            options,
-            _sampler(survey.target, options).start(modes, options.walkers, survey.has_rivals),
+        ridges = (
+            Ridge.through(Mixture(each.weights, each.means, each.covariances), each.floor, each.scales)
+            for each in survey.ridges
         )
+        sampler, modes = _sampler(survey.target, options), Proposal(tuple(ridges))
+        state = sampler.start(modes, options.walkers, survey.has_rivals, hurry=survey.fit.no_sphere)
+        return cls(survey.target, survey.fit, options, state)
 
     @classmethod
     def resume(cls, record: Record, options: Options) -> "Job":
-        priors = {name: Stored(spec) for name, spec in record.priors.items()}
-        problem = pose(record.hologram, priors, record.model, record.noise)
-        setting = Setting(**{name: array[()] for name, array in record.likelihood_state.items()})  # type: ignore[arg-type]
+        priors = Priors.restored(record.priors, record.terms, record.hologram, record.model)
+        problem = Problem(record.hologram, priors, record.model, record.noise)
+        stored: dict[str, Any] = {name: array[()] for name, array in record.likelihood_state.items()}
+        target = (
+            format1.build(problem, format1.Setting(**stored))
+            if record.began_with == 1
+            else rebuild(problem, stored)
+        )
         # The draws so far are kept as the record has them, so here they only hold their places.
-        places = np.zeros((*record.draws.shape[:2], len(record.names) + 2))
+        places = np.zeros((*record.draws.shape[:2], len(priors.names) + 2))
         extended = bool(record.sampler_state["extended"]) or record.options["draws"] is not None
         state = State.from_arrays(record.sampler_state, places)
-        return cls(Target(problem, setting), record.fit, options, state, extended, record)
+        return cls(target, record.fit, options, state, extended, record)
 
     @property
     def goal(self) -> int:
@@ -71,7 +79,7 @@ class Job:
             return False
         if self.options.draws or self.fit.no_sphere or state.draws >= CHECKS[-1]:
             return True
-        return diagnostics.converged(self._kept()[0])
+        return diagnostics.converged(self._kept()[0][..., : len(self.target.problem.priors.shown)])
 
     def advance(self) -> None:
         sampler, state = _sampler(self.target, self.options), self.state
@@ -87,19 +95,24 @@ class Job:
 
     def record(self) -> Record:
         problem, (draws, log_likelihood, log_prior) = self.target.problem, self._kept()
+        shown = len(problem.priors.shown)
         return Record(
             hologram=problem.hologram,
             model=problem.model,
             noise=problem.noise,
             priors=problem.priors.specs,
-            names=problem.priors.names,
-            draws=draws,
+            microscope=problem.microscope,
+            names=problem.priors.shown,
+            terms=problem.priors.hidden,
+            draws=draws[..., :shown],
+            term_draws=draws[..., shown:],
             log_likelihood=log_likelihood,
             log_prior=log_prior,
             ensemble=np.repeat(np.arange(ENSEMBLES), self.options.walkers),
             options=dataclasses.asdict(self.options),
             fit=self.fit,
-            likelihood_state={name: np.asarray(value) for name, value in vars(self.target.setting).items()},
+            likelihood_state={name: np.asarray(value) for name, value in self.target.state.items()},
+            began_with=1 if isinstance(self.target, format1.OneSided) else FORMAT_VERSION,
             sampler_state=self.state.to_arrays() | {"extended": np.array(self.extended)},
         )
 
@@ -112,7 +125,7 @@ class Job:
         if earlier := self.earlier:
             old = np.s_[:, : earlier.draws.shape[1]]
             theta[old], log_likelihood[old], log_prior[old] = (
-                earlier.draws,
+                np.concatenate([earlier.draws, earlier.term_draws], axis=-1),
                 earlier.log_likelihood,
                 earlier.log_prior,
             )

@@ -25,6 +25,7 @@ class Options:
 
 def check_options(
     dimensions: int,
+    terms: int = 0,
     *,
     seed: int | None = None,
     draws: int | None = None,
@@ -32,7 +33,7 @@ def check_options(
     walkers: int | None = None,
     temperatures: int | None = None,
 ) -> Options:
-    """For a posterior of so many free parameters."""
+    """For a posterior of so many free parameters, beside the microscope's `terms` that are integrated out."""
     engine = one_of("engine", engine, ENGINES)
     seed = secrets.randbits(32) if seed is None else whole_number("seed", seed, 0, 2**128)
     fewest = 2 * dimensions  # so that each half of an ensemble can guide the other
@@ -43,6 +44,8 @@ def check_options(
         raise InputError(f"walkers must be at least {fewest}, twice the free parameters, not {walkers}.")
     if walkers % 2:
         raise InputError(f"walkers must be even, since each half moves by the other, not {walkers}.")
+    if engine == "ptemcee":  # which has no jumps, so its walkers must span the terms too
+        walkers = max(walkers, 2 * (dimensions + terms))
     if draws is not None:
         draws = whole_number("draws", draws, 1, min(MAX_DRAWS, MAX_KEPT // walkers))
     if temperatures is not None:

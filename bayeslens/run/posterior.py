@@ -8,12 +8,15 @@ from numpy.typing import ArrayLike
 
 from bayeslens.compiling import one_blas_thread
 from bayeslens.errors import InputError, one_of
+from bayeslens.format1 import survey as format1
 from bayeslens.images.hologram import Hologram
 from bayeslens.likelihood.priors import Priors
 from bayeslens.likelihood.problem import Problem
-from bayeslens.model.parameters import MODELS
+from bayeslens.model.parameters import MICROSCOPES, MODELS
 from bayeslens.search.fit import Fit
+from bayeslens.search.marginal import Marginal
 from bayeslens.search.survey import Survey, survey
+from bayeslens.storage.record import FORMAT_VERSION
 
 NOISES = ("correlated", "white")
 
@@ -21,16 +24,20 @@ NOISES = ("correlated", "white")
 class Posterior:
     """A sphere's parameters, given a hologram.
 
-    The first call of `log_likelihood`, or of `bayeslens.sample`, searches for the best fit and learns the
-    noise from its residual. That takes about a second and uses no random seed; from then on the density
+    The first call of `log_likelihood`, or of `bayeslens.sample`, learns the noise and searches for the best
+    fit. That takes a few seconds and uses no random seed; from then on the density
     is fixed.
 
     Args:
         hologram: The pixels to fit.
         priors: By parameter: a frozen continuous `scipy.stats` distribution, a (low, high) pair, or a number,
-            which fixes it. The others have wide defaults, but `aberration` and `absorption` are fixed at 0.
+            which fixes it. The others have wide defaults, but `absorption` is fixed at 0, the microscope's
+            terms are as `microscope` says, and `wavelength`, `medium_index` and `pixel_size` are exact.
         model: "lens", "lensless" or "lensless-far".
         noise: "correlated", learned from the hologram, or "white", as in Leahy et al. (2020).
+        microscope: "unknown" integrates out the terms by which a real microscope differs from the paper's
+            lens, and "ideal" sets them to 0. A term that is given a prior is a parameter like any other.
+            The lensless models have none.
     """
 
     def __init__(
@@ -40,34 +47,45 @@ class Posterior:
         priors: Mapping[str, Any] | None = None,
         model: str = "lens",
         noise: str = "correlated",
+        microscope: str = "unknown",
     ) -> None:
-        self._problem = pose(hologram, priors, model, noise)
+        self._problem = pose(hologram, priors, model, noise, microscope)
         self._survey: Survey | None = None
+        self._marginal: Marginal | None = None
 
     @property
     def names(self) -> tuple[str, ...]:
         """The free parameters, in the order of the columns of `theta`."""
-        return self._problem.priors.names
+        return self._problem.priors.shown
 
     def log_prior(self, theta: ArrayLike) -> np.ndarray:
-        """(n, len(names)) → (n,), and −∞ outside the priors. One row alone gives one number."""
+        """The log-prior of each row of `theta` (n, len(names)), and −∞ outside the priors."""
         rows = self._rows(theta)
         return self._problem.priors.log_density(rows).reshape(np.shape(theta)[:-1])[()]
 
     def log_likelihood(self, theta: ArrayLike) -> np.ndarray:
-        """(n, len(names)) → (n,), with the levels of illumination and noise integrated out.
+        """The log-density of the pixels, given each row of `theta` (n, len(names)).
 
+        The levels of illumination and noise are integrated out, and so are an unknown microscope's terms.
         It is −∞, and costs nothing, where the model cannot be computed, as for a negative radius.
         """
         rows, priors = self._rows(theta), self._problem.priors
         possible = priors.computable(rows)
         values = np.full(len(rows), -np.inf)
-        values[possible] = survey_of(self).target.likelihood(priors.scenes(rows[possible]))
+        values[possible] = self._likelihood(rows[possible])
         return values.reshape(np.shape(theta)[:-1])[()]
+
+    def _likelihood(self, rows: np.ndarray) -> np.ndarray:
+        found, priors = survey_of(self), self._problem.priors
+        if not priors.hidden:
+            return found.target.likelihood(priors.scenes(rows))
+        self._marginal = self._marginal or Marginal(found.target, found.whole)
+        return self._marginal(rows)
 
     def __repr__(self) -> str:
         problem = self._problem
-        return f"<Posterior of {', '.join(self.names)}: {problem.model} model, {problem.noise} noise>"
+        kinds = f"{problem.model} model, {problem.noise} noise, {problem.microscope} microscope"
+        return f"<Posterior of {', '.join(self.names)}: {kinds}>"
 
     def _rows(self, theta: ArrayLike) -> np.ndarray:
         array = np.asarray(theta, float)
@@ -78,7 +96,9 @@ class Posterior:
         return array.reshape(-1, len(self.names))
 
 
-def pose(hologram: Hologram, priors: Mapping[str, Any] | None, model: str, noise: str) -> Problem:
+def pose(
+    hologram: Hologram, priors: Mapping[str, Any] | None, model: str, noise: str, microscope: str
+) -> Problem:
     """Check what the user gave."""
     if not isinstance(hologram, Hologram):
         raise InputError(
@@ -86,15 +106,17 @@ def pose(hologram: Hologram, priors: Mapping[str, Any] | None, model: str, noise
             "bayeslens.load_hologram(path, optics) or bayeslens.Hologram(image, optics)."
         )
     model, noise = one_of("model", model, MODELS), one_of("noise", noise, NOISES)
-    return Problem(hologram, Priors(priors, hologram, model), model, noise)
+    microscope = one_of("microscope", microscope, MICROSCOPES)
+    return Problem(hologram, Priors(priors, hologram, model, microscope), model, noise)
 
 
-def survey_of(posterior: Posterior, earlier: Fit | None = None) -> Survey:
+def survey_of(posterior: Posterior, earlier: Fit | None = None, began_with: int = FORMAT_VERSION) -> Survey:
     """The posterior's survey, made on first use.
 
     `earlier` is the `Record.fit` of the same sphere in another frame. It only shortens the search.
+    `began_with` is the format of the stored run that this frame belongs to.
     """
     if posterior._survey is None:
         with one_blas_thread():
-            posterior._survey = survey(posterior._problem, earlier)
+            posterior._survey = (format1.survey if began_with == 1 else survey)(posterior._problem, earlier)
     return posterior._survey

@@ -54,6 +54,7 @@ def sample(
         )
     options = check_options(
         len(posterior.names),
+        len(posterior._problem.priors.hidden),
         seed=seed,
         draws=draws,
         engine=engine,
@@ -83,7 +84,7 @@ def resume(path: PathLike, *, draws: int | None = None, progress: bool = True) -
         if draws is None and wanted and stored < wanted:
             draws = wanted
         chosen: dict[str, Any] = record.options | {"draws": draws}
-        options = check_options(len(record.names), **chosen)
+        options = check_options(len(record.names), len(record.terms), **chosen)
         if stored >= options.draws if options.draws else (wanted and Result(record).converged):
             return Result(record)
         with _working("resuming", progress) as bar:

@@ -4,25 +4,25 @@ import numpy as np
 from emcee import moves
 
 from bayeslens.sampler import ladder
-from bayeslens.sampler.mixture import Mixture
+from bayeslens.sampler.proposal import Proposal
+from bayeslens.sampler.state import State
 from bayeslens.sampler.walkers import Density, Walkers, evaluate, tempered
 
-JUMPS = 4  # in a sweep
 
-
-def sweep(
-    density: Density, walkers: Walkers, proposal: Mixture, bits: np.random.PCG64, time: int, adapt: bool
-) -> Walkers:
-    """Move every walker by one of emcee's moves and by `JUMPS` jumps, then swap between temperatures."""
+def sweep(density: Density, state: State, bits: np.random.PCG64) -> Walkers:
+    """Move every walker by one of emcee's moves and by its jumps, then swap between temperatures."""
+    walkers, time = state.walkers, state.sweep
     random, values = np.random.Generator(bits), walkers.values.copy()
     # emcee's DESnookerMove and GaussianMove are left out: the first does not keep a normal distribution.
     move = moves.StretchMove() if time % 4 == 3 else moves.DEMove(sigma=0.2)
     _ensemble_move(density, values, walkers.coldness, move, bits)
-    _jumps(density, values, walkers.coldness, proposal, random)
+    _jumps(density, values, walkers.coldness, state.proposal, state.jumps, random)
     if values.shape[1] == 1:
         return Walkers(values, walkers.coldness)
     rates = ladder.swap(values, walkers.coldness, random)
-    return Walkers(values, ladder.adapt(walkers.coldness, rates, time) if adapt else walkers.coldness)
+    return Walkers(
+        values, ladder.adapt(walkers.coldness, rates, time) if not state.thin else walkers.coldness
+    )
 
 
 def _ensemble_move(
@@ -45,10 +45,15 @@ def _ensemble_move(
 
 
 def _jumps(
-    density: Density, values: np.ndarray, coldness: np.ndarray, proposal: Mixture, random: np.random.Generator
+    density: Density,
+    values: np.ndarray,
+    coldness: np.ndarray,
+    proposal: Proposal,
+    count: int,
+    random: np.random.Generator,
 ) -> None:
     """Independence Metropolis-Hastings, in place. No proposal depends on a walker, so all make one batch."""
-    heats = np.broadcast_to(coldness[..., None], (JUMPS, *values.shape[:-1]))
+    heats = np.broadcast_to(coldness[..., None], (count, *values.shape[:-1]))
     offers = np.concatenate([values[None], evaluate(density, proposal.draw(random, heats))])
     ratios = tempered(offers, coldness) - proposal.log_density(offers[..., :-2], heats[0])
     current = ratios[0]

@@ -1,4 +1,4 @@
-"""A mixture of Student's t distributions: the proposal that jumps across the whole posterior in one step."""
+"""A mixture of Student's t distributions, and how it is fitted to draws."""
 
 import functools
 from dataclasses import dataclass
@@ -8,7 +8,8 @@ import numpy as np
 FREEDOM = 12.0
 MOST_COMPONENTS = 48
 INERTIA = 30.0  # a component's old shape counts as this many draws when it is fitted again
-SPLIT_ABOVE = 200  # draws
+FEWEST = 2.0  # draws for each dimension, with fewer of which a component is dropped
+SPLIT_ABOVE = 4  # draws, for each entry of a scale matrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +51,7 @@ class Mixture:
             )
             scales = squares / total[:, None, None] - _outer(means)
             scales += 1e-9 * scales * np.eye(points.shape[1])
-            busy = counts > 0.5
+            busy = counts >= min(FEWEST * points.shape[1], counts.max())
             mixture = Mixture(
                 counts[busy] / counts[busy].sum(), means[busy] + points.mean(axis=0), scales[busy]
             )
@@ -62,7 +63,7 @@ class Mixture:
         shares = self._shares(points)
         counts = shares.sum(axis=0)
         heavy = counts.argsort()[::-1][
-            : min((counts > SPLIT_ABOVE).sum(), max(MOST_COMPONENTS - len(counts), 0))
+            : min((counts > SPLIT_ABOVE * self.scales[0].size).sum(), max(MOST_COMPONENTS - len(counts), 0))
         ]
         weights, means, scales = self.weights.copy(), self.means.copy(), self.scales.copy()
         for k in heavy:
@@ -74,16 +75,10 @@ class Mixture:
             weights[k] /= 2
             means[k] += step
             scales[k] -= np.outer(step, step)
-        return Mixture(weights, means, scales).joined(
-            Mixture(weights[heavy], 2 * self.means[heavy] - means[heavy], scales[heavy])
-        )
-
-    def joined(self, other: "Mixture") -> "Mixture":
-        """The components of both, with their weights as they are."""
         return Mixture(
-            np.concatenate([self.weights, other.weights]),
-            np.concatenate([self.means, other.means]),
-            np.concatenate([self.scales, other.scales]),
+            np.concatenate([weights, weights[heavy]]),
+            np.concatenate([means, 2 * self.means[heavy] - means[heavy]]),
+            np.concatenate([scales, scales[heavy]]),
         )
 
     def _shares(self, points: np.ndarray) -> np.ndarray:

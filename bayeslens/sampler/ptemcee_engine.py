@@ -3,7 +3,7 @@
 import numpy as np
 import ptemcee
 
-from bayeslens.sampler.mixture import Mixture
+from bayeslens.sampler.state import State
 from bayeslens.sampler.walkers import Density, Walkers, tempered
 
 
@@ -31,10 +31,9 @@ class BatchedSampler(ptemcee.Sampler):
         return log_likelihood.reshape(self.ntemps, -1), log_prior.reshape(self.ntemps, -1)
 
 
-def sweep(
-    density: Density, walkers: Walkers, proposal: Mixture, bits: np.random.PCG64, time: int, adapt: bool
-) -> Walkers:
-    """One step of ptemcee in each ensemble. It has no use for `proposal`."""
+def sweep(density: Density, state: State, bits: np.random.PCG64) -> Walkers:
+    """One step of ptemcee in each ensemble. It has no use for the proposal."""
+    walkers, time, adapt = state.walkers, state.sweep, not state.thin
     values, coldness = walkers.values.copy(), walkers.coldness.copy()
     for ensemble, ladder in zip(values, coldness, strict=True):
         # ptemcee updates through reshaped views, which only contiguous arrays give it.

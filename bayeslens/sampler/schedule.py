@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayeslens.sampler import ladder
-from bayeslens.sampler.mixture import Mixture
+from bayeslens.sampler import importance, ladder
+from bayeslens.sampler.proposal import Proposal
 from bayeslens.sampler.state import State
 from bayeslens.sampler.walkers import Density, Walkers, evaluate
 
@@ -21,7 +21,8 @@ TEMPERATURES = 3  # when the run chooses them itself
 QUICK = 2.0  # an autocorrelation time, in sweeps, that no further fitting would much improve
 SLOW = 4.5  # one above which a single temperature is not enough
 UNCOVERED = 0.004  # the share of draws that the proposal may miss when the warm-up ends
-DEFENCE = 0.05  # of the jumps go back to the first modes, so that none is ever lost
+JUMPS_TAKEN = 3.0  # a walker is offered enough jumps in a sweep to take about this many
+JUMPS = (4, 20)  # but no fewer and no more than these
 FITTED_DRAWS = 6000  # the most that a proposal is fitted to
 
 
@@ -47,16 +48,19 @@ class Sampler:
     engine: str = "emcee"
     temperatures: int | None = None
 
-    def start(self, modes: Mixture, walkers: int, rugged: bool = False) -> State:
+    def start(self, modes: Proposal, walkers: int, rugged: bool = False, hurry: bool = False) -> State:
         """Draw `walkers` for each ensemble from `modes`, whose means must be inside the prior.
 
         `rugged` says that there may be more modes than those, so that the warm-up is tempered from the start.
+        With `hurry`, the modes are taken as they are.
         """
         random = np.random.default_rng([self.seed, 0])
+        fitted, acceptance = (modes, 1.0) if hurry else importance.adapt(self.density, modes, random)
+        jumps = int(np.clip(round(JUMPS_TAKEN / acceptance), *JUMPS))
         values = evaluate(self.density, np.tile(modes.means[0], (ENSEMBLES, 1, walkers, 1)))
         waiting = np.ones(values.shape[:-1], bool)
         for attempt in range(200):  # ever nearer the means, should the prior's walls be close
-            offers = evaluate(self.density, modes.draw(random, np.full(waiting.sum(), 1.2**attempt)))
+            offers = evaluate(self.density, fitted.draw(random, np.full(waiting.sum(), 1.2**attempt)))
             inside = np.isfinite(offers[:, -1])
             values[waiting] = np.where(inside[:, None], offers, values[waiting])
             waiting[waiting.copy()] = ~inside
@@ -64,13 +68,15 @@ class Sampler:
                 break
         cold = Walkers(values, np.ones((ENSEMBLES, 1)))
         tempered = self._with_ladder(cold, slow=rugged)
-        return State(walkers=tempered, modes=modes, fitted=modes, proposal=_defended(modes, modes))
+        return State(
+            walkers=tempered, modes=modes, fitted=fitted, proposal=fitted.defended(modes), jumps=jumps
+        )
 
     def advance(self, state: State, hurry: bool = False) -> State:
         """The state one sweep on. With `hurry`, the warm-up is one stage and the draws are not thinned."""
         sweep = importlib.import_module(f"bayeslens.sampler.{self.engine}_engine").sweep
         bits = np.random.PCG64([self.seed, state.sweep + 1])
-        walkers = sweep(self.density, state.walkers, state.proposal, bits, state.sweep, not state.thin)
+        walkers = sweep(self.density, state, bits)
         elapsed = state.sweep + 1 - state.stage_start
         history = state.history if elapsed % max(state.thin, 1) else (*state.history, walkers.cold)
         state = dataclasses.replace(state, walkers=walkers, sweep=state.sweep + 1, history=history)
@@ -87,7 +93,7 @@ class Sampler:
             state,
             walkers=self._with_ladder(state.walkers, slow=True),
             fitted=fitted,
-            proposal=_defended(fitted, state.modes),
+            proposal=fitted.defended(state.modes),
             stage=max(state.stage + 1, 2),
             stage_start=state.sweep,
             thin=0,
@@ -104,10 +110,12 @@ class Sampler:
         if covered and time < QUICK and state.walkers.coldness.shape[1] == (self.temperatures or 1):
             return state.end_warm_up(thin=1)
 
-        points = history[:, history.shape[1] // 4 :, :-2].reshape(-1, history.shape[2] - 2)
+        points = history[:, history.shape[1] // 4 :: max(round(time / 2), 1), :-2].reshape(
+            -1, history.shape[2] - 2
+        )
         fitted = _refitted(state.fitted, points) if self.engine == "emcee" else state.fitted
         state = dataclasses.replace(
-            state, fitted=fitted, proposal=_defended(fitted, state.modes), stage_start=state.sweep
+            state, fitted=fitted, proposal=fitted.defended(state.modes), stage_start=state.sweep
         )
 
         if state.stage + 1 == len(engine.stages) or (state.stage and covered and time < length / 8):
@@ -137,7 +145,7 @@ def autocorrelation_time(chains: np.ndarray) -> float:
     return float((half * means.var(axis=0, ddof=1) / ranks.var(axis=0)).max())
 
 
-def _uncovered(values: np.ndarray, proposal: Mixture) -> float:
+def _uncovered(values: np.ndarray, proposal: Proposal) -> float:
     """The share of draws (..., d + 2) in places that the proposal offers over 20 times too seldom.
 
     Walkers are slow to reach such places, and chains that have not yet reached them agree with each other.
@@ -146,17 +154,5 @@ def _uncovered(values: np.ndarray, proposal: Mixture) -> float:
     return float((ratios > np.median(ratios) + 3).mean())
 
 
-def _refitted(mixture: Mixture, points: np.ndarray) -> Mixture:
-    points = points[:: len(points) // FITTED_DRAWS + 1]
-    return mixture.split(points).fitted(points)
-
-
-def _defended(fitted: Mixture, modes: Mixture) -> Mixture:
-    """Add the first modes with their weights evened out, and one wide component for any that lie between."""
-    evened = modes.weights**0.3 / (modes.weights**0.3).sum()
-    offsets = modes.means - evened @ modes.means
-    scale = 2 * np.tensordot(evened, modes.scales, 1) + (offsets.T * evened) @ offsets
-    wide = Mixture(np.array([DEFENCE]), (evened @ modes.means)[None], scale[None])
-    if fitted is modes:
-        return Mixture(modes.weights + DEFENCE * evened, modes.means, modes.scales).joined(wide)
-    return fitted.joined(Mixture(DEFENCE * evened, modes.means, modes.scales)).joined(wide)
+def _refitted(proposal: Proposal, points: np.ndarray) -> Proposal:
+    return proposal.fitted(points[:: len(points) // FITTED_DRAWS + 1])

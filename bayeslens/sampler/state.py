@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from bayeslens.sampler.mixture import Mixture
+from bayeslens.sampler.proposal import Proposal
 from bayeslens.sampler.walkers import Walkers
 
-_PARTS = {"walkers": Walkers, "modes": Mixture, "fitted": Mixture, "proposal": Mixture}
-_COUNTS = ("sweep", "stage", "stage_start", "thin")
-_STORED_AS = {"coldness": "betas"}
+_PROPOSALS = ("modes", "fitted", "proposal")
+_COUNTS = ("sweep", "stage", "stage_start", "thin", "jumps")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -27,17 +26,19 @@ class State:
         sweep: How many sweeps have been made.
         stage: Of the warm-up, and `stage_start`, the sweep at which that stage, or the sampling, began.
         thin: Sweeps to a kept draw; 0 during warm-up.
+        jumps: That each walker is offered in a sweep.
         history: The cold walkers (chains, d + 2): after each sweep of the warm-up, then at each kept draw.
     """
 
     walkers: Walkers
-    modes: Mixture
-    fitted: Mixture
-    proposal: Mixture
+    modes: Proposal
+    fitted: Proposal
+    proposal: Proposal
     sweep: int = 0
     stage: int = 0
     stage_start: int = 0
     thin: int = 0
+    jumps: int = 4
     history: tuple[np.ndarray, ...] = ()
 
     @property
@@ -57,21 +58,15 @@ class State:
     def to_arrays(self) -> dict[str, np.ndarray]:
         """All but the kept draws, which the caller stores in its own terms."""
         arrays = {name: np.array(getattr(self, name)) for name in _COUNTS}
-        for name in _PARTS:
-            part = getattr(self, name)
-            arrays |= {_key(name, field): getattr(part, field.name) for field in dataclasses.fields(part)}
+        arrays |= {"walkers_values": self.walkers.values, "walkers_betas": self.walkers.coldness}
+        for name in _PROPOSALS:
+            arrays |= getattr(self, name).to_arrays(name)
         return arrays if self.thin else arrays | {"warm_up": np.array(self.history)}
 
     @classmethod
     def from_arrays(cls, arrays: dict[str, np.ndarray], kept: np.ndarray) -> "State":
-        parts: dict[str, Any] = {
-            name: kind(*(arrays[_key(name, field)] for field in dataclasses.fields(kind)))
-            for name, kind in _PARTS.items()
-        }
-        parts |= {name: int(arrays[name]) for name in _COUNTS}
+        parts: dict[str, Any] = {name: Proposal.from_arrays(name, arrays) for name in _PROPOSALS}
+        parts["walkers"] = Walkers(arrays["walkers_values"], arrays["walkers_betas"])
+        parts |= {name: int(arrays[name]) for name in _COUNTS if name in arrays}  # format 1 has no jumps
         history = kept.swapaxes(0, 1) if arrays["thin"] else arrays["warm_up"]
         return cls(**parts, history=tuple(history))
-
-
-def _key(part: str, field: dataclasses.Field[Any]) -> str:
-    return f"{part}_{_STORED_AS.get(field.name, field.name)}"

@@ -7,8 +7,10 @@ from scipy import fft
 
 from bayeslens.compiling import compiled
 from bayeslens.likelihood.problem import Problem
+from bayeslens.likelihood.rings import centred
 
 RING = 0.7  # the width of a ring, in pixels
+ELSEWHERE = 2.0  # in u
 LARGEST = 200  # pixels on a side, after binning
 
 
@@ -32,7 +34,10 @@ def find_centre(problem: Problem) -> np.ndarray:
             centre = rival
 
     low, high = np.array([problem.priors.bounds("x"), problem.priors.bounds("y")]).T
-    return np.clip((first + centre * binning) * pixel, low, high)
+    found = centred(problem, (first + centre * binning) * pixel)
+    allowed = np.clip(found, low, high)
+    # The noise is learned about this centre, so the priors move it only if they point somewhere else.
+    return found if hologram.optics.wavenumber * math.dist(found, allowed) < ELSEWHERE else allowed
 
 
 def _most_symmetric(contrast: np.ndarray, near: np.ndarray) -> np.ndarray:

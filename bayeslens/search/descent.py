@@ -3,6 +3,7 @@
 scipy's least squares takes one start at a time, and the kernel is fast only on batches.
 """
 
+import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -28,6 +29,11 @@ class LeastSquares:
     coordinates: Coordinates
     moving: np.ndarray
 
+    def holding(self, *names: str) -> "LeastSquares":
+        """The same, with these coordinates left as they start."""
+        held = np.isin(self.coordinates.names, names)
+        return dataclasses.replace(self, moving=self.moving[~held[self.moving]])
+
     def cost(self, points: np.ndarray, residuals: np.ndarray | None = None) -> np.ndarray:
         residuals = self.residuals(points) if residuals is None else residuals
         prior = (points - self.coordinates.middle) * self.coordinates.pull
@@ -37,15 +43,22 @@ class LeastSquares:
         """(n, moving, m)."""
         steps = np.where(points + STEP > self.coordinates.high, -STEP, STEP)[:, self.moving, None]
         moved = points[:, None] + steps * np.eye(points.shape[1])[self.moving]
-        jacobian = self.residuals(moved.reshape(-1, points.shape[1])).reshape(*moved.shape[:2], -1)
+        jacobian = self.residuals(moved.reshape(-1, points.shape[1])).reshape(
+            *moved.shape[:2], residuals.shape[1]
+        )
         jacobian -= residuals[:, None]
         jacobian /= steps
         return jacobian
 
+    def curvature(self, points: np.ndarray, jacobian: np.ndarray | None = None) -> np.ndarray:
+        """Minus the Hessian of the log-posterior, by Gauss-Newton: (n, moving, moving)."""
+        jacobian = self.jacobian(points, self.residuals(points)) if jacobian is None else jacobian
+        return jacobian @ jacobian.swapaxes(1, 2) + np.diag(self.coordinates.width[self.moving] ** -2.0)
+
     def descend(
         self, starts: np.ndarray, iterations: int, damping: float = 1e-2
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Return where each start ends, and its χ², best first."""
+        """Return where each start ends, and its χ²."""
         low, high = self.coordinates.low, self.coordinates.high
         points = np.clip(starts, low, high)
         residuals = self.residuals(points)
@@ -70,8 +83,7 @@ class LeastSquares:
             active = active[
                 (np.abs(gain) > SETTLED + 1e-5 * (costs[active] - costs.min())) & (dampings[active] < 1e4)
             ]
-        order = costs.argsort(kind="stable")
-        return points[order], costs[order]
+        return points, costs
 
     def _steps(self, points: np.ndarray, residuals: np.ndarray, dampings: np.ndarray) -> np.ndarray:
         """The step of each point under each of its dampings, (n, dampings, moving)."""
@@ -80,7 +92,7 @@ class LeastSquares:
         downhill = (
             -(jacobian @ residuals[..., None])[..., 0] - ((points - box.middle) * box.pull**2)[:, moving]
         )
-        curvature = jacobian @ jacobian.swapaxes(1, 2) + np.diag(box.width[moving] ** -2.0)
+        curvature = self.curvature(points, jacobian)
         walled = np.where(downhill > 0, (points >= box.high)[:, moving], (points <= box.low)[:, moving])
         # A coordinate that presses on a wall is damped to a standstill, so that the others slide along it.
         scale = (dampings[..., None] + 1e12 * walled[:, None]) * np.einsum("nii->ni", curvature)[:, None]

@@ -149,6 +149,7 @@ def _draw_spheres(problem: Problem) -> Scenes:
         "index": priors.quantile("index", shares[:, 1] ** 2),  # most colloids are near the medium's
         "absorption": priors.quantile("absorption", shares[:, 2] ** 3),
         "aberration": np.clip(0, *priors.bounds("aberration")),
+        "soft_edge": priors.quantile("soft_edge", np.array(0.5)),
     }
     return Scenes.of(problem.hologram.optics, values)
 

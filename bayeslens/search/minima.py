@@ -1,60 +1,82 @@
-"""Sets of local minima of a radial fit, and how starts are narrowed down to them."""
+"""Sets of local minima of a fit, and how starts are narrowed down to them."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
+from bayeslens.likelihood.problem import Problem
 from bayeslens.model.parameters import PARAMETERS
-from bayeslens.search.radial import RadialFit
+from bayeslens.search.descent import LeastSquares
 
 WORTH_KEEPING = 30.0  # χ² above the best
+DEFOCUS_STRIDE = 10.0  # between neighbouring minima, in kz
+SAME_MINIMUM = 0.05  # of a stride
+SAME_SPHERE = 0.2
+OTHER_SPHERE = 1.5
+WINNOWING = (2, 4, 16)  # the iterations of each round, of which a third of the starts survive
+
+
+class Fitting(Protocol):
+    """A least-squares problem on the first `count` panels about `centre`."""
+
+    problem: Problem
+    squares: LeastSquares
+    centre: np.ndarray
+    count: int
 
 
 @dataclass(frozen=True)
 class Minima:
-    """Distinct local minima of one `RadialFit`, best first."""
+    """Distinct local minima of one fit, best first."""
 
     points: np.ndarray
     costs: np.ndarray
 
 
-def refit(fit: RadialFit, points: np.ndarray) -> Minima:
+def refit(fit: Fitting, points: np.ndarray) -> Minima:
     """The minima of `fit` nearest to `points`, which may have been found about another centre."""
     scenes = fit.problem.scenes(points).moved_to(fit.centre)
-    return merge(fit, Minima(*fit.squares.descend(fit.problem.points(scenes), 12, damping=1e-4)))
+    return merge(fit.problem, Minima(*fit.squares.descend(fit.problem.points(scenes), 12, damping=1e-4)))
 
 
-def winnow(fit: RadialFit, starts: np.ndarray, keep: int = 6, settle: bool = True) -> Minima:
+def winnow(fit: Fitting, starts: np.ndarray, keep: int = 6, settle: bool = True) -> Minima:
     """Descend from all the starts a little, and from the more promising of them further."""
     points = starts
-    for iterations in (2, 4, 20 if settle else 4):
-        minima = merge(fit, Minima(*fit.squares.descend(points, iterations)))
+    for iterations in WINNOWING if settle else (*WINNOWING[:2], WINNOWING[1]):
+        minima = merge(fit.problem, Minima(*fit.squares.descend(points, iterations)))
         points = minima.points[: max(keep, len(points) // 3)]
     return minima
 
 
-def merge(fit: RadialFit, *groups: Minima) -> Minima:
+def merge(problem: Problem, *groups: Minima) -> Minima:
     """Pool minima, and keep the best of any that are within a small part of a fringe of each other."""
     points = np.vstack([group.points for group in groups])
     costs = np.hstack([group.costs for group in groups])
     order = costs.argsort(kind="stable")
-    points, costs = fit.problem.lifted(points[order]), costs[order]
-    distinct = _first_of_each(20 * points / strides(fit))
+    points, costs = problem.lifted(points[order]), costs[order]
+    distinct = _first_of_each(_in_strides(problem, points, "beta") / SAME_MINIMUM)
     return Minima(points[distinct], costs[distinct])
 
 
-def strides(fit: RadialFit) -> np.ndarray:
+def strides(problem: Problem) -> np.ndarray:
     """About how far apart neighbouring minima lie, in each coordinate."""
-    k = fit.problem.hologram.optics.wavenumber
-    usual = {name: each.stride for name, each in PARAMETERS.items() if each.stride < np.inf} | {"z": 10 / k}
-    widths = zip(fit.problem.priors.names, fit.problem.coordinates.width, strict=True)
-    return np.array([min(usual.get(name, width), 2 * width) for name, width in widths])
+    names = problem.priors.names
+    usual = np.array([PARAMETERS[name].stride for name in names])
+    usual[np.equal(names, "z")] = DEFOCUS_STRIDE / problem.hologram.optics.wavenumber
+    return np.minimum(usual, 2 * problem.coordinates.width)
 
 
-def spheres_among(fit: RadialFit, minima: Minima) -> np.ndarray:
-    """The points of `minima` with only the best tooth of each comb in beta."""
-    others = [name != "beta" for name in fit.problem.priors.names]
-    return minima.points[_first_of_each(5 * (minima.points / strides(fit))[:, others])]
+def spheres_among(problem: Problem, points: np.ndarray, coarse: bool = False) -> np.ndarray:
+    """The first of `points` for each sphere, whatever the microscope."""
+    apart = OTHER_SPHERE if coarse else SAME_SPHERE
+    return points[_first_of_each(_in_strides(problem, points) / apart)]
+
+
+def _in_strides(problem: Problem, points: np.ndarray, *also: str) -> np.ndarray:
+    """The sphere's own coordinates, and `also` those. The microscope's others follow from them."""
+    kept = [PARAMETERS[name].owner == "sphere" or name in also for name in problem.priors.names]
+    return (points / strides(problem))[:, kept]
 
 
 def _first_of_each(scaled: np.ndarray) -> np.ndarray:

@@ -2,28 +2,19 @@
 
 import numpy as np
 
-from bayeslens.likelihood.noise import uncorrelated
 from bayeslens.likelihood.problem import Problem
-from bayeslens.search.comb import scan
 from bayeslens.search.grid import FOCUS, SMALL, Grid
-from bayeslens.search.minima import Minima, merge, refit, strides, winnow
-from bayeslens.search.polish import polish
-from bayeslens.search.radial import RadialFit
-
-INNER = 8  # panels that the first descents use
+from bayeslens.search.minima import Minima, merge, refit, spheres_among, strides, winnow
+from bayeslens.search.radial import INNER, RadialFit
+from bayeslens.search.scans import scan
 
 
 def search(problem: Problem, centre: np.ndarray) -> tuple[RadialFit, Minima]:
     """Search the whole prior, with equal weights, and again and harder for as long as the fit is in doubt."""
-    grid, fit = Grid(problem, centre), inner_fit(problem, centre)
+    grid, fit = Grid(problem, centre), RadialFit(problem, centre)
     minima = _among_small(fit, grid, Minima(np.empty((0, len(problem.priors.names))), np.empty(0)))
     if len(minima.costs) and _in_doubt(fit, minima):
-        # Round a bright, sharp spot, an error of a tenth of a pixel in the centre spoils any fit.
-        centre = problem.scenes(polish(problem, problem.valid, minima.points[0], 2)).centres[0]
-        fit = inner_fit(problem, centre)
-        minima = refit(fit, minima.points[:8])
-        if _in_doubt(fit, minima):
-            minima = _among_small(fit, Grid(problem, centre, effort=4), minima)
+        minima = _among_small(fit, Grid(problem, centre, effort=4), minima)
     if len(minima.costs) and not _in_doubt(fit, minima):
         return fit, minima
 
@@ -31,13 +22,21 @@ def search(problem: Problem, centre: np.ndarray) -> tuple[RadialFit, Minima]:
     starts = problem.points(grid.everywhere(large=True))
     if not len(starts):
         return fit, minima
-    fit = inner_fit(problem, centre, 2 * INNER)
+    fit = RadialFit(problem, centre, 2 * INNER)
     large = winnow(fit, starts)
     if len(minima.costs):
         minima = refit(fit, minima.points[:8])
         if large.costs[0] > 2 * minima.costs[0]:
             return fit, minima
-    return fit, merge(fit, minima, _hop(fit, grid, large))
+    return fit, merge(fit.problem, minima, _hop(fit, grid, large))
+
+
+def promising(fit: RadialFit, minima: Minima) -> np.ndarray:
+    """The best few spheres on each side of the focus."""
+    points = spheres_among(fit.problem, minima.points)
+    above = fit.problem.scenes(points).sphere.z > 0
+    rank = np.where(above, above.cumsum(), (~above).cumsum())
+    return points[rank <= np.where(above == above[0], 8, 4)]
 
 
 def _among_small(fit: RadialFit, grid: Grid, known: Minima) -> Minima:
@@ -45,9 +44,11 @@ def _among_small(fit: RadialFit, grid: Grid, known: Minima) -> Minima:
     starts = grid.everywhere(large=False)
     if not len(starts):
         return known
-    minima = merge(fit, known, winnow(fit, problem.points(starts), settle=False))
+    minima = merge(fit.problem, known, winnow(fit, problem.points(starts), settle=False))
     if near_focus(problem, minima.points[0]) or fit.unexplained(minima.costs[0]) > 0.2:
-        minima = merge(fit, minima, winnow(fit, problem.points(grid.near_focus()), keep=12 * grid.effort))
+        minima = merge(
+            fit.problem, minima, winnow(fit, problem.points(grid.near_focus()), keep=12 * grid.effort)
+        )
     return _hop(fit, grid, minima)
 
 
@@ -66,12 +67,6 @@ def near_focus(problem: Problem, point: np.ndarray) -> bool:
     return abs(problem.scenes(point).defocus[0]) < FOCUS.heights[-1]
 
 
-def inner_fit(problem: Problem, centre: np.ndarray, count: int = INNER) -> RadialFit:
-    """The fit of the inner rings, with equal weights. Its minima are wider than those of the whole window."""
-    whole = problem.raster.panels_for(centre)
-    return RadialFit(problem, uncorrelated(problem.valid), centre, min(whole, count))
-
-
 def _hop(fit: RadialFit, grid: Grid, minima: Minima) -> Minima:
     """Try the best minimum's neighbours and its mirror image, and again from any that is far better."""
     problem = fit.problem
@@ -84,10 +79,10 @@ def _hop(fit: RadialFit, grid: Grid, minima: Minima) -> Minima:
         ]
         if len(mirrors := grid.around(sphere, -1)):
             groups.append(winnow(fit, problem.points(mirrors), keep=3 * grid.effort))
-        minima = merge(fit, *groups)
-        moved = np.abs(minima.points[0] - problem.points(sphere)[0]) / strides(fit)
-        minima = scan(fit, minima)
-        far = (moved[[name != "beta" for name in problem.priors.names]] > 0.2).any()
+        minima = merge(fit.problem, *groups)
+        moved = np.abs(minima.points[0] - problem.points(sphere)[0]) / strides(fit.problem)
+        minima = merge(problem, minima, scan(fit, minima.points[0]))
+        far = (moved[[name in ("z", "radius", "index") for name in problem.priors.names]] > 0.2).any()
         if minima.costs[0] > before - 2 or not far:
             break
     return minima
@@ -100,7 +95,7 @@ def _jolts(fit: RadialFit, point: np.ndarray, attempt: int) -> np.ndarray:
     for scale in (0.25, 0.7, 2.0):
         points = np.tile(point, (48, 1))
         moving = fit.squares.moving
-        points[:, moving] += scale * strides(fit)[moving] * random.standard_normal((48, len(moving)))
+        points[:, moving] += scale * strides(fit.problem)[moving] * random.standard_normal((48, len(moving)))
         points = np.clip(points, fit.problem.coordinates.low, fit.problem.coordinates.high)
         chosen.append(points[fit.squares.cost(points).argsort()[:4]])
     return np.vstack(chosen)

@@ -4,77 +4,79 @@ import math
 
 import numpy as np
 
-from bayeslens.likelihood.noise import Learned, uncorrelated
-from bayeslens.likelihood.pixels import Likelihood
+from bayeslens.likelihood.noise import CorrelatedNoise, Spectrum, WhiteNoise
 from bayeslens.likelihood.problem import Problem
-from bayeslens.model.parameters import parameters_of
-from bayeslens.model.scene import Scenes
-from bayeslens.search.fit import Fit, Mirror, Trail
-from bayeslens.search.mirror import Verdict
+from bayeslens.likelihood.space import RingSpace
+from bayeslens.likelihood.sums import Likelihood
+from bayeslens.search.fit import Fit, Trail
+from bayeslens.search.whole import WholeFit
 
 # The best of all spheres reaches a signal-to-noise ratio of about 5.5 in white noise. Speckle has few
 # independent patches from which to judge its strength, so it needs more.
 LEAST_SIGNIFICANCE = (7.0, 10.0)
+SPECKLED = (2.0, 10.0)  # the noise's greatest power, over its mean, at which those two hold
 # Single real spheres leave up to about 0.07, and touching pairs 0.3 or more.
 MOST_UNEXPLAINED = 0.15
 RING = 2.5  # the width of a ring, in u
+LOBES = 9  # patterns round a ring that are measured, from none
+CORE = 0.7  # the share of the sphere's power that counts as at the sphere
+MARGIN = 3.0  # times the usual residual, beyond which there is structure
 
 
-def describe(problem: Problem, learned: Learned, verdict: Verdict | None, trail: Trail) -> Fit:
-    sphere, names = problem.scenes(learned.point), parameters_of(problem.model)
-    significance, unexplained = (
-        _significance(problem, learned, sphere),
-        _unexplained(problem, learned, sphere),
+def describe(fit: WholeFit, spectrum: Spectrum, trail: Trail) -> Fit:
+    problem, best = fit.problem, fit.problem.scenes(fit.reference)
+    (model,) = problem.kernel.holograms(best)
+    noise = CorrelatedNoise(problem, spectrum)
+    with_sphere, without = Likelihood(problem, problem.kernel, noise).of_images(
+        np.array([model, problem.valid])
     )
-    no_sphere = bool(
-        significance < np.interp(learned.noise.variances.max(initial=1), (2, 10), LEAST_SIGNIFICANCE)
-    )
+    significance = math.sqrt(max(2 * (with_sphere - without), 0))
+    no_sphere = too_faint(significance, spectrum.powers.max())
+    unexplained = structure(problem, fit.centre, model, noise.weights)
     return Fit(
-        best=sphere.named(names),
-        widening=_widening(problem, learned) if problem.noise == "correlated" else {},
+        best=best.named(problem.priors.specs),
+        widening=_widening(fit) if problem.noise == "correlated" else {},
         significance=significance,
         no_sphere=no_sphere,
         unexplained=unexplained,
         misfit=unexplained > MOST_UNEXPLAINED and not no_sphere,
         trail=trail,
-        mirror=Mirror(verdict.mirror.named(names), float(verdict.aberration), bool(verdict.side))
-        if verdict
-        else None,
     )
 
 
-def _widening(problem: Problem, learned: Learned) -> dict[str, float]:
-    white = learned.covariance(problem, uncorrelated(problem.valid))
-    ratios = np.sqrt(np.diag(learned.covariance(problem, learned.noise)) / np.diag(white))
-    return dict(zip(problem.priors.names, ratios.tolist(), strict=True))
+def too_faint(significance: float, speckle: float) -> bool:
+    return bool(significance < np.interp(speckle, SPECKLED, LEAST_SIGNIFICANCE))
 
 
-def _significance(problem: Problem, learned: Learned, sphere: Scenes) -> float:
-    pair = Scenes.joined([sphere, sphere.replace(alpha=0)])
-    with_sphere, without = Likelihood(problem, learned.noise)(pair)
-    return math.sqrt(max(2 * (with_sphere - without), 0))
+def _widening(fit: WholeFit) -> dict[str, float]:
+    problem = fit.problem
+    white = WholeFit(problem, RingSpace(problem, WhiteNoise(problem.valid), fit.centre), fit.reference)
+    ratios = np.sqrt(np.diag(fit.covariance()) / np.diag(white.covariance()))
+    return dict(zip(problem.priors.shown, ratios.tolist(), strict=False))
 
 
-def _unexplained(problem: Problem, learned: Learned, sphere: Scenes) -> float:
-    """The power of the structure left in the residual, as a share of the sphere's own."""
-    across, down = problem.raster.offsets(*sphere.centres[0])
+def structure(problem: Problem, centre: np.ndarray, model: np.ndarray, weights: np.ndarray) -> float:
+    """The power of the structure that `model` leaves in the residual, as a share of the sphere's own."""
+    level = (weights * model) @ problem.data / ((weights * model) @ model)
+    residual = problem.valid * (problem.data / level - model)
+    across, down = problem.raster.offsets(*centre)
     place = (across + 1j * down[:, None]).astype(np.complex64).ravel()
     ring = (np.abs(place) / RING).astype(np.intp)
     counts = np.bincount(ring, problem.valid) + 1e-9
-    signal = np.bincount(ring, problem.valid * (learned.tangents[0] - 1) ** 2) + 1e-30
+    signal = np.bincount(ring, problem.valid * (model - 1) ** 2) + 1e-30
 
     # A cluster or an ellipsoid leaves rings with 2, 3 or 4 lobes, and wrong optics leave plain rings. Noise
     # feeds every number of lobes alike. One lobe is left out, since uneven illumination makes that.
-    powers, wave, turn = [], learned.residual.astype(np.complex64), place / (np.abs(place) + 1e-9)
-    for lobes in range(9):
+    powers, wave, turn = [], residual.astype(np.complex64), place / (np.abs(place) + 1e-9)
+    for lobes in range(LOBES):
         sums = np.bincount(ring, wave.real) ** 2 + np.bincount(ring, wave.imag) ** 2
         powers.append((2 if lobes else 1) * (sums / counts).sum())
         wave *= turn
-    lobed = (max(powers[0], *powers[2:5]) - 3 * np.median(powers[1:])) / signal.sum()
+    lobed = (max(powers[0], *powers[2:5]) - MARGIN * np.median(powers[1:])) / signal.sum()
 
     # Anything else shows as a residual that is far larger at the sphere than away from it.
-    squares = np.bincount(ring, learned.noise.weights * learned.residual**2)
-    inner = signal.cumsum() - signal < 0.7 * signal.sum()
+    squares = np.bincount(ring, weights * residual**2)
+    inner = signal.cumsum() - signal < CORE * signal.sum()
     elsewhere = squares[~inner].sum() / max(counts[~inner].sum(), 1)
-    local = (squares[inner].sum() - 3 * elsewhere * counts[inner].sum()) / signal[inner].sum()
-    return float(max(lobed, local / 3, 0))
+    local = (squares[inner].sum() - MARGIN * elsewhere * counts[inner].sum()) / signal[inner].sum()
+    return float(max(lobed, local / MARGIN, 0))

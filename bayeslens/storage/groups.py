@@ -20,7 +20,7 @@ Group = dict[str, Variable]
 
 
 def arviz_groups(record: Record) -> dict[str, Group]:
-    """The groups `posterior`, `sample_stats` and `observed_data`."""
+    """The groups `posterior`, `sample_stats` and `observed_data`, and `microscope` if it has any terms."""
     chains, draws, _ = record.draws.shape
     index = _coordinates(chain=np.arange(chains), draw=np.arange(draws))
     index["ensemble"] = Variable(("chain",), record.ensemble, {})
@@ -31,12 +31,14 @@ def arviz_groups(record: Record) -> dict[str, Group]:
     hologram = record.hologram
     rows, columns = hologram.image.shape
     left, top = hologram.origin
+    drawn = {"posterior": (record.names, record.draws), "microscope": (record.terms, record.term_draws)}
     parameters = {
-        name: by_draw(record.draws[..., i], units=PARAMETERS[name].unit or "1")
-        for i, name in enumerate(record.names)
+        group: index
+        | {name: by_draw(values[..., i], units=PARAMETERS[name].unit or "1") for i, name in enumerate(names)}
+        for group, (names, values) in drawn.items()
+        if names
     }
-    return {
-        "posterior": index | parameters,
+    return parameters | {
         "sample_stats": {
             **index,
             "lp": by_draw(record.log_likelihood + record.log_prior),

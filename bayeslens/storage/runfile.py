@@ -20,11 +20,10 @@ from bayeslens.model.optics import Optics
 from bayeslens.search.fit import Fit
 from bayeslens.storage import atomic
 from bayeslens.storage.groups import Group, Variable, arviz_groups
-from bayeslens.storage.record import Record
+from bayeslens.storage.record import FORMAT_VERSION, Record
 
-FORMAT_VERSION = 1
-
-_JSON_FIELDS = ("names", "priors", "options", "fit")
+_JSON_FIELDS = ("names", "terms", "priors", "options", "fit")
+_FORMAT_1 = {"microscope": "ideal", "terms": "[]", "began_with": 1}  # what it leaves unsaid
 _STATE_FIELDS = ("likelihood_state", "sampler_state")
 _HOLOGRAM_FIELDS = ("origin", "center", "saturated", "neighbors", "source", "notes")
 _PACKAGES = ("numpy", "scipy", "numba", "emcee", "ptemcee", "arviz", "h5py")
@@ -82,6 +81,8 @@ def _attributes(record: Record) -> dict[str, object]:
         "format_version": FORMAT_VERSION,
         "model": record.model,
         "noise": record.noise,
+        "microscope": record.microscope,
+        "began_with": record.began_with,
         **{
             name: json.dumps(value, default=lambda array: array.tolist()) for name, value in documents.items()
         },
@@ -145,8 +146,19 @@ def _check_format(file: h5py.File, path: str | os.PathLike[str]) -> None:
 def _read_record(file: h5py.File) -> Record:
     from bayeslens.images.hologram import restore  # late, so that a wrong file is refused at once
 
-    fields = {field: json.loads(file.attrs[field]) for field in (*_JSON_FIELDS, "versions")}
-    fields["names"], fields["fit"] = tuple(fields["names"]), Fit.from_json(fields["fit"])
+    attributes: dict[str, Any] = (_FORMAT_1 if file.attrs["format_version"] == 1 else {}) | dict(file.attrs)
+    fields = {field: json.loads(attributes[field]) for field in (*_JSON_FIELDS, "versions")}
+    fields |= {
+        "names": tuple(fields["names"]),
+        "terms": tuple(fields["terms"]),
+        "fit": Fit.from_json(fields["fit"]),
+    }
+    columns = [file["posterior"][name] for name in fields["names"]] + [
+        file["microscope"][name] for name in fields["terms"]
+    ]
+    draws, term_draws = np.split(
+        np.stack([_array(each) for each in columns], axis=-1), [len(fields["names"])], axis=-1
+    )
     for field in _STATE_FIELDS:
         fields[field] = {
             unquote(name): _array(item) for name, item in file[field].items() if not item.is_scale
@@ -162,7 +174,10 @@ def _read_record(file: h5py.File) -> Record:
         hologram=hologram,
         model=file.attrs["model"],
         noise=file.attrs["noise"],
-        draws=np.stack([_array(file["posterior"][name]) for name in fields["names"]], axis=-1),
+        microscope=attributes["microscope"],
+        began_with=int(attributes["began_with"]),
+        draws=draws,
+        term_draws=term_draws,
         log_likelihood=_array(file["sample_stats/total_log_likelihood"]),
         log_prior=_array(file["sample_stats/log_prior"]),
         ensemble=_array(file["posterior/ensemble"]),

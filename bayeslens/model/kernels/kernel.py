@@ -6,6 +6,7 @@ import numpy as np
 
 from bayeslens.model.kernels import lens_kernel, lensless_kernel, panels
 from bayeslens.model.kernels.raster import Raster
+from bayeslens.model.microscope import recorded
 from bayeslens.model.scene import Scenes
 
 
@@ -18,13 +19,29 @@ class Kernel:
 
     def profiles(self, scenes: Scenes, count: int, precision: type = np.float64) -> np.ndarray:
         """The radial profiles on the first `count` panels, (n, count, 2, NODES)."""
+        zoom = scenes.zoom
+        if (zoom == 1).all():
+            profiles = self._intensities(scenes, count, precision)
+        else:
+            wider = self._intensities(scenes, panels.count(count * panels.WIDTH * zoom.max()), precision)
+            profiles = panels.zoomed(wider, zoom, count)
+        if (offset := scenes.microscope.offset[:, None, None]).any():
+            profiles[:, :, 0] = recorded(profiles[:, :, 0], offset)
+            profiles[:, :, 1] *= 1 - offset
+        return profiles
+
+    def _intensities(self, scenes: Scenes, count: int, precision: type) -> np.ndarray:
+        """Eq. 13 or Eq. 1, in each scene's own u."""
         if self.model == "lens":
             return lens_kernel.profiles(scenes, count, precision)
         far = self.model == "lensless-far"
         flat = lensless_kernel.profiles(scenes, panels.nodes(count), far)
         return np.ascontiguousarray(flat.reshape(-1, 2, count, panels.NODES).swapaxes(1, 2))
 
+    def covering(self, scenes: Scenes) -> np.ndarray:
+        """The profiles on as many panels as reach every pixel."""
+        return self.profiles(scenes, self.raster.panels_for(scenes.centres))
+
     def holograms(self, scenes: Scenes) -> np.ndarray:
         """The window's pixels, (n, rows × columns)."""
-        centres = scenes.centres
-        return self.raster.render(self.profiles(scenes, self.raster.panels_for(centres)), centres)
+        return self.raster.render(self.covering(scenes), scenes.centres)

@@ -1,6 +1,6 @@
 """The lens model for a batch of spheres at once: Eqs. 9, 10 and 13 as two matrix products.
 
-The quadrature's nodes in θ are fixed, and only its weights know where β cuts the pupil. So J0(u sin θ),
+The quadrature's nodes in θ are fixed, and only its weights know where the pupil ends. So J0(u sin θ),
 J2(u sin θ) and Mie's angular functions depend on no parameter, and are computed once.
 `bayeslens.model.lens` is the plain version that this one is tested against.
 """
@@ -16,19 +16,22 @@ from scipy import special
 from bayeslens.compiling import compiled
 from bayeslens.model import mie
 from bayeslens.model.kernels import panels
-from bayeslens.model.microscope import Pupil, aplanatic
+from bayeslens.model.microscope import Pupil, aplanatic, fading
 from bayeslens.model.scene import Scenes
 
 ORDER = 32  # nodes in a panel of θ
 PHASE = 46.0  # the most radians that the integrand may turn through in one such panel
 
 _POINTS, _WEIGHTS = legendre.leggauss(ORDER)
-# Times the Legendre polynomials at t, this gives the weights that integrate a panel from −1 only to t.
-_PARTIAL_WEIGHTS = legendre.legint(np.linalg.inv(legendre.legvander(_POINTS, ORDER - 1)), lbnd=-1)
+# From the Legendre moments of any weight over a panel, to the nodes' weights that integrate under it.
+_FROM_MOMENTS = np.linalg.inv(legendre.legvander(_POINTS, ORDER - 1))
+_RIM_POINTS, _RIM_WEIGHTS = legendre.leggauss(ORDER // 2 + 4)  # exact for the moments of a cubic
 
-# Spheres share a quadrature when their defocus and size round up to the same steps.
-_DEFOCUS_STEPS = 64.0 * 1.35 ** np.arange(24)
-_SIZE_STEPS = 24.0 * 2.0 ** np.arange(8)
+# Scenes share a quadrature when their defocus, aberration and size round up to the same steps.
+_DEFOCUS_STEPS = 64.0 * 1.35 ** np.arange(40)
+_ABERRATION_STEPS = np.array([0.0, 700.0, 1500.0, 3000.0, 6000.0])  # of the exponent's slope at t = 1
+_SIZE_STEPS = 24.0 * 2.0 ** np.arange(10)
+_STEPS = (len(_DEFOCUS_STEPS), len(_ABERRATION_STEPS), len(_SIZE_STEPS))
 
 _BLOCK = 1024  # nodes of u in one Bessel table
 _TABLE_BYTES = 200e6  # the Bessel tables that are kept
@@ -52,32 +55,34 @@ def profiles(scenes: Scenes, count: int, precision: type = np.float64) -> np.nda
     kinds = kinds_of(pupil, scenes.size)
     result = np.empty((len(scenes), count, 2, panels.NODES))
     # Small batches stay in the cache, and those of like β waste few nodes beyond it.
-    order = np.lexsort((pupil.beta, kinds))
+    order = np.lexsort((pupil.rim[1], kinds))
     for kind in set(kinds.tolist()):
         quadrature = quadrature_of(kind, count)
         alike = order[kinds[order] == kind]
         for start in range(0, len(alike), 64):
             rows = alike[start : start + 64]
-            integrals = _integrals(
-                scenes[rows], Pupil(pupil.beta[rows], pupil.exponent[rows]), quadrature, precision
-            )
+            integrals = _integrals(scenes[rows], pupil[rows], quadrature, precision)
             _intensities(integrals, scenes.microscope.alpha[rows], rows, result)
     return result
 
 
 def kinds_of(pupil: Pupil, size: np.ndarray) -> np.ndarray:
     """A number for each scene, the same for those that share a quadrature."""
-    return _DEFOCUS_STEPS.searchsorted(pupil.steepest(1.0)) * len(_SIZE_STEPS) + _SIZE_STEPS.searchsorted(
-        size
+    defocus = pupil.steepest(0.0)
+    steps = (
+        _DEFOCUS_STEPS.searchsorted(defocus),
+        _ABERRATION_STEPS.searchsorted(pupil.steepest(1.0) - defocus),
+        _SIZE_STEPS.searchsorted(size),
     )
+    return np.ravel_multi_index(steps, _STEPS)
 
 
 def _integrals(scenes: Scenes, pupil: Pupil, quadrature: _Quadrature, precision: type) -> np.ndarray:
     """Eqs. 9 and 10, as an array (2, 2 n, u): I0 and I2, with each scene's real row above its imaginary."""
     series = _sum_and_difference(*scenes.coefficients())
-    used = ORDER * int(quadrature.edges.searchsorted(pupil.beta.max()))
+    used = ORDER * int(quadrature.edges.searchsorted(pupil.rim[1].max()))
     waves = series @ quadrature.angular[:, : series.shape[2], :used]
-    _weigh(waves, pupil.beta, pupil.exponent, quadrature.edges, quadrature.theta)
+    _weigh(waves, pupil.beta, pupil.soft_edge, pupil.exponent, quadrature.edges, quadrature.theta)
 
     waves = waves.astype(precision, copy=False)
     integrals: np.ndarray = np.empty((2, waves.shape[1], quadrature.panels * panels.NODES), precision)
@@ -89,13 +94,16 @@ def _integrals(scenes: Scenes, pupil: Pupil, quadrature: _Quadrature, precision:
 
 @functools.lru_cache(maxsize=48)
 def quadrature_of(kind: int, count: int) -> _Quadrature:
-    """Panels of θ that are fine enough for spheres of this kind, out to `count` panels of u."""
-    defocus_step, size_step = divmod(kind, len(_SIZE_STEPS))
-    reach, defocus = count * panels.WIDTH, _DEFOCUS_STEPS[defocus_step]
+    """Panels of θ that are fine enough for scenes of this kind, out to `count` panels of u."""
+    defocus_step, aberration_step, size_step = np.unravel_index(kind, _STEPS)
+    reach = count * panels.WIDTH
     terms = mie.term_count(_SIZE_STEPS[size_step])
 
     def fastest(low: float, high: float) -> float:
         """The most radians that the integrand turns through per radian of θ, from `low` to `high`."""
+        defocus = _DEFOCUS_STEPS[defocus_step] + _ABERRATION_STEPS[aberration_step] * (
+            1 - math.cos(min(high, 2))
+        )
         theta = min(max(math.atan2(defocus, reach), low), high)
         return reach * math.cos(theta) + defocus * math.sin(theta) + _SIZE_STEPS[size_step] + 8
 
@@ -139,7 +147,12 @@ def _sum_and_difference(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 @compiled
 def _weigh(
-    waves: np.ndarray, betas: np.ndarray, exponents: np.ndarray, edges: np.ndarray, theta: np.ndarray
+    waves: np.ndarray,
+    betas: np.ndarray,
+    soft_edges: np.ndarray,
+    exponents: np.ndarray,
+    edges: np.ndarray,
+    theta: np.ndarray,
 ) -> None:
     """Multiply each scene's waves, in place, by its wavefront and by the weights that integrate up to β."""
     used = waves.shape[2]
@@ -148,33 +161,65 @@ def _weigh(
         sag[j] = 1 - math.cos(theta[j])
         whole[j] = _WEIGHTS[j % ORDER] * (edges[j // ORDER + 1] - edges[j // ORDER]) / 2
     weights, real, imaginary = np.empty(used), np.empty(used), np.empty(used)
+    work = np.empty((3, 2 * len(_RIM_POINTS)))
 
     for sphere, beta in enumerate(betas):
-        last = 0
-        while edges[last + 1] < beta:
-            last += 1
-        for j in range(used):
-            weights[j] = whole[j] if j < last * ORDER else 0.0
-        half = (edges[last + 1] - edges[last]) / 2
-        t = (beta - edges[last]) / half - 1
-        before, polynomial = 0.0, half
-        cut = weights[last * ORDER :]
-        for degree in range(ORDER + 1):
-            for j in range(ORDER):
-                cut[j] += polynomial * _PARTIAL_WEIGHTS[degree, j]
-            before, polynomial = (
-                polynomial,
-                ((2 * degree + 1) * t * polynomial - degree * before) / (degree + 1),
-            )
+        soft = soft_edges[sphere]
+        for panel in range(used // ORDER):
+            low, high, own = edges[panel], edges[panel + 1], weights[panel * ORDER : (panel + 1) * ORDER]
+            if high <= beta - soft:
+                own[:] = whole[panel * ORDER : (panel + 1) * ORDER]
+            else:
+                own[:] = 0.0
+                if low < beta + soft:
+                    _rim_weights(own, low, high, beta, soft, work)
 
-        v, aberration = exponents[sphere, 1].imag, exponents[sphere, 2].imag
+        real.fill(0.0)
+        imaginary.fill(0.0)
+        for coefficient in exponents[sphere, ::-1]:  # Horner's rule
+            for j in range(used):
+                real[j] = real[j] * sag[j] + coefficient.real
+                imaginary[j] = imaginary[j] * sag[j] + coefficient.imag
         for j in range(used):
-            cosine, sine = _cos_sin((v + aberration * sag[j]) * sag[j])
-            real[j], imaginary[j] = weights[j] * cosine, weights[j] * sine
+            modulus, (cosine, sine) = weights[j] * _exp(real[j]), _cos_sin(imaginary[j])
+            real[j], imaginary[j] = modulus * cosine, modulus * sine
         for integral in range(2):
             re, im = waves[integral, 2 * sphere], waves[integral, 2 * sphere + 1]
             for j in range(used):
                 re[j], im[j] = re[j] * real[j] - im[j] * imaginary[j], re[j] * imaginary[j] + im[j] * real[j]
+
+
+@compiled
+def _rim_weights(
+    weights: np.ndarray, low: float, high: float, beta: float, soft: float, work: np.ndarray
+) -> None:
+    """Add the weights of a panel that the rim cuts: its open part, then the part that fades."""
+    place, before, polynomial = work[0], work[1], work[2]
+    ends = (low, max(low, beta - soft), min(high, beta + soft))
+    for part in range(2):
+        half = (ends[part + 1] - ends[part]) / 2
+        for i in range(len(_RIM_POINTS)):
+            theta, j = ends[part] + half * (_RIM_POINTS[i] + 1), part * len(_RIM_POINTS) + i
+            place[j], before[j] = 2 * (theta - low) / (high - low) - 1, 0.0
+            polynomial[j] = half * _RIM_WEIGHTS[i] * (fading(theta, beta, soft) if part and half > 0 else 1.0)
+    for degree in range(ORDER):
+        moment, rise, fall = 0.0, (2 * degree + 1) / (degree + 1), degree / (degree + 1)
+        for j in range(len(place)):
+            moment += polynomial[j]
+            before[j], polynomial[j] = polynomial[j], rise * place[j] * polynomial[j] - fall * before[j]
+        for j in range(ORDER):
+            weights[j] += moment * _FROM_MOMENTS[degree, j]
+
+
+@compiled
+def _exp(power: float) -> float:
+    """To 1e-10, for a power from −200 to 10. Like `_cos_sin`, it has no branch."""
+    x, value = power / 256, 1.0
+    for n in (6, 5, 4, 3, 2, 1):
+        value = 1 + value * x * (1 / n)
+    for _ in range(8):
+        value *= value
+    return value
 
 
 @compiled

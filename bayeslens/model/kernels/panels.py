@@ -7,14 +7,18 @@ values at a panel's Chebyshev nodes fix them across it. A profile is an array (p
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from bayeslens.compiling import compiled
+
 WIDTH = 20.0
 NODES = 32
+SMOOTH = 16  # shapes that hold a panel's fringes to 1e-4, where sums over all the nodes would cost too much
 
 # A pixel reads a panel through a cubic on one of its cells, which is cheaper than the whole polynomial.
 CELLS = 80
 CELL_WIDTH = WIDTH / CELLS
 
 _NODES = chebyshev.chebpts1(NODES)
+_BARYCENTRIC = (-1.0) ** np.arange(NODES) * np.sqrt(1 - _NODES**2)
 
 
 def count(reach: float) -> int:
@@ -27,6 +31,49 @@ def nodes(panels: int) -> np.ndarray:
     return (WIDTH * (np.arange(panels)[:, None] + (_NODES + 1) / 2)).ravel()
 
 
+@compiled
+def zoomed(profiles: np.ndarray, zoom: np.ndarray, count: int) -> np.ndarray:
+    """The first `count` panels of each profile, read at `zoom` × u by the barycentric rule."""
+    result = np.empty((len(profiles), count, 2, NODES))
+    for row in range(len(profiles)):
+        for panel in range(count):
+            for node in range(NODES):
+                place = zoom[row] * (panel + (_NODES[node] + 1) / 2)
+                source, t = profiles[row, int(place)], 2 * (place - int(place)) - 1
+                total = mean = twofold = 0.0
+                for j in range(NODES):
+                    share = _BARYCENTRIC[j] / (t - _NODES[j] if t != _NODES[j] else 1e-30)
+                    total, mean, twofold = (
+                        total + share,
+                        mean + share * source[0, j],
+                        twofold + share * source[1, j],
+                    )
+                result[row, panel, 0, node], result[row, panel, 1, node] = mean / total, twofold / total
+    return result
+
+
+def smooth_part(profiles: np.ndarray, count: int) -> np.ndarray:
+    """The first `count` panels of each profile as amounts of the smooth shapes, (n, count × 2 × SMOOTH)."""
+    amounts = np.zeros((len(profiles), count, 2, SMOOTH), profiles.dtype)
+    found = (profiles.reshape(-1, NODES) @ _SHAPES.astype(profiles.dtype)).reshape(
+        len(profiles), -1, 2, SMOOTH
+    )
+    amounts[:, : found.shape[1]] = found[:, :count]
+    return amounts.reshape(len(profiles), -1)
+
+
+def from_smooth(amounts: np.ndarray, count: int) -> np.ndarray:
+    """The profiles that have this `smooth_part`."""
+    return (amounts.reshape(-1, SMOOTH) @ _SHAPES.T).reshape(len(amounts), count, 2, NODES)
+
+
+def _smooth_shapes() -> np.ndarray:
+    """The leading singular vectors of waves across a panel. Only |E|² has any above a frequency of 1."""
+    frequencies = np.linspace(0, 2, 81)
+    waves = np.exp(1j * np.outer(nodes(1), frequencies)) * np.where(frequencies > 1, 0.03, 1)
+    return np.linalg.svd(np.hstack([waves.real, waves.imag]))[0][:, :SMOOTH]
+
+
 def _to_cubics() -> np.ndarray:
     within = (chebyshev.chebpts1(4) + 1) / 2
     points = 2 * (np.arange(CELLS)[:, None] + within) / CELLS - 1
@@ -36,3 +83,4 @@ def _to_cubics() -> np.ndarray:
 
 # (CELLS, 4, NODES): from a panel's nodes to each cell's coefficients of 1, t, t² and t³, for t in [0, 1).
 TO_CUBICS = _to_cubics()
+_SHAPES = _smooth_shapes()  # (NODES, SMOOTH), orthonormal

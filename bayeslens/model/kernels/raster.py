@@ -9,6 +9,8 @@ from bayeslens.compiling import compiled
 from bayeslens.model.kernels import panels
 from bayeslens.model.optics import Optics
 
+_BASIS = panels.TO_CUBICS.reshape(-1, panels.NODES)
+
 
 @dataclass(frozen=True)
 class Raster:
@@ -24,6 +26,11 @@ class Raster:
         columns, rows = self.origin[0] + np.arange(self.shape[1]), self.origin[1] + np.arange(self.shape[0])
         return k * (columns * pixel - x), k * (rows * pixel - y)
 
+    def distances(self, centre: np.ndarray) -> np.ndarray:
+        """The u = kρ of each pixel, flat."""
+        across, down = self.offsets(*centre)
+        return np.sqrt(across**2 + down[:, None] ** 2).ravel()
+
     def panels_for(self, centres: np.ndarray) -> int:
         """How many panels reach the window's farthest pixel from all of the `centres` (..., 2)."""
         pixel, x, y = self.optics.pixel_size, centres[..., 0], centres[..., 1]
@@ -36,40 +43,31 @@ class Raster:
         """Paint `profiles` (n, panels, 2, NODES), about `centres` (n, 2), as images (n, pixels)."""
         images = np.empty((len(profiles), *self.shape))
         for profile, image, centre in zip(profiles, images, centres, strict=True):
-            cubics = profile.reshape(-1, panels.NODES) @ panels.TO_CUBICS.reshape(-1, panels.NODES).T
+            cubics = profile.reshape(-1, panels.NODES) @ _BASIS.T
             cubics = np.ascontiguousarray(cubics.reshape(-1, 2, panels.CELLS, 4).swapaxes(1, 2)).reshape(
                 -1, 8
             )
             _paint(cubics, *self.offsets(*centre), self.optics.polarization, image)
         return images.reshape(len(profiles), -1)
 
-    def project(
-        self, weights: np.ndarray, images: np.ndarray, x: float, y: float, count: int
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Take the sums over the pixels that any profile centred on (x, y) needs.
+    def gram(self, weights: np.ndarray, centre: np.ndarray, count: int) -> np.ndarray:
+        """G, (count, 2 NODES, 2 NODES), such that Σ weights m² = Σ c G c for the image m of any profile c.
 
-        Args:
-            weights: (pixels,).
-            images: (f, pixels), with the weights already in them.
-            x, y: The centre, µm.
-            count: The number of panels. Pixels beyond them are left out.
-
-        Returns:
-            `gram` (count, 2 NODES, 2 NODES) and `overlaps` (f, count, 2 NODES). If m is the image of a
-            profile c, then Σ weights m² = Σ c gram c, and Σ images m = Σ overlaps c.
+        Pixels beyond the `count` panels about `centre` are left out.
         """
         powers = np.zeros((count * panels.CELLS, 3, 8))
-        moments = np.zeros((count * panels.CELLS, len(images), 8))
-        _gather(weights, images, *self.offsets(x, y), self.optics.polarization, powers, moments)
+        _gather_powers(weights, *self.offsets(*centre), self.optics.polarization, powers)
+        by_turn = powers.reshape(count, panels.CELLS, 3, 8).swapaxes(1, 2)
+        hankel = by_turn[..., np.add.outer(range(4), range(4))]
+        blocks = _BASIS.T @ (hankel @ panels.TO_CUBICS).reshape(count, 3, -1, panels.NODES)
+        return np.block([[blocks[:, 0], blocks[:, 1]], [blocks[:, 1], blocks[:, 2]]])
 
-        basis = panels.TO_CUBICS.reshape(-1, panels.NODES)
-        hankel = powers.reshape(count, panels.CELLS, 3, 8).swapaxes(1, 2)[
-            ..., np.add.outer(range(4), range(4))
-        ]
-        blocks = basis.T @ (hankel @ panels.TO_CUBICS).reshape(count, 3, -1, panels.NODES)
-        gram = np.block([[blocks[:, 0], blocks[:, 1]], [blocks[:, 1], blocks[:, 2]]])
-        overlaps = moments.reshape(count, panels.CELLS, -1, 2, 4).transpose(2, 0, 3, 1, 4)
-        return gram, (overlaps.reshape(-1, len(basis)) @ basis).reshape(-1, count, 2 * panels.NODES)
+    def overlaps(self, images: np.ndarray, centre: np.ndarray, count: int) -> np.ndarray:
+        """For each of `images` (f, pixels), the b such that Σ image m = Σ b c: (f, count, 2 NODES)."""
+        moments = np.zeros((len(images), count * panels.CELLS, 8))
+        _gather_moments(images, *self.offsets(*centre), self.optics.polarization, moments)
+        by_panel = moments.reshape(-1, panels.CELLS, 2, 4).swapaxes(1, 2).reshape(-1, len(_BASIS))
+        return (by_panel @ _BASIS).reshape(len(images), count, 2 * panels.NODES)
 
 
 @compiled
@@ -102,34 +100,43 @@ def _paint(
 
 
 @compiled
-def _gather(
-    weights: np.ndarray,
-    images: np.ndarray,
-    across: np.ndarray,
-    down: np.ndarray,
-    polarization: float,
-    powers: np.ndarray,
-    moments: np.ndarray,
+def _gather_powers(
+    weights: np.ndarray, across: np.ndarray, down: np.ndarray, polarization: float, powers: np.ndarray
 ) -> None:
-    """Add to each cell the sums of weight × turn^j × t^n (`powers`) and image × turn^j × t^n (`moments`)."""
+    """Add to each cell the sums of weight × turn^j × t^n."""
     place, turn = np.empty(len(across)), np.empty(len(across))
     for row in range(len(down)):
         _locate(across, down[row], polarization, place, turn)
         for column in range(len(across)):
-            cell, pixel = np.uint32(place[column]), np.uint64(row * len(across) + column)
+            cell, weight = np.uint32(place[column]), weights[np.uint64(row * len(across) + column)]
             if cell >= len(powers):
                 continue
-            t, c = place[column] - cell, turn[column]
+            t = place[column] - cell
             t2 = t * t
             t3 = t2 * t
             rising = (1.0, t, t2, t3, t2 * t2, t2 * t3, t3 * t3)
-            weight = weights[pixel]
             for j in range(3):
                 for n in range(7):
                     powers[cell, j, n] += weight * rising[n]
-                weight *= c
-            terms = (1.0, t, t2, t3, c, c * t, c * t2, c * t3)
-            for f in range(len(images)):
-                value = images[f, pixel]
-                for n in range(8):
-                    moments[cell, f, n] += value * terms[n]
+                weight *= turn[column]
+
+
+@compiled
+def _gather_moments(
+    images: np.ndarray, across: np.ndarray, down: np.ndarray, polarization: float, moments: np.ndarray
+) -> None:
+    """Add to each cell the sums of image × turn^j × t^n."""
+    place, turn = np.empty(len(across)), np.empty(len(across))
+    for row in range(len(down)):
+        _locate(across, down[row], polarization, place, turn)
+        for f in range(len(images)):
+            values, cells = images[f, row * len(across) :], moments[f]
+            for column in range(len(across)):
+                cell = np.uint32(place[column])
+                if cell >= len(cells):
+                    continue
+                t, c, value = place[column] - cell, turn[column], values[column]
+                rising = (value, value * t, value * t * t, value * t * t * t)
+                for n in range(4):
+                    cells[cell, n] += rising[n]
+                    cells[cell, 4 + n] += c * rising[n]

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from bayeslens.likelihood.noise import QUIETEST, residual_of
+from bayeslens.format1.noise import residual_of
+from bayeslens.likelihood.pixels import QUIETEST
 from bayeslens.likelihood.problem import Problem
 from bayeslens.search.descent import LeastSquares
 

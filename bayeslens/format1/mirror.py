@@ -11,13 +11,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayeslens.likelihood.noise import estimate
+from bayeslens.format1.noise import estimate
 from bayeslens.likelihood.priors import Priors
 from bayeslens.likelihood.problem import Problem
 from bayeslens.likelihood.specs import Stored
 from bayeslens.model.scene import Scenes
 from bayeslens.search.minima import Minima
-from bayeslens.search.modes import inner_fit
 from bayeslens.search.radial import RadialFit
 
 ABERRATIONS = (-400.0, 400.0)
@@ -44,7 +43,7 @@ def judge(fit: RadialFit, minima: Minima) -> Verdict | None:
     if (
         problem.model != "lens"
         or "aberration" in problem.priors.given
-        or minima.costs[0] < 2 * fit.white_cost
+        or minima.costs[0] * fit.tempering < 2 * fit.white_cost
     ):
         return None
     scenes = problem.scenes(minima.points)
@@ -56,11 +55,11 @@ def judge(fit: RadialFit, minima: Minima) -> Verdict | None:
 
     priors = {name: Stored(spec) for name, spec in problem.priors.specs.items()} | {"aberration": ABERRATIONS}
     imperfect = Problem(problem.hologram, Priors(priors, problem.hologram, "lens"), "lens", "white")
-    freed = inner_fit(imperfect, fit.centre, fit.count)
+    freed = RadialFit(imperfect, fit.centre, fit.count)
     costs, aberrations = np.array([_with_aberration(freed, scenes[row]) for row in pair]).T
     winner, loser = costs.argsort()
     perfect = minima.costs[pair]
-    enough = DECISIVE * estimate(problem, minima.points[pair[winner]]).noise.typical
+    enough = DECISIVE * estimate(problem, minima.points[pair[winner]]).noise.typical / fit.tempering
     if perfect[winner] - costs[winner] < enough or perfect[loser] - perfect[winner] > 2 * enough:
         return None
     if costs[loser] - costs[winner] < enough:
@@ -72,4 +71,4 @@ def _with_aberration(fit: RadialFit, scene: Scenes) -> tuple[float, float]:
     """The least χ² near `scene`, and its aberration. Aberration often passes for a narrow aperture."""
     starts = scene.replace(beta=scene.microscope.beta + np.array([0.0, 0.15, 0.35]))
     points, costs = fit.squares.descend(fit.problem.points(starts), 15, damping=1e-3)
-    return costs[0], fit.problem.scenes(points[0]).microscope.aberration[0]
+    return costs.min(), fit.problem.scenes(points[costs.argmin()]).microscope.aberration[0]

@@ -1,0 +1,60 @@
+"""Coordinates for radial profiles, in which the noise is independent and of one size."""
+
+import numpy as np
+from scipy import linalg
+
+from bayeslens.likelihood.noise import CorrelatedNoise, WhiteNoise
+from bayeslens.likelihood.pixels import BATCH_PIXELS, Pixels
+from bayeslens.likelihood.rings import RESOLVED
+from bayeslens.model.kernels import panels
+
+
+class RingSpace:
+    """The smooth profiles about `centre`. They reduce a whole window to a few hundred numbers.
+
+    Attributes:
+        count: The panels that cover the window.
+        axes: From a profile's `panels.smooth_part` to its coordinates.
+        spreads: The variance of the model's own error along the first coordinates. Here there is none.
+    """
+
+    def __init__(self, pixels: Pixels, noise: WhiteNoise, centre: np.ndarray) -> None:
+        self._raster, self.noise, self.centre = pixels.raster, noise, centre
+        self.count = pixels.raster.panels_for(centre)
+        sizes, axes = np.linalg.eigh(self._gram())
+        seen = sizes > RESOLVED * sizes.max()
+        roots, axes = np.sqrt(sizes[seen]), axes[:, seen]
+        self.axes, self._duals, self.spreads = axes * roots, axes / roots, np.empty(0)
+
+    def coordinates(self, weighed: np.ndarray) -> np.ndarray:
+        """Those of images (f, pixels) that the noise has weighed."""
+        return self._overlaps(weighed) @ self._duals
+
+    def trust(self, share: np.ndarray | float) -> np.ndarray:
+        """What a residual counts for along each of the first coordinates, if the model errs by this share."""
+        return 1 / (1 + np.multiply.outer(self.spreads, share**2))
+
+    def expected(self, profiles: np.ndarray, centres: np.ndarray) -> np.ndarray:
+        """The mean of the data, over the level, for each of these profiles at its own centre."""
+        return self._raster.render(profiles, centres)
+
+    def _gram(self) -> np.ndarray:
+        """The noise's metric among the smooth profiles."""
+        if not isinstance(self.noise, CorrelatedNoise):  # which alone joins one panel to another
+            shapes = panels.from_smooth(np.eye(2 * panels.SMOOTH), 1).reshape(2 * panels.SMOOTH, -1)
+            return linalg.block_diag(
+                *shapes @ self._raster.gram(self.noise.weights, self.centre, self.count) @ shapes.T
+            )
+        units = np.eye(self.count * 2 * panels.SMOOTH)
+        step = max(1, BATCH_PIXELS // len(self.noise.weights))
+        parts = (units[start : start + step] for start in range(0, len(units), step))
+        gram = np.vstack([self._overlaps(self.noise.weigh(self._images(part))) for part in parts])
+        return (gram + gram.T) / 2
+
+    def _images(self, smooth: np.ndarray) -> np.ndarray:
+        return self._raster.render(
+            panels.from_smooth(smooth, self.count), np.tile(self.centre, (len(smooth), 1))
+        )
+
+    def _overlaps(self, images: np.ndarray) -> np.ndarray:
+        return panels.smooth_part(self._raster.overlaps(images, self.centre, self.count), self.count)

@@ -1,0 +1,74 @@
+"""The fit of the whole window under the run's own noise, as least squares on a few hundred numbers."""
+
+import numpy as np
+
+from bayeslens.likelihood.discrepancy import SHARES
+from bayeslens.likelihood.pixels import QUIETEST
+from bayeslens.likelihood.problem import Problem
+from bayeslens.likelihood.space import RingSpace
+from bayeslens.model.kernels import panels
+from bayeslens.model.scene import Scenes
+from bayeslens.search.descent import LeastSquares
+from bayeslens.search.radial import levelled
+
+NUDGE = 1e-3  # in u, of the finite difference in x and y
+
+
+class WholeFit:
+    """Exact at the `reference` point, and for any profile at its centre; of first order in x and y.
+
+    Attributes:
+        squares: The least-squares problem, in every free coordinate.
+        share: Which of `SHARES` is likeliest for the model's own error at the reference.
+        variance: The noise's there, in a pixel of weight 1.
+    """
+
+    def __init__(
+        self, problem: Problem, space: RingSpace, reference: np.ndarray, inflation: float = 1.0
+    ) -> None:
+        """`inflation` multiplies the variance that the residual shows."""
+        self.problem, self.reference, self.space = problem, reference, space
+        scene, nudge = problem.scenes(reference), NUDGE / problem.hologram.optics.wavenumber
+        self.centre, self.count = scene.centres[0], space.count
+        self._profile = problem.kernel.profiles(scene, self.count)
+
+        nudged = scene.moved_to(self.centre + nudge * np.eye(3, 2, -1))
+        model, *moved = space.expected(problem.kernel.covering(nudged), nudged.centres)
+        level = (problem.data @ model) / (problem.valid @ model**2)
+        vectors = self._whiten(np.array([problem.data - level * model, model, *(moved - model) / nudge]))
+        vectors[0] += level * vectors[1]
+
+        trusts = np.ones((len(SHARES), vectors.shape[1]))
+        trusts[:, : len(space.spreads)] = space.trust(SHARES).T
+        chi2 = np.array(
+            [(levelled(vectors[1:2] * root, vectors[0] * root) ** 2).sum() for root in np.sqrt(trusts)]
+        )
+        variances = chi2 / problem.count + (QUIETEST * level) ** 2
+        self.share = int((problem.count * np.log(variances) - np.log(trusts).sum(axis=1)).argmin())
+        self.variance = float(variances[self.share])
+
+        scales = np.sqrt(trusts[self.share] / (inflation * self.variance))
+        self._data, self._model, self._slopes = vectors[0] * scales, vectors[1] * scales, vectors[2:] * scales
+        self._axes = np.pad(space.axes, ((0, 0), (0, len(vectors)))) * scales
+        self.squares = LeastSquares(self._residuals, problem.coordinates, np.arange(len(reference)))
+
+    def covariance(self) -> np.ndarray:
+        """Of the coordinates at the reference, by Laplace's approximation."""
+        return np.linalg.inv(self.squares.curvature(self.reference[None])[0])
+
+    def _whiten(self, images: np.ndarray) -> np.ndarray:
+        """Each image's coordinates among the rings, and then a few more that hold all the rest of them."""
+        weighed = self.space.noise.weigh(images)
+        inside = self.space.coordinates(weighed)
+        rest = images @ weighed.T - inside @ inside.T
+        sizes, axes = np.linalg.eigh(rest)
+        return np.hstack([inside, axes * np.sqrt(sizes.clip(0))])
+
+    def _residuals(self, points: np.ndarray) -> np.ndarray:
+        return self.residuals_of(self.problem.scenes(points))
+
+    def residuals_of(self, scenes: Scenes) -> np.ndarray:
+        change = self.problem.kernel.profiles(scenes, self.count) - self._profile
+        models = panels.smooth_part(change, self.count) @ self._axes
+        models += self._model + (scenes.centres - self.centre) @ self._slopes
+        return levelled(models, self._data)
