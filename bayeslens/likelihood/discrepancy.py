@@ -10,7 +10,7 @@ import numpy as np
 from scipy import fft, special
 
 from bayeslens.likelihood.noise import CorrelatedNoise, Spectrum
-from bayeslens.likelihood.pixels import Pixels
+from bayeslens.likelihood.pixels import Pixels, precision_for
 from bayeslens.likelihood.rings import mean_profile
 from bayeslens.likelihood.space import RingSpace
 from bayeslens.model.kernels import panels
@@ -33,10 +33,12 @@ class Discrepancy(RingSpace):
 
     Attributes:
         data: The data's first coordinates.
+        errors: For each of those, the likeliest error that has that coordinate alone, as a profile.
+        carried: The part of a residual along each that is taken for error, and moves with the sphere.
     """
 
     def __init__(self, pixels: Pixels, noise: CorrelatedNoise, spectrum: Spectrum) -> None:
-        super().__init__(pixels, noise, spectrum.centre)
+        super().__init__(pixels, noise, spectrum.centre, precision_for(spectrum.variance))
         by_profile = (self.axes.shape[1], 2, self.count, panels.NODES)
         readers = (
             panels.from_smooth(self.axes.T, self.count)
@@ -56,14 +58,14 @@ class Discrepancy(RingSpace):
         responses = panels.smooth_part(
             responses.swapaxes(0, 1).reshape(by_profile).swapaxes(1, 2), self.count
         )
-        self._errors = panels.from_smooth((turn[:, :erring] / self.spreads).T @ responses, self.count)
-        self._level, self._carried = pixels.level, 1 - self.trust(CARRIED_SHARE)
+        self.errors = panels.from_smooth((turn[:, :erring] / self.spreads).T @ responses, self.count)
+        self._level, self.carried = pixels.level, 1 - self.trust(CARRIED_SHARE)
 
     def carry(self, profiles: np.ndarray) -> np.ndarray:
         """Add to each profile, in place, its likely error, and return that error's coordinates."""
         own = panels.smooth_part(profiles, self.count) @ self.axes[:, : len(self.spreads)]
-        amounts = self._carried * (self.data / self._level - own)
-        profiles[:, : self.count] += np.tensordot(amounts, self._errors[:, : profiles.shape[1]], 1)
+        amounts = self.carried * (self.data / self._level - own)
+        profiles[:, : self.count] += np.tensordot(amounts, self.errors[:, : profiles.shape[1]], 1)
         return amounts
 
     def expected(self, profiles: np.ndarray, centres: np.ndarray) -> np.ndarray:
@@ -72,7 +74,7 @@ class Discrepancy(RingSpace):
         Otherwise a fit would move off the centre to make up for rings that it gets wrong.
         """
         profiles = profiles.copy()
-        errors = np.tensordot(self.carry(profiles), self._errors, 1)
+        errors = np.tensordot(self.carry(profiles), self.errors, 1)
         still = self._raster.render(errors, np.tile(self.centre, (len(errors), 1)))
         return self._raster.render(profiles, centres) - still
 

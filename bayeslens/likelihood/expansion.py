@@ -10,11 +10,11 @@ from collections.abc import Callable
 import numpy as np
 
 from bayeslens.compiling import compiled
+from bayeslens.likelihood.pixels import precision_for
 from bayeslens.likelihood.sums import CorrelatedLikelihood, Likelihood
 from bayeslens.model.kernels import panels
 from bayeslens.model.scene import Scenes
 
-SINGLE_ABOVE = 0.005  # the noise above which float32 moves a log-likelihood by under 0.005
 BATCH = 128  # scenes whose profiles stay in the cache
 DEGREE = 4
 _POWERS = np.array([(i, total - i) for total in range(DEGREE + 1) for i in range(total, -1, -1)])  # 1, x, y…
@@ -39,7 +39,7 @@ class Expansion:
     def __init__(self, likelihood: Likelihood, reference: Scenes, reach: float, variance: float) -> None:
         """`variance` is the noise's in a pixel of weight 1."""
         self._likelihood, self._reach, self._raster = likelihood, reach, likelihood.pixels.raster
-        self._precision = np.float32 if variance > SINGLE_ABOVE**2 else np.float64
+        self._precision = precision_for(variance)
         self._centre = reference.centres[0]
         self._centres = self._centre + reach * _NODES
         corners = self._centre + reach * np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]])
@@ -75,9 +75,11 @@ class Expansion:
         self._linear = np.ascontiguousarray(fitted.reshape(-1, self._profile.size).T, self._precision)
         return np.array(others)
 
-    def _linear_sums(self, change: np.ndarray, monomials: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _linear_sums(
+        self, change: np.ndarray, monomials: np.ndarray, more: np.ndarray | float = 0.0
+    ) -> tuple[np.ndarray, np.ndarray]:
         """c₀ G (c₀ + 2 e), and the overlaps with the probes."""
-        linear = (change.reshape(len(change), -1) @ self._linear).reshape(-1, *self._constant.shape)
+        linear = (change.reshape(len(change), -1) @ self._linear + more).reshape(-1, *self._constant.shape)
         sums = np.einsum("nt,ntf->nf", monomials, self._constant + linear)
         return sums[:, -1], sums[:, :-1]
 
@@ -115,16 +117,27 @@ class CorrelatedExpansion(Expansion):
     def __init__(self, likelihood: CorrelatedLikelihood, reference: Scenes, reach: float) -> None:
         super().__init__(likelihood, reference, reach, likelihood.spectrum.variance)
         self._correlated, self._discrepancy = likelihood, likelihood.discrepancy
-        erring = self._discrepancy.carry(self._profile).shape[1]
-        rings = self._take_sums(lambda _, weighed: self._discrepancy.coordinates(weighed)[0, :erring])
-        self._rings, self._axes = _polynomial(rings), self._discrepancy.axes.astype(self._precision)
+        discrepancy = likelihood.discrepancy
+        self._bare, self._errors = self._profile.copy(), discrepancy.carry(self._profile)[0]
+        erring = len(self._errors)
+        self._rings = _polynomial(
+            self._take_sums(lambda _, weighed: discrepancy.coordinates(weighed)[0, :erring])
+        )
+        self._axes = discrepancy.axes.astype(self._precision)
+        shared = min(self._count, discrepancy.count) * 2 * panels.NODES
+        self._per_error = (
+            discrepancy.errors.reshape(erring, discrepancy.count * 2 * panels.NODES)[:, :shared]
+            @ self._linear[:shared]
+        )
 
     def _interpolate(self, profiles: np.ndarray, monomials: np.ndarray) -> np.ndarray:
-        errors = self._discrepancy.carry(profiles)
-        change = (profiles - self._profile).astype(self._precision)
-        squares, overlaps = self._linear_sums(change, monomials)
+        erring, change = len(self._errors), (profiles - self._bare).astype(self._precision)
         moved = (panels.smooth_part(change, self._discrepancy.count) @ self._axes).astype(float)
-        rings = monomials @ self._rings + moved[:, : errors.shape[1]]
+        added = -self._discrepancy.carried * moved[:, :erring]  # to the reference's own error
+        moved[:, :erring] += added
+        squares, overlaps = self._linear_sums(change, monomials, added @ self._per_error)
+        # So far the sums are of the profile with its error. The same error, held still, is taken off.
+        errors, rings = self._errors + added, monomials @ self._rings + moved[:, :erring]
         squares += np.vecdot(moved, moved) + np.vecdot(errors, errors - 2 * rings)
         return self._correlated.from_rings(
             squares, overlaps[:, 0] - errors @ self._discrepancy.data, rings - errors

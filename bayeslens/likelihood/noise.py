@@ -65,10 +65,11 @@ class CorrelatedNoise(WhiteNoise):
         self.log_determinant += pixels.count * float(logs.mean())  # Szegő's limit, if any pixel is masked
 
     def weigh(self, images: np.ndarray) -> np.ndarray:
-        cells = _transform((self._roots * images).reshape(-1, *self._gains.shape))
-        cells *= self._gains
+        roots = self._roots.astype(images.dtype, copy=False)
+        cells = _transform((roots * images).reshape(-1, *self._gains.shape))
+        cells *= self._gains.astype(images.dtype, copy=False)
         weighed = fft.idctn(cells, axes=(1, 2), norm="ortho", overwrite_x=True).reshape(images.shape)
-        weighed *= self._roots
+        weighed *= roots
         return weighed
 
 

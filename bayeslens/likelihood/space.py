@@ -18,11 +18,15 @@ class RingSpace:
         spreads: The variance of the model's own error along the first coordinates. Here there is none.
     """
 
-    def __init__(self, pixels: Pixels, noise: WhiteNoise, centre: np.ndarray) -> None:
+    def __init__(
+        self, pixels: Pixels, noise: WhiteNoise, centre: np.ndarray, precision: type = np.float64
+    ) -> None:
+        """`precision` is that of the transforms that give the metric, which are most of the cost."""
         self._raster, self.noise, self.centre = pixels.raster, noise, centre
+        self._precision = precision
         self.count = pixels.raster.panels_for(centre)
         sizes, axes = np.linalg.eigh(self._gram())
-        seen = sizes > RESOLVED * sizes.max()
+        seen = sizes > max(RESOLVED, np.finfo(precision).eps) * sizes.max()
         roots, axes = np.sqrt(sizes[seen]), axes[:, seen]
         self.axes, self._duals, self.spreads = axes * roots, axes / roots, np.empty(0)
 
@@ -48,7 +52,9 @@ class RingSpace:
         units = np.eye(self.count * 2 * panels.SMOOTH)
         step = max(1, BATCH_PIXELS // len(self.noise.weights))
         parts = (units[start : start + step] for start in range(0, len(units), step))
-        gram = np.vstack([self._overlaps(self.noise.weigh(self._images(part))) for part in parts])
+        gram = np.vstack(
+            [self._overlaps(self.noise.weigh(self._images(part).astype(self._precision))) for part in parts]
+        )
         return (gram + gram.T) / 2
 
     def _images(self, smooth: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayeslens.sampler import importance, ladder
+from bayeslens.sampler import ladder, scouting
 from bayeslens.sampler.proposal import Proposal
 from bayeslens.sampler.state import State
 from bayeslens.sampler.walkers import Density, Walkers, evaluate
@@ -20,7 +20,8 @@ ENSEMBLES = 2
 TEMPERATURES = 3  # when the run chooses them itself
 QUICK = 2.0  # an autocorrelation time, in sweeps, that no further fitting would much improve
 SLOW = 4.5  # one above which a single temperature is not enough
-UNCOVERED = 0.004  # the share of draws that the proposal may miss when the warm-up ends
+UNCOVERED = 0.01  # the share of draws that the proposal may miss when the warm-up ends
+SELDOM = 5.0  # it misses a place that it offers too seldom by this factor for each jump of a sweep
 JUMPS_TAKEN = 3.0  # a walker is offered enough jumps in a sweep to take about this many
 JUMPS = (4, 20)  # but no fewer and no more than these
 FITTED_DRAWS = 6000  # the most that a proposal is fitted to
@@ -55,22 +56,32 @@ class Sampler:
         With `hurry`, the modes are taken as they are.
         """
         random = np.random.default_rng([self.seed, 0])
-        fitted, acceptance = (modes, 1.0) if hurry else importance.adapt(self.density, modes, random)
-        jumps = int(np.clip(round(JUMPS_TAKEN / acceptance), *JUMPS))
-        values = evaluate(self.density, np.tile(modes.means[0], (ENSEMBLES, 1, walkers, 1)))
+        count = walkers if hurry else max(walkers, scouting.SCOUTS * modes.means.shape[1])
+        state = State(
+            walkers=self._drawn(modes, count, random),
+            modes=modes,
+            fitted=modes,
+            proposal=modes.defended(modes),
+        )
+        if not hurry:
+            state, taken = scouting.scout(self.density, state, np.random.PCG64(random.integers(2**63)))
+            state = dataclasses.replace(
+                state, sweep=0, jumps=int(np.clip(round(JUMPS_TAKEN / taken), *JUMPS))
+            )
+        cold = Walkers(state.walkers.values[:, :, :walkers], state.walkers.coldness)
+        return dataclasses.replace(state, walkers=self._with_ladder(cold, slow=rugged))
+
+    def _drawn(self, modes: Proposal, count: int, random: np.random.Generator) -> Walkers:
+        values = np.tile(evaluate(self.density, modes.means[:1]), (ENSEMBLES, 1, count, 1))
         waiting = np.ones(values.shape[:-1], bool)
         for attempt in range(200):  # ever nearer the means, should the prior's walls be close
-            offers = evaluate(self.density, fitted.draw(random, np.full(waiting.sum(), 1.2**attempt)))
+            offers = evaluate(self.density, modes.draw(random, np.full(waiting.sum(), 1.2**attempt)))
             inside = np.isfinite(offers[:, -1])
             values[waiting] = np.where(inside[:, None], offers, values[waiting])
             waiting[waiting.copy()] = ~inside
             if not waiting.any():
                 break
-        cold = Walkers(values, np.ones((ENSEMBLES, 1)))
-        tempered = self._with_ladder(cold, slow=rugged)
-        return State(
-            walkers=tempered, modes=modes, fitted=fitted, proposal=fitted.defended(modes), jumps=jumps
-        )
+        return Walkers(values, np.ones((ENSEMBLES, 1)))
 
     def advance(self, state: State, hurry: bool = False) -> State:
         """The state one sweep on. With `hurry`, the warm-up is one stage and the draws are not thinned."""
@@ -106,7 +117,7 @@ class Sampler:
     def _end_stage(self, state: State, length: int) -> State:
         engine, history = ENGINES[self.engine], np.stack(state.history, axis=1)
         time = autocorrelation_time(history[:, -length:, :-1])
-        covered = self.engine != "emcee" or _uncovered(history[:, -length // 2 :], state.proposal) < UNCOVERED
+        covered = self.engine != "emcee" or _uncovered(history[:, -length // 2 :], state) < UNCOVERED
         if covered and time < QUICK and state.walkers.coldness.shape[1] == (self.temperatures or 1):
             return state.end_warm_up(thin=1)
 
@@ -120,7 +131,7 @@ class Sampler:
 
         if state.stage + 1 == len(engine.stages) or (state.stage and covered and time < length / 8):
             return state.end_warm_up(thin=int(np.clip(round(time / 1.6), 1, engine.most_thin)))
-        walkers = self._with_ladder(state.walkers, slow=time > SLOW and state.stage > 0)
+        walkers = self._with_ladder(state.walkers, slow=time > SLOW and state.stage > 1)
         return dataclasses.replace(state, walkers=walkers, stage=state.stage + 1)
 
     def _with_ladder(self, walkers: Walkers, slow: bool) -> Walkers:
@@ -145,13 +156,13 @@ def autocorrelation_time(chains: np.ndarray) -> float:
     return float((half * means.var(axis=0, ddof=1) / ranks.var(axis=0)).max())
 
 
-def _uncovered(values: np.ndarray, proposal: Proposal) -> float:
-    """The share of draws (..., d + 2) in places that the proposal offers over 20 times too seldom.
+def _uncovered(values: np.ndarray, state: State) -> float:
+    """The share of draws (..., d + 2) in places that the proposal offers far too seldom.
 
     Walkers are slow to reach such places, and chains that have not yet reached them agree with each other.
     """
-    ratios = values[..., -2] + values[..., -1] - proposal.log_density(values[..., :-2], np.ones(1))
-    return float((ratios > np.median(ratios) + 3).mean())
+    ratios = values[..., -2] + values[..., -1] - state.proposal.log_density(values[..., :-2], np.ones(1))
+    return float((ratios > np.median(ratios) + np.log(SELDOM * state.jumps)).mean())
 
 
 def _refitted(proposal: Proposal, points: np.ndarray) -> Proposal:

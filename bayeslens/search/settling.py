@@ -4,6 +4,7 @@ import numpy as np
 
 from bayeslens.likelihood.problem import Problem
 from bayeslens.likelihood.space import RingSpace
+from bayeslens.model.scene import Scenes
 from bayeslens.search.laplace import MOST_MODES
 from bayeslens.search.minima import WORTH_KEEPING, Minima, merge, refit, spheres_among
 from bayeslens.search.scans import scan
@@ -12,6 +13,10 @@ from bayeslens.search.whole import WholeFit
 ROUNDS = 4
 SETTLED = 0.5  # the χ² by which the best minimum may still be below the reference
 RIVALS_SCANNED = 3
+WIDE, SOFT = (
+    np.array([0.6, 0.75, 0.9]),
+    np.array(0.92),
+)  # quantiles of beta and of its soft edge, on the plateau
 FEW = 6  # minima in beta that are followed until the best sphere is known
 
 
@@ -32,7 +37,25 @@ def settle(
     )
     rivals = spheres_among(problem, minima.points, coarse=True)[:RIVALS_SCANNED]
     rivals = rivals[fit.squares.cost(rivals) < minima.costs[0] + WORTH_KEEPING]
-    return fit, merge(problem, minima, *(scan(fit, point, MOST_MODES // len(rivals)) for point in rivals))
+    # With a soft edge, most minima in beta are ripples on a plateau, and the sampler needs only a few.
+    most = MOST_MODES // 8 if "soft_edge" in problem.priors.free else MOST_MODES
+    scanned = [scan(fit, point, most // len(rivals)) for point in rivals]
+    return fit, merge(problem, minima, *scanned, *(_plateau(fit, point) for point in rivals))
+
+
+def _plateau(fit: WholeFit, point: np.ndarray) -> Minima:
+    """The best fits of this sphere under apertures so wide and soft that their edges leave no trace.
+
+    None need be a minimum, and yet together they may hold most of the posterior.
+    """
+    problem = fit.problem
+    if not {"beta", "soft_edge"} <= set(problem.priors.free):
+        return Minima(point[None], fit.squares.cost(point[None]))
+    betas, soft = problem.priors.quantile("beta", WIDE), problem.priors.quantile("soft_edge", SOFT)
+    usual = problem.priors.quantile("secondary_aberration", np.array(0.5))
+    scenes = problem.scenes(point).replace(beta=betas, soft_edge=soft)
+    starts = problem.points(Scenes.joined([scenes, scenes.replace(secondary_aberration=usual)]))
+    return Minima(*fit.squares.holding("beta", "soft_edge").descend(starts, 6, damping=1e-4))
 
 
 def anchor(

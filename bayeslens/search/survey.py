@@ -22,11 +22,9 @@ from bayeslens.search.whole import WholeFit
 RIVAL = 1e-3  # the weight above which another ridge calls for tempering
 REACH = 20.0  # of the expansion, in standard deviations of the centre
 WIDEST_REACH = 2.0  # and in radians of the finest fringe
-TOLERANCE = {
-    "white": 0.02,
-    "correlated": 0.2,
-}  # of the expansion's log-likelihood, at the points where it is tried before use
-TOLERANCE_OF_FALL = 0.02  # far down the slopes, an error in proportion to the fall does no harm
+# Of the expansion's log-likelihood, at the points where it is tried before use, and of its fall from the peak.
+# With the model's error in it, the likelihood of the pixels is itself rough by a few tenths as the centre moves.
+TOLERANCES = {"white": (0.02, 0.001), "correlated": (0.5, 0.05)}
 TRIALS = 8  # such points
 
 
@@ -77,7 +75,8 @@ def expand(fit: WholeFit, target_of: Callable[[float], Target]) -> Target:
     beta = reference.microscope.beta[0] if problem.model == "lens" else math.pi / 2
     reach = min(REACH * sd, WIDEST_REACH / (optics.wavenumber * math.sin(beta)))
     # The pixels' own cubics are rough at 1e-7 of the intensity, which shows if there is next to no noise.
-    tolerance = TOLERANCE[problem.noise] + 1e-4 / math.sqrt(fit.variance)
+    tolerance, of_fall = TOLERANCES[problem.noise]
+    tolerance += 1e-4 / math.sqrt(fit.variance)
 
     random = np.random.default_rng(0)
     points = random.multivariate_normal(fit.reference, covariance, TRIALS, check_valid="ignore")
@@ -88,7 +87,7 @@ def expand(fit: WholeFit, target_of: Callable[[float], Target]) -> Target:
         scenes = scenes.moved_to(reference.centres + shifts * min(reach, 3 * sd))
         exact = chosen.by_pixels(scenes)
         fall = np.abs(chosen.likelihood(reference) - exact)
-        if (np.abs(chosen.likelihood(scenes) - exact) < tolerance + TOLERANCE_OF_FALL * fall).all():
+        if (np.abs(chosen.likelihood(scenes) - exact) < tolerance + of_fall * fall).all():
             return chosen
         reach /= 2
     return target_of(0.0)

@@ -85,11 +85,12 @@ def _integrals(scenes: Scenes, pupil: Pupil, quadrature: _Quadrature, precision:
     _weigh(waves, pupil.beta, pupil.soft_edge, pupil.exponent, quadrature.edges, quadrature.theta)
 
     waves = waves.astype(precision, copy=False)
-    integrals: np.ndarray = np.empty((2, waves.shape[1], quadrature.panels * panels.NODES), precision)
+    integrals: np.ndarray = np.empty((2, waves.shape[1], quadrature.panels * panels.FIELD_NODES), precision)
     for start in range(0, integrals.shape[2], _BLOCK):
         bessels = _bessels(quadrature, start, precision)
         np.matmul(waves, bessels[:, :used], out=integrals[:, :, start : start + _BLOCK])
-    return integrals
+    at_nodes = integrals.reshape(-1, panels.FIELD_NODES) @ panels.FROM_FIELD.astype(precision)
+    return at_nodes.reshape(2, waves.shape[1], -1)
 
 
 @functools.lru_cache(maxsize=48)
@@ -124,7 +125,8 @@ def _bessels(quadrature: _Quadrature, start: int, precision: type) -> np.ndarray
     """J0 and J2 of u sin θ, (2, θ, u), for the block of u that begins at node `start`."""
     table = _tables.pop((quadrature, start, precision), None)
     if table is None:
-        argument = np.outer(np.sin(quadrature.theta), panels.nodes(quadrature.panels)[start : start + _BLOCK])
+        u = panels.nodes(quadrature.panels, panels.FIELD_NODES)[start : start + _BLOCK]
+        argument = np.outer(np.sin(quadrature.theta), u)
         j0 = special.j0(argument)
         table = np.stack([j0, 2 * special.j1(argument) / argument - j0], dtype=precision)
         while _tables and table.nbytes + sum(kept.nbytes for kept in list(_tables.values())) > _TABLE_BYTES:

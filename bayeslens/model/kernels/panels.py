@@ -11,6 +11,7 @@ from bayeslens.compiling import compiled
 
 WIDTH = 20.0
 NODES = 32
+FIELD_NODES = 18  # a field holds no frequency above 1, so these fix it to 3e-8
 SMOOTH = 16  # shapes that hold a panel's fringes to 1e-4, where sums over all the nodes would cost too much
 
 # A pixel reads a panel through a cubic on one of its cells, which is cheaper than the whole polynomial.
@@ -26,9 +27,9 @@ def count(reach: float) -> int:
     return int(reach / WIDTH + 1e-9) + 1
 
 
-def nodes(panels: int) -> np.ndarray:
-    """The u of every node, (panels × NODES,)."""
-    return (WIDTH * (np.arange(panels)[:, None] + (_NODES + 1) / 2)).ravel()
+def nodes(panels: int, each: int = NODES) -> np.ndarray:
+    """The u of every node, (panels × each,)."""
+    return (WIDTH * (np.arange(panels)[:, None] + (chebyshev.chebpts1(each) + 1) / 2)).ravel()
 
 
 @compiled
@@ -67,11 +68,10 @@ def from_smooth(amounts: np.ndarray, count: int) -> np.ndarray:
     return (amounts.reshape(-1, SMOOTH) @ _SHAPES.T).reshape(len(amounts), count, 2, NODES)
 
 
-def _smooth_shapes() -> np.ndarray:
-    """The leading singular vectors of waves across a panel. Only |E|² has any above a frequency of 1."""
-    frequencies = np.linspace(0, 2, 81)
-    waves = np.exp(1j * np.outer(nodes(1), frequencies)) * np.where(frequencies > 1, 0.03, 1)
-    return np.linalg.svd(np.hstack([waves.real, waves.imag]))[0][:, :SMOOTH]
+def _waves(each: int, highest: float) -> np.ndarray:
+    """Cosines and sines up to a frequency, at the nodes of one panel."""
+    waves = np.exp(1j * np.outer(nodes(1, each), np.linspace(0, highest, 81)))
+    return np.hstack([waves.real, waves.imag])
 
 
 def _to_cubics() -> np.ndarray:
@@ -83,4 +83,7 @@ def _to_cubics() -> np.ndarray:
 
 # (CELLS, 4, NODES): from a panel's nodes to each cell's coefficients of 1, t, t² and t³, for t in [0, 1).
 TO_CUBICS = _to_cubics()
-_SHAPES = _smooth_shapes()  # (NODES, SMOOTH), orthonormal
+# (FIELD_NODES, NODES): from a field at its own nodes to the profiles' nodes.
+FROM_FIELD = np.linalg.lstsq(_waves(FIELD_NODES, 1).T, _waves(NODES, 1).T, rcond=1e-14)[0]
+# (NODES, SMOOTH), orthonormal. Only |E|², which is mostly weak, has a frequency above 1.
+_SHAPES = np.linalg.svd(np.hstack([_waves(NODES, 1), 0.03 * _waves(NODES, 2)]))[0][:, :SMOOTH]

@@ -135,7 +135,7 @@ def _gather_moments(
                 cell = np.uint32(place[column])
                 if cell >= len(cells):
                     continue
-                t, c, value = place[column] - cell, turn[column], values[column]
+                t, c, value = place[column] - cell, turn[column], np.float64(values[column])
                 rising = (value, value * t, value * t * t, value * t * t * t)
                 for n in range(4):
                     cells[cell, n] += rising[n]
