@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from bayeslens.errors import InputError, finite_number, whole_number
 from bayeslens.images.correction import Correction, Frame
 from bayeslens.images.finding.spheres import Contents, Sighting, neighbors, survey
-from bayeslens.images.finding.windows import usual_size, window
+from bayeslens.images.finding.windows import Fringes, usual_size, window
 from bayeslens.images.formats.stack import MIN_SIDE
 from bayeslens.images.movie import Movie
 from bayeslens.model.optics import Optics
@@ -30,7 +30,7 @@ class Hologram:
             masked array, are left out. A frame far from 1 is taken for raw counts and divided by its median.
         optics: The microscope's.
         center: The sphere's (column, row) in pixels. By default, that of the strongest sphere.
-        size: The window's side in pixels. By default, as far out as the fringes show.
+        size: The window's side in pixels. By default, as far out as the fringes show; less in a crowd.
         mask: Of the frame's shape, True where a pixel is to be left out.
 
     Attributes:
@@ -40,7 +40,7 @@ class Hologram:
         origin: (column, row) in the frame of the window's first pixel.
         center: (column, row) in the frame of the sphere, as found or as given.
         saturated: How many of the window's pixels are at the camera's ceiling.
-        neighbors: (column, row) of the other spheres whose fringes overlap the window enough to bias a fit.
+        neighbors: (column, row) of the other spheres, and clusters, whose fringes would bias a fit.
         source: The file's name, or "".
         notes: Sentences about the choices made in reading the file.
     """
@@ -119,10 +119,12 @@ def cut(
     """Cut the window for one sphere of a frame's `contents`, or about a `center` where none was found."""
     shape = frame.image.shape
     center = center or (sphere or contents.likeliest).center
-    if size is None and max(shape) <= WHOLE_FRAME and len(contents.spheres) <= 1:
+    patterns = [each.fringes for each in contents.spheres] + contents.clusters
+    if size is None and max(shape) <= WHOLE_FRAME and len(patterns) <= 1:
         size = 2 * WHOLE_FRAME + 2
     size = size or (sphere.size if sphere else usual_size(frame.optics))
     box = window(center, size, shape)
+    own = sphere.fringes if sphere else _cluster_at(center, contents.clusters)
 
     rows, columns = np.ogrid[box]
     dust = np.zeros(frame.mask[box].shape, bool)
@@ -142,7 +144,7 @@ def cut(
         origin=(box[1].start, box[0].start),
         center=center,
         saturated=int(frame.saturated[box].sum()),
-        neighbors=neighbors(contents.spheres, sphere, center, size, shape),
+        neighbors=neighbors(patterns, own, center, size, shape),
         source=frame.source,
         notes=frame.notes + ((f"Left out {dust.sum()} pixels that look like dust.",) if dust.any() else ()),
     )
@@ -166,6 +168,12 @@ def checked_center(center: Any, shape: tuple[int, ...]) -> tuple[float, float]:
             "rows. Give it as (column, row) in pixels."
         )
     return column, row
+
+
+def _cluster_at(center: tuple[float, float], clusters: list[Fringes]) -> Fringes | None:
+    """The cluster in whose middle a given centre lies. It is what the user means, and no neighbour."""
+    around = [cluster for cluster in clusters if math.dist(cluster.center, center) < cluster.holding(0.5)]
+    return min(around, key=lambda cluster: math.dist(cluster.center, center), default=None)
 
 
 def _as_frame(image: ArrayLike, mask: ArrayLike | None, optics: Optics) -> Frame:

@@ -20,6 +20,7 @@ REACH = 24.0  # the radius out to which fringes are gathered
 HIGHEST = 330.0  # 110 µm for blue light in water
 THRESHOLD = 20.0  # Gaussian noise passes it at two places in 10⁹
 PEAKS_PER_PLANE = 200
+MARGIN = 16  # pixels over which one edge of the frame is blended into the opposite one
 
 
 class Peak(NamedTuple):
@@ -33,8 +34,8 @@ class Peak(NamedTuple):
 
 def whiten(contrast: np.ndarray, valid: np.ndarray, pixel: float) -> np.ndarray:
     """Return the frame with a flat spectrum, so that speckle and shading weigh no more than fine noise."""
-    shape = [fft.next_fast_len(side + 16, real=True) for side in contrast.shape]
-    spectrum = fft.rfft2(contrast, shape)
+    shape = [fft.next_fast_len(side + MARGIN, real=True) for side in contrast.shape]
+    spectrum = fft.rfft2(_periodic(contrast, shape))
     sine = _hypot(fft.fftfreq(shape[0], pixel), fft.rfftfreq(shape[1], pixel))
     inside = sine < BAND
     kept, sine = spectrum[inside], sine[inside]
@@ -64,10 +65,23 @@ def focal_peaks(white: np.ndarray, pixel: float) -> list[Peak]:
         rows, columns = np.ceil(white.shape / steps).astype(int)
         # Near the focus, the two parts of the field hold very different shares of the noise.
         power = (_over_noise(field.real[:rows, :columns]) + _over_noise(field.imag[:rows, :columns])) / 2
-        for row, column in _maxima(power, min(THRESHOLD, power.max())):
+        for row, column in maxima(power, min(THRESHOLD, power.max())):
             down, across = _summit(power[:, column], row), _summit(power[row], column)
             peaks.append(Peak(float(power[row, column]), across * steps[1], down * steps[0], height))
     return sorted(peaks, reverse=True)
+
+
+def _periodic(image: np.ndarray, shape: list[int]) -> np.ndarray:
+    """Pad to `shape` by fading the mirror image of each edge into that of the opposite edge.
+
+    Zeros would leave a step wherever the edge cuts a pattern, and a whitened step outshines a sphere.
+    """
+    for side in shape:
+        margin = side - len(image)
+        fade = np.sin(np.linspace(0, math.pi / 2, margin, dtype=np.float32))[:, None] ** 2
+        mirrored = np.pad(image, ((margin, margin), (0, 0)), mode="symmetric")
+        image = np.vstack([image, (1 - fade) * mirrored[-margin:] + fade * mirrored[:margin]]).T
+    return image
 
 
 def _planes() -> Iterator[tuple[float, float]]:
@@ -98,17 +112,14 @@ def _over_noise(values: np.ndarray) -> np.ndarray:
     return squares * np.float32(0.455 / (np.median(sample) + 1e-20))  # the median of χ² with one degree
 
 
-def _maxima(power: np.ndarray, floor: float) -> np.ndarray:
+def maxima(power: np.ndarray, floor: float) -> np.ndarray:
     """(row, column) of the highest local maxima that reach `floor`."""
-    rows, columns = np.nonzero(power >= floor)
-    values = power[rows, columns]
+    rows, columns = np.divmod(np.flatnonzero(power >= floor), power.shape[1])
+    padded = np.pad(power, 1)
     for down, across in np.ndindex(3, 3):
-        beside = power[
-            np.clip(rows + down - 1, 0, power.shape[0] - 1),
-            np.clip(columns + across - 1, 0, power.shape[1] - 1),
-        ]
-        rows, columns, values = (array[values >= beside] for array in (rows, columns, values))
-    return np.column_stack([rows, columns])[np.argsort(-values)[:PEAKS_PER_PLANE]]
+        highest = power[rows, columns] >= padded[rows + down, columns + across]
+        rows, columns = rows[highest], columns[highest]
+    return np.column_stack([rows, columns])[np.argsort(-power[rows, columns])[:PEAKS_PER_PLANE]]
 
 
 def _summit(line: np.ndarray, at: int) -> float:
