@@ -9,7 +9,10 @@ from scipy import ndimage
 import bayeslens as bl
 from bayeslens.images.correction import Correction
 from bayeslens.images.finding.spheres import find_spheres
+from bayeslens.images.finding.windows import window
 from bayeslens.images.movie import Movie
+
+COARSE = bl.Optics(wavelength=0.6, medium_index=1.45, pixel_size=0.35)
 
 
 def find(image, optics):
@@ -89,6 +92,64 @@ def test_a_crowd_is_found_with_the_strongest_first(draw, optics):
     assert math.dist(spheres[0].center, crowd[5][:2]) < 0.5
 
 
+def touching(column, row, z, radius, index, *, count, turn):
+    """A dimer, or a triangle, with its first sphere at (column, row)."""
+    angles = turn + np.pi / 3 * np.arange(count - 1)
+    steps = [(0, 0), *(2 * radius / COARSE.pixel_size * np.column_stack([np.cos(angles), np.sin(angles)]))]
+    return [(column + across, row + down, z, radius, index) for across, down in steps]
+
+
+@pytest.mark.parametrize("z", [-30, 40])
+def test_the_single_spheres_among_clusters_are_found(z, draw):
+    rng = np.random.default_rng(0)
+    singles, clustered = [], []
+    for number, place in enumerate(np.ndindex(5, 5)):
+        sphere = (*(20 + 38 * np.array(place) + rng.uniform(-8, 8, 2)), z, 1.3, 1.55)
+        if number % 2:
+            singles.append(sphere)
+        else:
+            clustered += touching(*sphere, count=rng.integers(2, 4), turn=rng.uniform(0, 7))
+    found = find(draw(*singles, *clustered, shape=(192, 192), noise=0.01, optics=COARSE, beta=0.3), COARSE)
+    apart = [each for each in found if all(math.dist(each.center, other[:2]) > 7 for other in clustered)]
+    assert_found(apart, singles, tolerance=1)
+
+
+def rod(draw, column, row, **options):
+    """The contrast of a strong pattern that is not round: a sphere's, smeared down the rows."""
+    sphere = draw((column, row, 25, 1.3, 1.55), noise=0, **options) - 1
+    return 2 * ndimage.uniform_filter1d(sphere, 15, axis=0)
+
+
+def test_stronger_patterns_close_by_do_not_veto_a_sphere(draw):
+    options = {"shape": (100, 120), "optics": COARSE, "beta": 0.3}
+    own = (60.3, 50.6, 25, 0.7, 1.55)
+    places = [(42, 50), (78, 54), (56, 28), (64, 73)]
+    image = draw(own, **options) + sum(rod(draw, *place, **options) for place in places)
+    assert_found(find(image, COARSE), [own])
+
+
+def test_a_window_stops_short_of_the_neighbours_but_keeps_four_fringes(draw, optics):
+    own = (150, 150, 5, 0.5, 1.59)
+    others = [(150 + 95 * math.cos(turn), 150 + 95 * math.sin(turn), 5, 0.5, 1.59) for turn in range(6)]
+    (alone,) = find(draw(own, shape=(300, 300)), optics)
+    crowd = find(draw(own, *others, shape=(300, 300)), optics)
+    crowded = min(crowd, key=lambda sphere: math.dist(sphere.center, own[:2]))
+    fourth_fringe = math.sqrt(2 * 4 * 5 * 0.66 / 1.33) / optics.pixel_size
+    assert fourth_fringe < crowded.size / 2 < 95 * math.sqrt(0.5) < alone.size / 2
+
+
+def test_a_cluster_is_a_neighbour_to_a_sphere_but_not_to_itself(draw):
+    options = {"shape": (100, 240), "optics": COARSE, "beta": 0.3}
+    near, far = (60, 50, 25, 1.3, 1.55), (190, 50, 25, 1.3, 1.55)
+    image = draw(near, far, **options) + rod(draw, 82, 50, **options)
+    assert_found(find(image, COARSE), [near, far])
+    (neighbor,) = bl.Hologram(image, COARSE, center=near[:2]).neighbors
+    assert math.dist(neighbor, (82, 50)) < 5
+    assert bl.Hologram(image, COARSE, center=far[:2]).neighbors == ()
+    (neighbor,) = bl.Hologram(image, COARSE, center=(82, 50), size=40).neighbors
+    assert math.dist(neighbor, near[:2]) < 1
+
+
 @pytest.mark.parametrize(
     ("other", "overlaps"),
     [((140, 100, 10, 0.8, 1.59), True), ((200, 110, -8, 0.8, 1.59), True), ((520, 100, 8, 0.8, 1.59), False),
@@ -135,3 +196,18 @@ def test_a_real_sphere_is_found_where_its_best_fit_lies(number, holograms):
     assert math.dist(hologram.center, [case["best"][axis] / optics.pixel_size for axis in "xy"]) < 1
     assert hologram.neighbors == ()
     assert not any("uneven" in note for note in hologram.notes)
+
+
+@pytest.mark.parametrize("number", [0, 1])
+def test_the_single_beads_of_a_real_crowd_are_found(number, holograms):
+    # Model-labelled, from a picture of the first frame: the beads that touch no other and clear the edge.
+    singles = [(29, 77), (61, 100), (63, 173), (31, 219), (98, 112), (109, 95), (127, 100), (115, 132),
+               (150, 151), (134, 161), (221, 99), (220, 126), (229, 163)]  # fmt: skip
+    optics = bl.Optics(wavelength=0.532, medium_index=1.52, pixel_size=0.395)
+    movie = Movie(holograms / "crowded" / "beads.tif")
+    frame = Correction(movie, optics).frame(movie, number)
+    found = find_spheres(frame.image, frame.mask, optics)
+    for place in singles:
+        assert min(math.dist(sphere.center, place) for sphere in found) < 1.5
+    for sphere in found:
+        assert frame.image[window(sphere.center, 16, frame.image.shape)].std() > 0.15  # no empty place
