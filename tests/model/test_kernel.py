@@ -1,15 +1,19 @@
+import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import special
 
 import bayeslens as bl
+from bayeslens.likelihood.specs import from_spec
 from bayeslens.model.kernels import panels
 from bayeslens.model.kernels.kernel import Kernel
 from bayeslens.model.kernels.raster import Raster
-from bayeslens.model.parameters import parameters_of
+from bayeslens.model.parameters import PARAMETERS, TERMS, parameters_of
 from bayeslens.model.scene import Scenes
 
 SHAPE = (40, 56)
@@ -32,6 +36,7 @@ DEFAULT_PRIOR = st.fixed_dictionaries(
     }
 )
 SPHERE = {"x": 3.1, "y": 2.2, "z": 5.0, "radius": 0.8, "index": 1.59, "alpha": 1.0, "beta": 0.9}
+MICROSCOPE = dict(zip(TERMS, (180.0, -120.0, 0.3, 2.5, 0.1, 0.06), strict=True))
 WATER = bl.Optics(wavelength=0.66, medium_index=1.33, pixel_size=0.1755, polarization=0.4)
 
 
@@ -70,6 +75,45 @@ def test_it_holds_at_the_limits_of_any_prior(changes):
     assert error(WATER, SPHERE | changes) < 1e-5
 
 
+def test_it_holds_under_any_unknown_microscope():
+    """Each term is drawn from three times its prior's width, so that the tails are well tried."""
+    random, errors = np.random.default_rng(0), []
+    for _ in range(60):
+        sphere = {
+            "z": random.uniform(-100, 100) * random.choice([0.03, 0.3, 1]),
+            "radius": math.exp(random.uniform(math.log(0.05), math.log(10))),
+            "index": random.uniform(1.33, 2.5),
+            "beta": random.uniform(0.1, 1.4),
+        }
+        for name in TERMS:
+            prior = from_spec(name, PARAMETERS[name].unknown)
+            value = prior.ppf(special.ndtr(np.clip(3 * random.standard_normal(), -6, 6)))
+            sphere[name] = np.clip(value, *PARAMETERS[name].limits)
+        errors.append(error(WATER, SPHERE | sphere))
+    assert max(errors) < 1e-5
+
+
+@pytest.mark.parametrize("beta", [0.1, 0.9, 1.4])
+def test_it_holds_with_every_term_at_either_limit(beta):
+    corners = itertools.product(*(PARAMETERS[name].limits for name in TERMS))
+    scenes = (SPHERE | dict(zip(TERMS, corner, strict=True), beta=beta) for corner in corners)
+    assert max(error(WATER, scene) for scene in scenes) < 1e-5
+
+
+@pytest.mark.parametrize("model", ["lens", "lensless"])
+@pytest.mark.parametrize("factor", [0.8, 1.001, 1.2])
+@pytest.mark.parametrize("name", ["wavelength", "medium_index", "pixel_size"])
+def test_a_scene_may_have_other_constants_than_its_window(name, factor, model):
+    sphere = {key: value for key, value in (SPHERE | MICROSCOPE).items() if key in parameters_of(model)}
+    values = getattr(WATER, name) * np.array([1, factor])
+    tuned = kernel_of(WATER, model, origin=(5, 10), shape=(30, 51)).holograms(
+        Scenes.of(WATER, sphere | {name: values})
+    )
+    for value, image in zip(values, tuned, strict=True):
+        exact = bl.simulate(replace(WATER, **{name: value}), SHAPE, model=model, **sphere)[10:, 5:]
+        assert np.abs(image - exact.ravel()).max() < 1e-5 * exact.max()
+
+
 @pytest.mark.parametrize("model", ["lensless", "lensless-far"])
 @pytest.mark.parametrize("z", [0.81, 5.0, 90.0])
 def test_the_tuned_lensless_holograms_are_the_exact_ones(model, z):
@@ -79,8 +123,10 @@ def test_the_tuned_lensless_holograms_are_the_exact_ones(model, z):
 
 def test_a_sphere_has_the_same_hologram_in_any_batch():
     random = np.random.default_rng(0)
-    changes = random.uniform([-40, 0.1, 0.2], [40, 4, 1.4], (150, 3))
-    spheres = Scenes.of(WATER, SPHERE | dict(zip(("z", "radius", "beta"), changes.T, strict=True)))
+    changes = {"z": (-40, 40), "radius": (0.1, 4), "beta": (0.2, 1.4)}
+    changes = {name: random.uniform(*ends, 150) for name, ends in changes.items()}
+    changes |= {name: value * random.choice([0, 1, 3], 150) for name, value in MICROSCOPE.items()}
+    spheres = Scenes.of(WATER, SPHERE | changes)
     kernel = kernel_of(WATER)
     alone = [kernel.holograms(spheres[row])[0] for row in range(150)]
     np.testing.assert_allclose(kernel.holograms(spheres), alone, atol=1e-11)
@@ -99,7 +145,7 @@ def test_sums_taken_once_are_the_sums_over_the_pixels():
     count = raster.panels_for(centres)
     profile = random.standard_normal((1, count, 2, panels.NODES))
     (image,) = raster.render(profile, centres)
-    gram, overlaps = raster.project(weights, images, *centres[0], count)
+    gram, overlaps = raster.gram(weights, centres[0], count), raster.overlaps(images, centres[0], count)
     flat = profile.reshape(count, -1)
     assert np.einsum("pi,pij,pj", flat, gram, flat) == pytest.approx(weights @ image**2, rel=1e-9)
     assert np.einsum("fpi,pi", overlaps, flat) == pytest.approx(images @ image, rel=1e-9)
