@@ -9,7 +9,7 @@ from bayeslens.cli.parser import Parser, choice, given, number, require, whole
 from bayeslens.cli.priors import FORMS, as_priors, read_prior
 from bayeslens.errors import InputError
 from bayeslens.model.optics import Optics
-from bayeslens.model.parameters import MODELS
+from bayeslens.model.parameters import MICROSCOPES, MODELS
 
 
 def add_optics(parser: Parser) -> None:
@@ -80,11 +80,17 @@ def add_fit(parser: Parser) -> None:
     add_model(group)
     add("--noise", type=choice(("correlated", "white")), help="correlated (the default) or white")
     add(
+        "--microscope",
+        type=choice(MICROSCOPES),
+        help="unknown (the default), whose flaws are integrated out, or ideal, the paper's lens",
+    )
+    add(
         "--prior",
         type=read_prior,
         action="append",
         metavar="NAME=PRIOR",
-        help=f"once for each parameter: a number, which fixes it, or {FORMS}",
+        help=f"once for each parameter, term of the microscope or constant of the optics: "
+        f"a number, which fixes it, or {FORMS}",
     )
     add("--engine", type=choice(("emcee", "ptemcee")), help="emcee (the default) or ptemcee")
     add_draws(group)
@@ -99,7 +105,7 @@ def posterior_keywords(args: argparse.Namespace) -> dict[str, Any]:
 
     priors = as_priors(args.prior or ())
     check_given(priors, args.model or "lens")
-    return {"priors": priors, **given(args, "model", "noise")}
+    return {"priors": priors, **given(args, "model", "noise", "microscope")}
 
 
 def sampler_keywords(args: argparse.Namespace) -> dict[str, Any]:

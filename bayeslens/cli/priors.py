@@ -37,7 +37,7 @@ def _read(text: str) -> TypedPrior:
     name, _, prior = (part.strip() for part in text.partition("="))
     if not prior:
         raise InputError("a prior must be written as radius=normal:0.5,0.05, z=uniform:-20,20 or beta=0.8")
-    one_of("the parameter", name, PARAMETERS)
+    name = one_of("the parameter", name.replace("-", "_"), PARAMETERS)
     family, colon, arguments = prior.partition(":")
     if not colon:
         try:

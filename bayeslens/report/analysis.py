@@ -6,11 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
+from bayeslens.likelihood.coordinates import ONE_SD, Coordinates
 from bayeslens.likelihood.priors import Prior, Priors
-from bayeslens.model.parameters import CONSTANTS, PARAMETERS
+from bayeslens.model.parameters import CONSTANTS, PARAMETERS, TERMS
 from bayeslens.report import diagnostics
 from bayeslens.report.edges import Edge, find_edge
 from bayeslens.report.modes import find_modes
+from bayeslens.report.shares import noise_shares
 from bayeslens.storage.record import Record
 
 # Lighter modes count if together they hold this share, or widen some parameter by this factor.
@@ -31,6 +33,7 @@ class Estimate:
     ess_bulk: float
     ess_tail: float
     unit: str
+    sd_noise: float  # the sd that would remain if the microscope were known
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,13 @@ class Analysis:
     def __init__(self, record: Record) -> None:
         self.record = record
         self.chains = {name: record.draws[..., i] for i, name in enumerate(record.names)}
+        self.term_chains = {name: record.term_draws[..., i] for i, name in enumerate(record.terms)}
+        # What is not known of the microscope, whether it is integrated out or was given a prior.
+        self.unknowns = {
+            name: chains
+            for name, chains in (self.chains | self.term_chains).items()
+            if name in (*TERMS, *CONSTANTS)
+        }
         self.pooled = record.draws.reshape(-1, len(record.names))
         self.ensembles = len(set(record.ensemble))
         self.fixed = {name: prior["fixed"] for name, prior in record.priors.items() if "fixed" in prior}
@@ -59,13 +69,41 @@ class Analysis:
 
     @cached_property
     def estimates(self) -> dict[str, Estimate]:
-        return {name: _estimate(chains, PARAMETERS[name].unit) for name, chains in self.chains.items()}
+        return {
+            name: _estimate(name, chains, self.noise_shares[name]) for name, chains in self.chains.items()
+        }
 
     @cached_property
+    def terms(self) -> dict[str, Estimate]:
+        """Those of the microscope that are not fixed."""
+        return {name: _estimate(name, self.unknowns[name], 0.0) for name in TERMS if name in self.unknowns}
+
+    @cached_property
+    def noise_shares(self) -> dict[str, float]:
+        """The share of each parameter's variance that would remain if the microscope were known."""
+        if not self.unknowns:
+            return dict.fromkeys(self.chains, 1.0)
+        shares = self._by_name(noise_shares(self.record.draws, np.stack([*self.unknowns.values()], axis=-1)))
+        return {name: 0.0 if name in self.unknowns else share for name, share in shares.items()}
+
+    @cached_property
+    def narrowing(self) -> dict[str, float]:
+        """The width of each posterior over its prior's, in the coordinates that the sampler moves in."""
+        record, priors = self.record, self._joint_prior
+        coordinates = Coordinates(priors, record.hologram.optics)
+        points = coordinates.points(np.concatenate([record.draws, record.term_draws], axis=-1))
+        low, _, high = np.quantile(points, ONE_SD, axis=(0, 1))
+        return dict(zip(priors.names, ((high - low) / 2 / coordinates.width).tolist(), strict=True))
+
+    @property
     def priors(self) -> dict[str, Prior]:
-        """Of the free parameters, as the sampler had them."""
+        """Of the free parameters and terms, as the sampler had them."""
+        return self._joint_prior.free
+
+    @cached_property
+    def _joint_prior(self) -> Priors:
         record = self.record
-        return Priors.restored(record.priors, record.terms, record.hologram, record.model).free
+        return Priors.restored(record.priors, record.terms, record.hologram, record.model)
 
     @cached_property
     def edges(self) -> dict[str, Edge]:
@@ -131,18 +169,20 @@ class Analysis:
         return dict(zip(self.record.names, values.tolist(), strict=True))
 
 
-def _estimate(chains: np.ndarray, unit: str) -> Estimate:
+def _estimate(name: str, chains: np.ndarray, noise_share: float) -> Estimate:
+    unit = PARAMETERS[name].unit
     if chains.size < 2:
         nan = math.nan
-        return Estimate(nan, nan, nan, nan, nan, nan, nan, nan, unit)
-    found = diagnostics.diagnose(chains)
+        return Estimate(nan, nan, nan, nan, nan, nan, nan, nan, unit, nan)
+    found, sd = diagnostics.diagnose(chains), float(chains.std(ddof=1))
     return Estimate(
         float(chains.mean()),
-        float(chains.std(ddof=1)),
+        sd,
         float(np.median(chains)),
         *diagnostics.hdi(chains),
         found.r_hat,
         found.ess_bulk,
         found.ess_tail,
         unit,
+        sd * math.sqrt(noise_share),
     )

@@ -76,7 +76,7 @@ class MovieReport:
     def _headline(self) -> str:
         options, fps = self.trajectory.manifest.options, self.trajectory.fps
         rate = f", {fps:g} frames a second" if fps else ""
-        return f"{options['model']} model, {options['noise']} noise{rate}"
+        return tables.kinds(options["model"], options["microscope"], options["noise"]) + rate
 
     def _status(self) -> str:
         rows, frames = self.trajectory.rows, _counted(len(self.trajectory.frames), "frame")

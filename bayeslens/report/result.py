@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from bayeslens.errors import one_of
 from bayeslens.report import diagnostics, tables
-from bayeslens.report.analysis import Analysis
+from bayeslens.report.analysis import Analysis, Estimate
 from bayeslens.report.settings import settings
 from bayeslens.report.warnings import RunWarning, find_warnings
 from bayeslens.storage.groups import arviz_groups
@@ -44,12 +44,15 @@ class Result:
     def summary(self) -> "pd.DataFrame":
         """A row for each free parameter, not rounded.
 
-        The columns are mean, sd, median, hdi_low and hdi_high (94%), r_hat, ess_bulk, ess_tail and unit.
+        The columns are mean, sd, median, hdi_low and hdi_high (94%), r_hat, ess_bulk, ess_tail, unit and
+        sd_noise. sd is the whole uncertainty, and sd_noise what would remain if the microscope were known.
         """
-        import pandas as pd
+        return _data_frame(self._run.estimates, "parameter")
 
-        estimates = self._run.estimates
-        return pd.DataFrame(list(estimates.values()), index=pd.Index(list(estimates), name="parameter"))
+    @property
+    def microscope(self) -> "pd.DataFrame":
+        """A row for each of the microscope's terms that is not fixed, with the columns of `summary`."""
+        return _data_frame(self._run.terms, "term")
 
     def to_arviz(self) -> Any:
         """The draws as the installed ArviZ takes them: an InferenceData, or from ArviZ 1.0 a DataTree."""
@@ -83,6 +86,7 @@ class Result:
             "headline": tables.headline(self._run),
             "status": tables.status(self._run),
             "table": tables.parameter_table(self._run),
+            "terms": tables.term_table(self._run),
             "footnotes": tables.footnotes(self._run),
         }
 
@@ -99,10 +103,23 @@ def as_json(result: Result) -> dict[str, Any]:
         "converged": result.converged,
         "residual_rms": result.residual_rms,
         "warnings": [dataclasses.asdict(warning) for warning in result.warnings],
-        "parameters": {
-            name: {key: _defined(value) for key, value in dataclasses.asdict(estimate).items()}
-            for name, estimate in result._run.estimates.items()
-        },
+        "parameters": _documents(result._run.estimates),
+        "microscope": _documents(result._run.terms),
+    }
+
+
+def _data_frame(estimates: Mapping[str, Estimate], index: str) -> "pd.DataFrame":
+    import pandas as pd
+
+    rows = [dataclasses.astuple(estimate) for estimate in estimates.values()]
+    columns = [field.name for field in dataclasses.fields(Estimate)]
+    return pd.DataFrame(rows, index=pd.Index(list(estimates), name=index), columns=columns)
+
+
+def _documents(estimates: Mapping[str, Estimate]) -> dict[str, dict[str, Any]]:
+    return {
+        name: {key: _defined(value) for key, value in vars(estimate).items()}
+        for name, estimate in estimates.items()
     }
 
 

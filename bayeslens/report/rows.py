@@ -12,6 +12,7 @@ def row_of(result: Result) -> Row:
     free = {name: [each.mean, each.sd, each.hdi_low, each.hdi_high] for name, each in run.estimates.items()}
     return Row(
         values=fixed | free,
+        sd_noise={name: each.sd_noise for name, each in run.estimates.items()},
         converged=result.converged,
         warnings={warning.code: warning.message for warning in result.warnings},
         fit=run.record.fit,

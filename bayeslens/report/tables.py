@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from bayeslens.intervals import INTERVAL
 from bayeslens.model.parameters import PARAMETERS
-from bayeslens.report.analysis import Analysis
+from bayeslens.report.analysis import Analysis, Estimate
 from bayeslens.report.rounding import ess_text, r_hat_text, rounded
 from bayeslens.report.warnings import bound_text
 
@@ -20,9 +20,15 @@ def headline(run: Analysis) -> str:
     record, hologram = run.record, run.record.hologram
     rows, columns = hologram.image.shape
     return (
-        f"{record.model} model, {record.noise} noise, {rows} × {columns} pixels around column "
+        f"{kinds(record.model, record.microscope, record.noise)}, {rows} × {columns} pixels around column "
         f"{hologram.center[0]:.0f}, row {hologram.center[1]:.0f}"
     )
+
+
+def kinds(model: str, microscope: str, noise: str) -> str:
+    """Such as "lens model, unknown microscope, white noise". A lensless model has no microscope."""
+    lens = f"{microscope} microscope, " if model == "lens" else ""
+    return f"{model} model, {lens}{noise} noise"
 
 
 def status(run: Analysis) -> str:
@@ -40,22 +46,59 @@ def parameter_table(run: Analysis, truth: Mapping[str, float] | None = None) -> 
     widening = run.record.fit.widening
     table = []
     for name, estimate in run.estimates.items():
-        sd = estimate.sd
-        row = {"parameter": name, "unit": estimate.unit}
-        if truth:
-            row["truth"] = rounded(truth[name], sd)
+        row = {"parameter": name, **_figures(estimate, truth[name] if truth else None)}
         edge = run.edges.get(name)
         if edge and edge.kind in ("upper", "lower"):
-            row |= {"mean": bound_text(edge, sd), "sd": "", _HDI: "a bound only"}
-        else:
-            interval = f"{rounded(estimate.hdi_low, sd)} to {rounded(estimate.hdi_high, sd)}"
-            row |= {"mean": rounded(estimate.mean, sd), "sd": rounded(sd, sd), _HDI: interval}
-        row["R-hat"] = r_hat_text(estimate.r_hat)
-        row |= {"ESS bulk": ess_text(estimate.ess_bulk), "ESS tail": ess_text(estimate.ess_tail)}
+            row |= {"mean": bound_text(edge, estimate.sd), "sd": "", _HDI: "a bound only"}
+        if run.unknowns:
+            noise = run.noise_shares[name]
+            row |= {"noise": _share(noise), "microscope": _share(1 - noise)}
+        row |= _checks(estimate)
         if widening:
             row["widening"] = f"{widening[name]:.1f}×"
         table.append(row)
     return table
+
+
+def term_table(run: Analysis, truth: Mapping[str, float] | None = None) -> Table:
+    """A row for each term that is integrated out. One that was given a prior is among the parameters."""
+    if not run.has_sphere or not len(run.pooled):
+        return []
+    return [
+        {
+            "microscope": name,
+            **_figures(run.terms[name], truth[name] if truth else None),
+            "width / prior's": f"{run.narrowing[name]:.2f}",
+            **_checks(run.terms[name]),
+        }
+        for name in run.record.terms
+    ]
+
+
+def _figures(estimate: Estimate, truth: float | None) -> dict[str, str]:
+    sd = estimate.sd
+    return {
+        "unit": estimate.unit,
+        **({} if truth is None else {"truth": rounded(truth, sd)}),
+        "mean": rounded(estimate.mean, sd),
+        "sd": rounded(sd, sd),
+        _HDI: f"{rounded(estimate.hdi_low, sd)} to {rounded(estimate.hdi_high, sd)}",
+    }
+
+
+def _checks(estimate: Estimate) -> dict[str, str]:
+    return {
+        "R-hat": r_hat_text(estimate.r_hat),
+        "ESS bulk": ess_text(estimate.ess_bulk),
+        "ESS tail": ess_text(estimate.ess_tail),
+    }
+
+
+def _share(share: float) -> str:
+    """Whole per cents, which is as well as the draws give it."""
+    if 0 < share < 0.01:
+        return "<1%"
+    return ">99%" if 0.99 < share < 1 else f"{share:.0%}"
 
 
 def footnotes(run: Analysis) -> list[str]:
@@ -63,7 +106,12 @@ def footnotes(run: Analysis) -> list[str]:
     if not run.has_sphere:
         return ["No sphere was found, so no values are shown."]
     notes = [f"The best fit leaves a residual of {run.residual_rms:.4g} rms."]
-    if widening := run.record.fit.widening.values():
+    if run.unknowns and len(run.pooled):
+        notes.append(
+            "Noise and microscope are shares of the variance: the first would remain if the microscope were "
+            "known, and more frames do not average away the second."
+        )
+    if widening := [ratio for name, ratio in run.record.fit.widening.items() if name in run.chains]:
         span = " to ".join(dict.fromkeys(f"{ratio:.1f}" for ratio in (min(widening), max(widening))))
         notes.append(f"The intervals are {span} times as wide as white noise would make them.")
     fixed = {
@@ -100,6 +148,7 @@ def text(run: Analysis, truth: Mapping[str, float] | None = None) -> str:
     blocks = [
         f"{heading}\n{status(run)}",
         aligned(parameter_table(run, truth), left=2),
+        aligned(term_table(run, truth), left=2),
         "\n".join(map(wrapped, footnotes(run))),
     ]
     return "\n\n".join(filter(None, blocks))

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 DOUBTS = ("no-sphere", "misfit", "not-converged", "near-focus")
 AXES = ("x", "y", "z")
 
-_SUFFIXES = ("", "_sd", "_low", "_high")
+_SUFFIXES = ("", "_sd", "_low", "_high", "_sd_noise")
 
 
 class Trajectory:
@@ -74,8 +74,9 @@ class Trajectory:
         names = self.manifest.parameters
         values = [*AXES, "t", *(name for name in names if name not in AXES)]
         sds = [f"{name}_sd" for name in names]
+        noise = [f"{name}_sd_noise" for name in names]
         return self.rows[
-            ["frame", "particle", *values, *sds, "converged", "warnings", "file", "source"]
+            ["frame", "particle", *values, *sds, "converged", "warnings", "file", "source", *noise]
         ].copy()
 
     def warned(self, code: str) -> "pd.DataFrame":
@@ -98,9 +99,15 @@ class Trajectory:
             **{
                 name + suffix: value
                 for name in self.manifest.parameters
-                for suffix, value in zip(_SUFFIXES, row.values[name], strict=True)
+                for suffix, value in zip(_SUFFIXES, _figures(row, name), strict=True)
             },
         }
+
+
+def _figures(row: Row, name: str) -> list[float]:
+    """In the order of the suffixes. Where the row has no sd_noise, it is the sd."""
+    values = row.values[name]
+    return [*values, row.sd_noise.get(name, values[1])]
 
 
 def checked_fps(fps: object) -> float | None:

@@ -54,7 +54,9 @@ class Fitter:
     priors: dict[str, Stored]
     model: str
     noise: str
+    microscope: str
     options: Options
+    began_with: int  # the folder's format, whose likelihood its frames keep
 
     def __call__(self, task: Task) -> Outcome:
         try:
@@ -78,8 +80,14 @@ class Fitter:
             place = f"At column {center[0]:.0f}, row {center[1]:.0f}"
             try:
                 hologram = cut(frame, contents, sphere, center=center, size=self.size)
-                posterior = Posterior(hologram, priors=self.priors, model=self.model, noise=self.noise)
-                fit = survey_of(posterior, earlier=_same_sphere(hologram, task.earlier)).fit
+                posterior = Posterior(
+                    hologram,
+                    priors=self.priors,
+                    model=self.model,
+                    noise=self.noise,
+                    microscope=self.microscope,
+                )
+                fit = survey_of(posterior, _same_sphere(hologram, task.earlier), self.began_with).fit
                 if fit.no_sphere:
                     seen = f"the best sphere has a signal-to-noise ratio of {fit.significance:.1f}"
                     outcome.skipped.append(("no-sphere", f"{place}, {seen}, which dust or noise can give."))

@@ -4,7 +4,7 @@ import dataclasses
 import os
 import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,7 +20,7 @@ from bayeslens.likelihood.priors import Priors
 from bayeslens.likelihood.specs import Stored
 from bayeslens.model import mie
 from bayeslens.model.optics import Optics
-from bayeslens.model.parameters import MODELS
+from bayeslens.model.parameters import MICROSCOPES, MODELS
 from bayeslens.report.trajectory import Trajectory, checked_fps
 from bayeslens.run import cluster
 from bayeslens.run.frames import Fitter, Outcome, Task
@@ -30,6 +30,7 @@ from bayeslens.run.resuming import check_same, finished_frames, pixel_digest
 from bayeslens.run.workers import Chain, local_pool, run_chains
 from bayeslens.storage.claims import claim_folder
 from bayeslens.storage.folder import SKIPPED, TRAJECTORY, Entry, Folder, Manifest
+from bayeslens.storage.record import FORMAT_VERSION
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -55,6 +56,7 @@ def track(
     priors: Mapping[str, Any] | None = None,
     model: str = "lens",
     noise: str = "correlated",
+    microscope: str | None = None,
     seed: int | None = None,
     draws: int | None = None,
     engine: str = "emcee",
@@ -75,13 +77,15 @@ def track(
         frames: Which to fit, counted from 0, such as `range(100, 200)`. By default all.
         background: As for `load_hologram`. "median" is the movie's own, which suits spheres that move.
         center: Fit only the sphere nearest to this (column, row) in each frame. By default, every sphere.
+        microscope: By default "unknown". A folder of format 1 goes on with the "ideal" that it began with.
         seed: The same seed gives the same table on any workers. By default one is chosen, and stored.
         workers: How many local processes. By default one a core.
         client: A Dask `Client`, or its scheduler's address, to do the work in their place.
 
     Returns:
         A row a sphere a frame: frame, particle, x, y, z, t, the other parameters, NAME_sd for each,
-        converged, warnings (codes, with spaces between), file (its posterior, within `out`) and source.
+        converged, warnings (codes, with spaces between), file (its posterior, within `out`), source,
+        and NAME_sd_noise for each parameter: its sd if the microscope were known.
         `table.attrs["skipped"]` has a line for each frame, or thing in one, that gave no row.
     """
     fps, size = checked_fps(fps), checked_size(size)
@@ -94,10 +98,19 @@ def track(
     movie = Movie(movie, channel=channel)
     optics, frames = movie_optics(movie, optics), _checked_frames(frames, len(movie))
     center = None if center is None else checked_center(center, movie.shape)
-    checked = _checked_priors(priors, optics, movie.shape, model)
+    began_with = _format_begun(out)
+    if microscope is None:
+        microscope = "ideal" if began_with == 1 else "unknown"
+    checked = _checked_priors(priors, optics, movie.shape, model, microscope)
     given = {name: spec for name, spec in checked.specs.items() if name in checked.given}
     options = check_options(
-        len(checked.names), seed=seed, draws=draws, engine=engine, walkers=walkers, temperatures=temperatures
+        len(checked.shown),
+        len(checked.hidden),
+        seed=seed,
+        draws=draws,
+        engine=engine,
+        walkers=walkers,
+        temperatures=temperatures,
     )
 
     with ExitStack() as stack:
@@ -113,14 +126,16 @@ def track(
         manifest = Manifest(
             title=_title(movie),
             frames=[frames.start, frames.stop, frames.step],
-            parameters=[name for name in checked.specs if name in (*checked.names, *given)],
+            parameters=[name for name in checked.specs if name in (*checked.shown, *given)],
             fps=fps or (stored.fps if stored else None),
             optics=dataclasses.asdict(optics),
             priors=given,
             options={"center": center, "size": size, "channel": movie.channel, "model": model, "noise": noise}
+            | {"microscope": checked.microscope}
             | dataclasses.asdict(options),
             digests={"movie": movie.fingerprint()},
             notes=list(movie.notes),
+            began_with=began_with,
         )
         if stored:  # first without the backgrounds, which can take a while to read
             check_same(folder, stored, manifest)
@@ -141,7 +156,9 @@ def track(
             priors={name: Stored(spec) for name, spec in given.items()},
             model=model,
             noise=noise,
+            microscope=checked.microscope,
             options=options,
+            began_with=began_with,
         )
         left = len(frames) - len(done)
         pool = local_pool(fitter, workers, left) if client is None else cluster.Cluster(fitter, client)
@@ -150,6 +167,14 @@ def track(
             _say_if_compiling(bar)
             run_chains(pool, (_chain(block, movie, folder, done, bar) for block in _blocks(frames)))
         return _tabulate(folder, kept=out is not None)
+
+
+def _format_begun(out: str | os.PathLike[str] | None) -> int:
+    """That of the run in `out`, or today's if there is none."""
+    with suppress(OSError):  # a folder that cannot be used is refused when it is claimed
+        if out is not None and (stored := Folder(out).manifest()):
+            return stored.began_with
+    return FORMAT_VERSION
 
 
 def _say_if_compiling(bar: tqdm) -> None:
@@ -224,13 +249,13 @@ def _checked_frames(frames: object, length: int) -> range:
 
 
 def _checked_priors(
-    priors: Mapping[str, Any] | None, optics: Optics, shape: tuple[int, ...], model: str
+    priors: Mapping[str, Any] | None, optics: Optics, shape: tuple[int, ...], model: str, microscope: str
 ) -> Priors:
     """The priors of a window that is the whole frame, so that a mistake in one is found before any fit."""
     if not isinstance(optics, Optics):
         raise InputError(f"optics must be a bayeslens.Optics, not {optics!r:.60}.")
     whole = restore(image=np.ones(shape), mask=np.zeros(shape, bool), optics=optics, origin=(0, 0))
-    return Priors(priors, whole, model)
+    return Priors(priors, whole, model, one_of("microscope", microscope, MICROSCOPES))
 
 
 def _check_usable(movie: Movie, frames: range, correction: Correction) -> None:

@@ -13,9 +13,7 @@ from bayeslens import __version__
 from bayeslens.errors import InputError
 from bayeslens.search.fit import Fit
 from bayeslens.storage import atomic, runfile
-from bayeslens.storage.record import Record
-
-FORMAT_VERSION = 1
+from bayeslens.storage.record import FORMAT_VERSION, Record
 
 MANIFEST = "track.json"
 TRAJECTORY = "trajectory.csv"
@@ -38,6 +36,7 @@ class Manifest:
         options: Everything else that the fits depend on, by its keyword.
         digests: Of the movie, the background and the dark level.
         notes: Sentences about the choices made in reading the movie.
+        began_with: The format that the run began with, whose likelihood it keeps.
     """
 
     title: str
@@ -49,6 +48,7 @@ class Manifest:
     options: dict[str, Any]
     digests: dict[str, str]
     notes: list[str]
+    began_with: int = FORMAT_VERSION
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,12 +57,14 @@ class Row:
 
     Attributes:
         values: By parameter: the mean, the sd, and the two ends of the 94% interval.
+        sd_noise: By free parameter, the sd if the microscope were known. Format 1 has none.
         warnings: Each message, by its code.
         fit: The `Record.fit`, from which the next frame's search starts.
         size: Of the file in bytes, which shows whether it has been resumed since.
     """
 
     values: dict[str, list[float]]
+    sd_noise: dict[str, float] = field(default_factory=dict)
     converged: bool
     warnings: dict[str, str]
     fit: Fit
@@ -98,7 +100,10 @@ class Folder:
         if not path.exists():
             return None
         try:
-            return Manifest(**_read(path))
+            version, fields = _read(path)
+            if version == 1:
+                fields |= {"options": fields["options"] | {"microscope": "ideal"}, "began_with": 1}
+            return Manifest(**fields)
         except InputError:
             raise
         except (OSError, ValueError, KeyError, TypeError, AttributeError):
@@ -130,7 +135,7 @@ class Folder:
     def entry(self, frame: int) -> Entry | None:
         """None if the frame has no entry, or a damaged one: either way it is still to be fitted."""
         try:
-            fields = _read(self._entry_path(frame))
+            _, fields = _read(self._entry_path(frame))
             fields["rows"] = [Row(**row | {"fit": Fit.from_json(row["fit"])}) for row in fields["rows"]]
             return Entry(**fields)
         except InputError:
@@ -177,11 +182,12 @@ def _write(path: Path, content: Manifest | Entry) -> None:
     atomic.replace(path, json.dumps(document, indent=1, default=lambda array: array.tolist()).encode())
 
 
-def _read(path: Path) -> dict[str, Any]:
+def _read(path: Path) -> tuple[int, dict[str, Any]]:
+    """A document's format, and its other fields."""
     document = json.loads(path.read_bytes())
     if (version := document.pop("format_version")) > FORMAT_VERSION:
         raise InputError(
             f"{path} has the newer format {version}, and bayeslens {__version__} reads format "
             f"{FORMAT_VERSION}. Upgrade bayeslens."
         )
-    return document
+    return version, document
