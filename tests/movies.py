@@ -11,6 +11,7 @@ SPHERE = {"radius": 0.6, "index": 1.59, "alpha": 0.8, "beta": 0.8}
 QUICK = {
     "priors": {"z": (-8, 8), "radius": (0.4, 0.8), "index": 1.59, "alpha": 0.8, "beta": 0.8},
     "noise": "white",
+    "microscope": "ideal",
     "draws": 10,
     "temperatures": 1,
     "progress": False,
@@ -30,16 +31,24 @@ def sinking(count):
     return places, np.array([frame_of(place, seed=seed) for seed, place in enumerate(places)])
 
 
-def make_row(*, warnings=(), **means):
+def make_row(*, warnings=(), noise=1.0, **means):
+    """`noise` is sd_noise over sd."""
     values = {
         name: [mean, SDS[name], mean - 2 * SDS[name], mean + 2 * SDS[name]]
         for name, mean in (MEANS | means).items()
     }
     messages = {code: f"What {code} means." for code in warnings}
-    return Row(values=values, converged="not-converged" not in warnings, warnings=messages, fit=FIT)
+    sd_noise = {name: noise * sd for name, sd in SDS.items()}
+    return Row(
+        values=values,
+        sd_noise=sd_noise,
+        converged="not-converged" not in warnings,
+        warnings=messages,
+        fit=FIT,
+    )
 
 
-def make_folder(path, frames, *, total=None, fps=None, title="movie.tif"):
+def make_folder(path, frames, *, total=None, fps=None, title="movie.tif", microscope="ideal"):
     """`frames` has, for each frame, a list of its rows and of the (code, message) of what it skipped."""
     folder = Folder(path)
     path.mkdir(exist_ok=True)
@@ -51,7 +60,7 @@ def make_folder(path, frames, *, total=None, fps=None, title="movie.tif"):
             fps=fps,
             optics=vars(OPTICS),
             priors={"beta": {"fixed": 0.8}},
-            options={"model": "lens", "noise": "white", "seed": 1},
+            options={"model": "lens", "noise": "white", "microscope": microscope, "seed": 1},
             digests={},
             notes=[],
         )

@@ -13,6 +13,7 @@ from bayeslens.report.rounding import label, rounded
 from bayeslens.report.trajectory import DOUBTS, Trajectory
 from bayeslens.tracking.excess import Interval
 from bayeslens.tracking.motion import FEWEST_POSITIONS
+from bayeslens.tracking.pooling import Pooled
 
 _INTERVAL = f"{INTERVAL:.0%} interval"
 
@@ -27,6 +28,8 @@ class MovieReport:
         self.finished = trajectory.done == len(trajectory.frames)
         failed = any(flag.code == "failed" for flag in self.flags)
         self.converged = self.finished and not failed and bool(trajectory.rows["converged"].all())
+        rows, names = trajectory.rows, trajectory.manifest.parameters
+        self._shares_errors = any((rows[f"{name}_sd_noise"] < rows[f"{name}_sd"]).any() for name in names)
 
     def text(self) -> str:
         """The tables, with the warnings by code alone."""
@@ -98,8 +101,9 @@ class MovieReport:
                 "pooled": _value(pooled.estimate),
                 "sd": rounded(pooled.estimate.sd, pooled.estimate.sd),
                 _INTERVAL: _ends(pooled.estimate),
+                **(tables.shares((pooled.sd_noise / pooled.estimate.sd) ** 2) if self._shares_errors else {}),
                 "scatter": rounded(pooled.scatter, pooled.scatter),
-                "stated sd": rounded(pooled.stated, pooled.stated),
+                "stated sd": _stated(pooled),
             }
             for particle in self.particles
             for name, pooled in particle.pooled.items()
@@ -140,7 +144,16 @@ class MovieReport:
     def _footnotes(self) -> list[str]:
         notes = []
         if any(particle.used > 1 and particle.pooled for particle in self.particles):
-            notes.append("Scatter is the sd between frames; it should be near the sd that they state.")
+            expected = (
+                "lie between the sd that they state from noise and their whole sd"
+                if self._shares_errors
+                else "be near the sd that they state"
+            )
+            notes.append(f"Scatter is the sd between frames; it should {expected}.")
+        if self._shares_errors:
+            notes.append(
+                "All frames share one microscope, so its share of the variance is not averaged away."
+            )
         doubts = ", ".join(
             flag.code for flag in self.flags if flag.code in DOUBTS and flag.code in self.trajectory.messages
         )
@@ -196,6 +209,12 @@ def _ends(interval: Interval) -> str:
     return f"{rounded(interval.low, interval.sd)} to {rounded(interval.high, interval.sd)}"
 
 
+def _stated(pooled: Pooled) -> str:
+    """What the scatter should be: at least the frames' sd from noise, and at most their whole sd."""
+    ends = (rounded(sd, sd) for sd in (pooled.stated_noise, pooled.stated))
+    return " to ".join(dict.fromkeys(ends))
+
+
 def _particle_json(particle: Particle) -> dict[str, Any]:
     document: dict[str, Any] = {
         "particle": particle.number,
@@ -208,7 +227,12 @@ def _particle_json(particle: Particle) -> dict[str, Any]:
     }
     for name, pooled in particle.pooled.items():
         scatter = None if math.isnan(pooled.scatter) else pooled.scatter
-        document[name] = vars(pooled.estimate) | {"scatter": scatter, "stated_sd": pooled.stated}
+        document[name] = vars(pooled.estimate) | {
+            "sd_noise": pooled.sd_noise,
+            "scatter": scatter,
+            "stated_sd": pooled.stated,
+            "stated_sd_noise": pooled.stated_noise,
+        }
     if motion := particle.motion:
         document["velocity"] = dict(zip(particle.axes, map(vars, motion.velocity), strict=True))
         diffusions = map(vars, [*motion.diffusion, motion.isotropic])

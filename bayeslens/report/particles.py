@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from bayeslens.report.trajectory import AXES, Trajectory
+from bayeslens.report.trajectory import AXES, SUFFIXES, Trajectory
 from bayeslens.tracking.motion import FEWEST_POSITIONS, Motion, fit_motion
 from bayeslens.tracking.pooling import Pooled, pool
 
@@ -44,15 +44,15 @@ def _particle(number: int, rows: "pd.DataFrame") -> Particle:
     axes = [name for name in free if name in AXES]
     motion = None
     if axes and len(used) >= FEWEST_POSITIONS and used["t"].notna().all():
-        sds = used[[f"{name}_sd" for name in axes]]
-        motion = fit_motion(used["t"].to_numpy(), used[axes].to_numpy(), sds.to_numpy())
+        figures = (used[[name + suffix for name in axes]].to_numpy() for suffix in ("", "_sd", "_sd_noise"))
+        motion = fit_motion(used["t"].to_numpy(), *figures)
     return Particle(
         number=int(number),
         frames=rows["frame"].tolist(),
         used=len(used),
         doubtful=doubtful,
         pooled={
-            name: pool(*(used[name + suffix].to_numpy() for suffix in ("", "_sd", "_low", "_high")))
+            name: pool(*(used[name + suffix].to_numpy() for suffix in SUFFIXES))
             for name in free
             if name not in AXES
         },

@@ -51,8 +51,7 @@ def parameter_table(run: Analysis, truth: Mapping[str, float] | None = None) -> 
         if edge and edge.kind in ("upper", "lower"):
             row |= {"mean": bound_text(edge, estimate.sd), "sd": "", _HDI: "a bound only"}
         if run.unknowns:
-            noise = run.noise_shares[name]
-            row |= {"noise": _share(noise), "microscope": _share(1 - noise)}
+            row |= shares(run.noise_shares[name])
         row |= _checks(estimate)
         if widening:
             row["widening"] = f"{widening[name]:.1f}×"
@@ -92,6 +91,11 @@ def _checks(estimate: Estimate) -> dict[str, str]:
         "ESS bulk": ess_text(estimate.ess_bulk),
         "ESS tail": ess_text(estimate.ess_tail),
     }
+
+
+def shares(noise: float) -> dict[str, str]:
+    """The two cells that split a variance, given the share of it that is from noise."""
+    return {"noise": _share(noise), "microscope": _share(1 - noise)}
 
 
 def _share(share: float) -> str:

@@ -5,6 +5,7 @@ from collections import defaultdict
 from typing import TYPE_CHECKING, Any
 
 from bayeslens.errors import InputError, finite_number
+from bayeslens.model.parameters import TERMS
 from bayeslens.report.result import Result
 from bayeslens.report.rows import row_of
 from bayeslens.storage.folder import MANIFEST, Entry, Folder, Row, file_name
@@ -16,8 +17,7 @@ if TYPE_CHECKING:
 # With one of these, a row's values may be wrong by more than its error bars.
 DOUBTS = ("no-sphere", "misfit", "not-converged", "near-focus")
 AXES = ("x", "y", "z")
-
-_SUFFIXES = ("", "_sd", "_low", "_high", "_sd_noise")
+SUFFIXES = ("", "_sd", "_low", "_high", "_sd_noise")  # of each parameter's columns in `Trajectory.rows`
 
 
 class Trajectory:
@@ -43,7 +43,7 @@ class Trajectory:
 
         import pandas as pd
 
-        numbers = [name + suffix for name in manifest.parameters for suffix in _SUFFIXES]
+        numbers = [name + suffix for name in manifest.parameters for suffix in SUFFIXES]
         kinds = {
             "frame": int,
             "converged": bool,
@@ -85,8 +85,13 @@ class Trajectory:
 
     def _current(self, entry: Entry) -> list[Row]:
         """An entry's rows, with those whose files have been resumed since worked out again."""
-        resumed = {number: row_of(Result(record)) for number, record in self.folder.changed(entry) if record}
+        changed = self.folder.changed(entry, or_if=self._lacks_shares)
+        resumed = {number: row_of(Result(record)) for number, record in changed if record}
         return [resumed.get(number, row) for number, row in enumerate(entry.rows)]
+
+    def _lacks_shares(self, row: Row) -> bool:
+        """Whether it is of format 1, which stored no sd_noise, and has a term of the microscope free."""
+        return not row.sd_noise and any(row.values[name][1] > 0 for name in TERMS if name in row.values)
 
     def _cells(self, entry: Entry, number: int, row: Row) -> dict[str, Any]:
         return {
@@ -99,7 +104,7 @@ class Trajectory:
             **{
                 name + suffix: value
                 for name in self.manifest.parameters
-                for suffix, value in zip(_SUFFIXES, _figures(row, name), strict=True)
+                for suffix, value in zip(SUFFIXES, _figures(row, name), strict=True)
             },
         }
 

@@ -4,7 +4,7 @@ import dataclasses
 import json
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -146,11 +146,16 @@ class Folder:
     def entries(self, frames: range) -> Iterator[Entry]:
         return filter(None, map(self.entry, frames))
 
-    def changed(self, entry: Entry) -> Iterator[tuple[int, Record | None]]:
-        """The number of each row whose file is not as it was stored, and its record if it can be read."""
+    def changed(
+        self, entry: Entry, or_if: Callable[[Row], bool] = lambda _: False
+    ) -> Iterator[tuple[int, Record | None]]:
+        """The number of each row whose file is not as it was stored, and its record if it can be read.
+
+        `or_if` picks other rows whose files are to be read all the same.
+        """
         for number, row in enumerate(entry.rows):
             path = self.path / file_name(entry.frame, number)
-            if path.is_file() and path.stat().st_size == row.size:
+            if path.is_file() and path.stat().st_size == row.size and not or_if(row):
                 continue
             try:
                 yield number, runfile.read(path)

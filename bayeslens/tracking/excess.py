@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from statistics import NormalDist
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from bayeslens.intervals import INTERVAL
 # Given the excess: the log-likelihood with the mean integrated out, the best mean, and its variance.
 Regression = Callable[[float], tuple[float, float, float]]
 
+_SDS_TO_AN_END = NormalDist().inv_cdf((1 + INTERVAL) / 2)
 _POINTS = 96
 _NEGLIGIBLE = 9.0  # a fall in log-density
 _WIDEST = 45.0  # in the logarithm of the variance
@@ -27,6 +29,20 @@ class Interval:
 
     def scaled(self, factor: float) -> "Interval":
         return Interval(*(factor * each for each in (self.value, self.sd, self.low, self.high)))
+
+    def with_error(self, sd: float, *, least: float = -math.inf) -> "Interval":
+        """With a further, normal error added in quadrature. The interval stays above `least`."""
+        if not sd:
+            return self
+        below, above = (math.hypot(end - self.value, _SDS_TO_AN_END * sd) for end in (self.low, self.high))
+        return Interval(
+            self.value, math.hypot(self.sd, sd), max(self.value - below, least), self.value + above
+        )
+
+
+def microscope_variances(sds: np.ndarray, noise_sds: np.ndarray) -> np.ndarray:
+    """The part of each variance that comes from not knowing the microscope, and that frames may share."""
+    return np.maximum(sds**2 - noise_sds**2, 0)
 
 
 def infer(regression: Regression, floor: float) -> tuple[Interval, Interval]:

@@ -18,7 +18,8 @@ from bayeslens.storage import runfile
 
 OPTICS = "--wavelength 0.66 --medium-index 1.33 --pixel-size 0.15"
 SPHERE = {"x": 4.7, "y": 4.9, "z": -6, "radius": 0.6, "index": 1.59, "alpha": 0.9, "beta": 0.8}
-SAMPLE = f"sample image.tif {OPTICS} --prior beta=0.8 --prior z=uniform:-10,10 --seed 1 --out run.h5"
+FIT = "--microscope ideal --prior beta=0.8 --prior z=uniform:-10,10 --seed 1"
+SAMPLE = f"sample image.tif {OPTICS} {FIT} --out run.h5"
 
 
 @pytest.fixture(autouse=True)

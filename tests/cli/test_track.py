@@ -8,7 +8,8 @@ import tifffile
 from tests.movies import frame_of, make_folder, make_row, sinking
 
 TRACK = "track movie.tif --wavelength 0.66 --medium-index 1.33 --pixel-size 0.1755 --out run --workers 1"
-QUICK = "--noise white --prior z=uniform:-8,8 --prior radius=0.6 --prior index=1.59 --prior beta=0.8 --seed 1"
+PRIORS = "--prior z=uniform:-8,8 --prior radius=0.6 --prior index=1.59 --prior beta=0.8"
+QUICK = f"--noise white --microscope ideal {PRIORS} --seed 1"
 
 
 def test_unconverged_rows_are_saved_and_give_status_3(cli):

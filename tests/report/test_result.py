@@ -12,7 +12,7 @@ import bayeslens as bl
 from bayeslens.report.result import as_json
 from tests.records import FIXED, MEANS, OPTICS, PRIORS, SDS, make_fit, make_hologram, make_record
 
-COLUMNS = ["mean", "sd", "median", "hdi_low", "hdi_high", "r_hat", "ess_bulk", "ess_tail", "unit"]
+COLUMNS = ["mean", "sd", "median", "hdi_low", "hdi_high", "r_hat", "ess_bulk", "ess_tail", "unit", "sd_noise"]
 
 
 def test_the_summary_is_that_of_the_normal_distribution_drawn_from():
@@ -82,7 +82,7 @@ def test_the_best_known_fits_of_real_holograms_leave_the_listed_residuals(hologr
 def test_a_run_with_few_draws_reports_that_it_has_not_converged(shape):
     result = bl.Result(make_record(shape))
     document = json.loads(json.dumps(as_json(result), allow_nan=False))
-    assert list(document) == ["converged", "residual_rms", "warnings", "parameters"]
+    assert list(document) == ["converged", "residual_rms", "warnings", "parameters", "microscope"]
     assert document["converged"] is False
     assert [warning["code"] for warning in document["warnings"]] == ["not-converged"]
     assert list(document["parameters"]["z"]) == COLUMNS

@@ -71,6 +71,7 @@ def test_the_table_follows_a_sphere_through_the_focus(unbroken):
     assert table["t"].tolist() == [0, 0.5, 1, 1.5, 2, 2.5]
     assert (abs(table[["x", "y", "z"]].values - PLACES) < 5 * table[["x_sd", "y_sd", "z_sd"]].values).all()
     assert (table["z_sd"] < 0.05).all()
+    assert (table["z_sd_noise"] == table["z_sd"]).all()
     assert (table["beta"] == 0.8).all()
     assert not table["converged"].any()
     assert table["warnings"].str.contains("not-converged").all()
@@ -80,7 +81,7 @@ def test_a_row_is_the_posterior_that_sample_gives_its_frame(unbroken):
     row = pd.read_csv(unbroken / "run/trajectory.csv").iloc[4]
     assert bl.load(unbroken / "run" / row["file"]).summary().loc["z", "mean"] == pytest.approx(row["z"])
     hologram = bl.load_hologram(unbroken / "movie.tif", OPTICS, frame=4)
-    posterior = bl.Posterior(hologram, priors=QUICK["priors"], noise="white")
+    posterior = bl.Posterior(hologram, priors=QUICK["priors"], noise="white", microscope="ideal")
     alone = bl.sample(posterior, draws=50, seed=2, progress=False).summary().loc["z"]
     assert row["z"] == pytest.approx(alone["mean"], abs=0.5 * alone["sd"])
     assert row["z_sd"] == pytest.approx(alone["sd"], rel=0.3)
@@ -116,6 +117,7 @@ def test_the_frame_rate_may_be_put_right_and_a_resumed_frame_updates_its_row(cop
             "prior of z was uniform from -8 to 8 and is now uniform",
         ),
         ({"optics": bl.Optics(**vars(OPTICS) | {"wavelength": 0.5})}, "wavelength was 0.66 and is now 0.5"),
+        ({"microscope": "unknown"}, "microscope was ideal and is now unknown"),
         ({"background": "median"}, "the background is not the same"),
         ({"frames": range(2, 4)}, "frames was 0:6:1 and is now 2:4:1"),
     ],
@@ -145,6 +147,7 @@ def test_a_folder_refuses_a_movie_in_which_one_pixel_differs(tmp_path):
         ({"frames": range(9, 12)}, "frames 0 to 5"),
         ({"frames": 3}, "a range or a slice"),
         ({"priors": {"raduis": 1}}, "Did you mean 'radius'"),
+        ({"microscope": "idael"}, "Did you mean 'ideal'"),
         ({"walkers": 3}, "walkers"),
         ({"workers": 0}, "workers"),
         ({"center": (100, 3)}, "outside the frame"),

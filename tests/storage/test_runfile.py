@@ -85,7 +85,7 @@ def test_xarray_opens_the_file(tmp_path, draws):
     runfile.write(tmp_path / "run.h5", record)
     with xr.open_datatree(tmp_path / "run.h5") as tree:
         tree.load()
-    assert tree.attrs["format_version"] == 1
+    assert tree.attrs["format_version"] == 2
     assert json.loads(tree.attrs["optics"])["wavelength"] == 0.66
     assert tuple(tree["posterior"].data_vars) == record.names
     z = tree["posterior"]["z"]
@@ -169,6 +169,6 @@ def test_the_hdf5_of_another_program_is_refused(path):
 
 def test_a_newer_format_is_refused(path):
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 2
-    with pytest.raises(InputError, match=r"newer format 2.*Upgrade"):
+        file.attrs["format_version"] = 3
+    with pytest.raises(InputError, match=r"newer format 3.*Upgrade"):
         runfile.read(path)

@@ -10,13 +10,13 @@ def walk(random, count, diffusion, error):
     times = 0.5 * np.sort(random.choice(3 * count // 2, count, replace=False))
     steps = random.normal(size=(count, 3)) * np.sqrt(2 * diffusion * np.diff(times, prepend=-1))[:, None]
     sds = error * random.uniform(0.5, 2, (count, 3))
-    return times, random.normal(steps.cumsum(axis=0) - 0.2 * times[:, None], sds), sds
+    return times, random.normal(steps.cumsum(axis=0) - 0.2 * times[:, None], sds), sds, sds
 
 
 def test_without_errors_the_intervals_are_those_of_student_and_chi_squared():
     steps = np.random.default_rng(0).normal(1, 2, 8)
     positions = np.cumsum([0, *steps])[:, None]
-    motion = fit_motion(np.arange(9.0), positions, np.full((9, 1), 1e-5))
+    motion = fit_motion(np.arange(9.0), positions, *np.full((2, 9, 1), 1e-5))
     velocity, diffusion = motion.velocity[0], motion.diffusion[0]
     expected = stats.t.interval(0.94, 7, steps.mean(), stats.sem(steps))
     assert (velocity.low, velocity.high) == pytest.approx(expected, abs=0.005)
@@ -46,3 +46,24 @@ def test_a_long_track_gives_diffusion_to_its_statistical_limit():
     limit = 0.2 * np.sqrt(2 / 15000)
     assert motion.isotropic.value == pytest.approx(0.2, abs=4 * limit)
     assert motion.isotropic.sd == pytest.approx(limit, rel=0.05)
+
+
+@pytest.mark.parametrize("jitter", [0.05, 0.2, 0.5])
+def test_diffusion_is_right_however_much_of_the_stated_error_is_shared(jitter):
+    """Frames state 0.05 from noise and 0.5 in all, and a Brownian step is 0.2."""
+    random, count = np.random.default_rng(0), 1000
+    path = 100 + random.normal(0, 0.2, (count, 1)).cumsum(axis=0)
+    positions = random.normal(path + np.sqrt(0.5**2 - jitter**2), jitter)
+    motion = fit_motion(np.arange(count), positions, np.full((count, 1), 0.5), np.full((count, 1), 0.05))
+    assert motion.isotropic.value == pytest.approx(0.02, abs=3 * motion.isotropic.sd)
+    assert motion.isotropic.sd < 0.004
+
+
+def test_an_uncertain_pixel_size_limits_drift_and_diffusion_however_long_the_track():
+    count = 2000
+    positions = 10 + np.random.default_rng(0).normal(0.5, 0.1, (count, 1)).cumsum(axis=0)
+    noise = np.full((count, 1), 0.001)
+    motion = fit_motion(np.arange(count), positions, np.hypot(noise, 0.05 * positions), noise)
+    velocity, diffusion = motion.velocity[0], motion.diffusion[0]
+    assert velocity.sd / velocity.value == pytest.approx(0.05, rel=0.02)
+    assert diffusion.sd / diffusion.value == pytest.approx(np.hypot(0.1, np.sqrt(2 / count)), rel=0.1)

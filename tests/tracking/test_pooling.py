@@ -5,8 +5,8 @@ from scipy import signal, stats
 from bayeslens.tracking.pooling import pool
 
 
-def pooled(values, sds):
-    return pool(values, sds, values - 2 * sds, values + 2 * sds)
+def pooled(values, sds, noise_sds=None):
+    return pool(values, sds, values - 2 * sds, values + 2 * sds, sds if noise_sds is None else noise_sds)
 
 
 def test_frames_that_scatter_beyond_their_error_bars_are_pooled_by_their_scatter():
@@ -35,3 +35,26 @@ def test_the_interval_holds_the_truth_though_successive_frames_err_alike(memory)
         estimate = pooled(random.normal(scatter, sds), sds).estimate
         held.append(estimate.low < 0 < estimate.high)
     assert stats.binomtest(sum(held), 100, 0.94).pvalue > 0.001
+
+
+def test_the_microscopes_part_of_the_error_is_not_averaged_away():
+    result = pooled(np.full(100, 1.5), np.full(100, 0.05), np.full(100, 0.03))
+    assert result.sd_noise == pytest.approx(0.003, rel=0.05)
+    assert result.estimate.sd == pytest.approx(np.hypot(0.04, 0.003), rel=0.01)
+    assert result.estimate.high == pytest.approx(stats.norm.ppf(0.97, 1.5, result.estimate.sd), abs=1e-3)
+
+
+def test_the_interval_holds_the_truth_when_frames_share_an_error_in_different_amounts():
+    random, held = np.random.default_rng(0), []
+    for _ in range(150):
+        noise, shared = random.uniform(0.7, 1.4, 30), random.uniform(2, 6, 30)
+        estimate = pooled(
+            random.normal(shared * random.normal(), noise), np.hypot(noise, shared), noise
+        ).estimate
+        held.append(estimate.low < 0 < estimate.high)
+    assert stats.binomtest(sum(held), 150, 0.94).pvalue > 0.001
+
+
+def test_a_frame_that_the_microscope_leaves_in_doubt_counts_for_little():
+    values, sds = np.array([1.59, 1.59, 1.59, 1.9]), np.array([0.01, 0.01, 0.01, 0.3])
+    assert pooled(values, sds, np.full(4, 0.005)).estimate.value == pytest.approx(1.59, abs=0.002)
