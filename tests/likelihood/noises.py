@@ -1,0 +1,23 @@
+"""Noise that is not white, and the likelihood of a hologram that nobody has searched."""
+
+import numpy as np
+from scipy import ndimage
+
+from bayeslens.likelihood import noise
+from bayeslens.likelihood.target import likelihood_of
+from bayeslens.run.posterior import pose
+from tests.spheres import SPHERE
+
+CENTRE = np.array([SPHERE["x"], SPHERE["y"]])
+
+
+def speckled(seed, side=96):
+    random = np.random.default_rng(seed)
+    speckle = ndimage.gaussian_filter(random.standard_normal((side, side)), 2, mode="wrap")
+    return 0.03 * speckle / speckle.std() + 0.01 * random.standard_normal((side, side))
+
+
+def learned(hologram, centre=CENTRE, kind="correlated"):
+    """The likelihood that goes pixel by pixel, with the noise learned about `centre`."""
+    problem = pose(hologram, None, "lens", kind, "ideal")
+    return likelihood_of(problem, noise.learn(problem, centre))
