@@ -72,3 +72,21 @@ def make_record(shape=(8, 250), *, names=tuple(MEANS), values=None, **changes):
         "sampler_state": {},
     }
     return Record(**fields | changes)
+
+
+def make_record_with_terms(shape=(8, 250)):
+    """Under an unknown microscope, whose aberration causes 90% of the variance of z and none of the others'."""
+    random = np.random.default_rng(3)
+    aberration, phase, noise = random.normal(size=(3, *shape))
+    return make_record(
+        shape,
+        values={"z": MEANS["z"] + SDS["z"] * (3 * aberration + noise)},
+        microscope="unknown",
+        terms=("aberration", "phase"),
+        term_draws=np.stack([60 + 15 * aberration, 0.2 * phase], axis=-1),
+        priors=PRIORS
+        | {
+            name: {"distribution": "norm", "args": [0, sd], "kwds": {}}
+            for name, sd in (("aberration", 150), ("phase", 0.2))
+        },
+    )

@@ -72,7 +72,7 @@ def _widened(mean: Interval, count: int, alike: float) -> Interval:
 def _frames_per_independent(residuals: np.ndarray) -> float:
     """(1 + ρ) / (1 − ρ), for the correlation ρ of successive frames, corrected for its bias (Kendall's)."""
     count = len(residuals)
-    if count < _FEWEST_FOR_CORRELATION or not residuals.any():
+    if count < _FEWEST_FOR_CORRELATION or not np.ptp(residuals):
         return 1.0
     rho = residuals[1:] @ residuals[:-1] / (residuals @ residuals)
     rho = np.clip(rho + (1 + 3 * rho) / count, 0, (count - 1) / (count + 1))

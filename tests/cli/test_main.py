@@ -62,6 +62,15 @@ def test_simulate_writes_what_the_library_gives_even_at_negative_z(cli, z):
     np.testing.assert_array_equal(tifffile.imread("a.tif"), expected.astype(np.float32))
 
 
+def test_simulate_takes_each_term_of_the_microscope(cli):
+    terms = {"secondary_aberration": -40, "phase": 0.2, "apodization": 1, "offset": 0.1, "soft_edge": 0.03}
+    flags = " ".join(f"--{name.replace('_', '-')} {value}" for name, value in terms.items())
+    assert cli(f"{SIMULATE} --z 5 {flags} --out a.npy").status == 0
+    optics = bl.Optics(wavelength=0.66, medium_index=1.33, pixel_size=0.1)
+    expected = bl.simulate(optics, (20, 30), x=1.5, y=1, z=5, radius=0.5, index=1.59, **terms)
+    np.testing.assert_array_equal(np.load("a.npy"), expected)
+
+
 def test_simulate_replaces_a_file_only_when_told_to(cli, refusal):
     Path("a.tif").write_text("mine")
     assert "--overwrite" in refusal(f"{SIMULATE} --z 5 --out a.tif")
@@ -82,6 +91,9 @@ def test_simulate_replaces_a_file_only_when_told_to(cli, refusal):
         ("sample a.tif --wavelength 660nm", "'660nm' is not a number"),
         ("sample a.tif --draws 1.5", "not a whole number"),
         ("sample a.tif --model lenseless", "Did you mean 'lensless'?"),
+        ("sample a.tif --microscope idael", "Did you mean 'ideal'?"),
+        (f"sample a.tif {OPTICS} --out a.h5 --model lensless --prior phase=0.2", "has no phase"),
+        (f"sample a.tif {OPTICS} --out a.h5 --prior wavelength=normal:660,1", "wavelength must be from"),
         ("sample b.h5 --out a.h5", "b.h5 does not exist"),
         (f"{SIMULATE} --out a.tif", "Missing --z"),
         (f"{SIMULATE} --z nan --out a.tif", "not a number"),

@@ -21,6 +21,7 @@ shape = [64, 64]  # for simulate
 [fit]
 seed = 7
 noise = "white"
+microscope = "ideal"
 
 [priors]
 z = [-20, 20]
@@ -60,6 +61,13 @@ def test_each_form_of_prior_means_what_its_numbers_say(parse):
     assert found["x"].pdf(7) / found["x"].pdf(5) == pytest.approx(math.exp(-0.5))
 
 
+def test_terms_and_constants_take_priors_by_either_spelling(parse):
+    Path("lab.toml").write_text("[prior]\nsecondary-aberration = 0\nmedium_index = [1.33, 1.34]")
+    found = priors(parse("--config lab.toml --prior pixel-size=normal:0.1,0.002 --prior soft_edge=0.02"))
+    assert found.pop("pixel_size").std() == 0.002
+    assert found == {"secondary_aberration": 0, "medium_index": (1.33, 1.34), "soft_edge": 0.02}
+
+
 @pytest.mark.parametrize(
     ("prior", "words"),
     [
@@ -91,6 +99,7 @@ def test_a_config_file_gives_any_option_in_any_encoding(parse, encoding, newline
         "center": (30, 40.5),
     }
     assert options.sampler_keywords(args) == {"seed": 7}
+    assert options.posterior_keywords(args)["microscope"] == "ideal"
     assert (args.noise, priors(args)["z"], priors(args)["radius"].std()) == ("white", (-20, 20), 0.05)
 
 

@@ -82,7 +82,7 @@ def test_a_short_run_exits_with_3_and_resumes_to_the_truth(cli, refusal):
     assert "warning: not-converged" in err
     assert "bayeslens resume run.h5" in refusal(SAMPLE)
 
-    assert cli("resume run.h5 --draws 1000").status == 0
+    assert cli("resume run.h5").status == 0
     report = json.loads(cli("report run.h5 --json").out)
     assert report["converged"] is True
     assert report["warnings"] == []

@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -54,6 +55,15 @@ def test_the_report_pools_and_gives_drift_without_the_doubtful_frames(cli, tmp_p
     assert particle["velocity"]["z"]["value"] == pytest.approx(-2)
     assert particle["radius"]["value"] == pytest.approx(0.6)
     assert {each["code"]: each["frames"] for each in report["warnings"]} == {"unreadable": [5], "misfit": [3]}
+
+
+def test_the_report_does_not_average_away_the_microscope(cli, tmp_path):
+    make_folder(tmp_path / "run", [[make_row(noise=0.6)]] * 25, microscope="unknown")
+    radius = json.loads(cli("report run --json").out)["particles"][0]["radius"]
+    assert (radius["stated_sd"], radius["stated_sd_noise"]) == pytest.approx((0.004, 0.0024))
+    assert radius["sd_noise"] == pytest.approx(0.0024 / 5, rel=0.15)
+    assert radius["sd"] == pytest.approx(np.hypot(0.0032, radius["sd_noise"]))
+    assert re.search(r"radius \(µm\) .* [23]% +9[78]% .* 0.0024 to 0.0040", cli("report run").out)
 
 
 def test_an_unfinished_run_is_reported_on_a_page_where_names_stay_text(cli, tmp_path):

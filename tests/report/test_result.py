@@ -10,7 +10,17 @@ from PIL import Image
 
 import bayeslens as bl
 from bayeslens.report.result import as_json
-from tests.records import FIXED, MEANS, OPTICS, PRIORS, SDS, make_fit, make_hologram, make_record
+from tests.records import (
+    FIXED,
+    MEANS,
+    OPTICS,
+    PRIORS,
+    SDS,
+    make_fit,
+    make_hologram,
+    make_record,
+    make_record_with_terms,
+)
 
 COLUMNS = ["mean", "sd", "median", "hdi_low", "hdi_high", "r_hat", "ess_bulk", "ess_tail", "unit", "sd_noise"]
 
@@ -47,6 +57,35 @@ def test_the_text_has_units_rounded_values_the_widening_and_what_is_fixed():
     assert "beta = 0.8 rad" in text
 
 
+def test_an_ideal_microscope_has_no_terms_and_no_share():
+    result = bl.Result(make_record())
+    assert (result.summary()["sd_noise"] == result.summary()["sd"]).all()
+    assert (len(result.microscope), list(result.microscope.columns)) == (0, COLUMNS)
+    assert "%  " not in str(result)
+
+
+def test_the_microscopes_terms_and_its_share_are_in_the_summary_and_the_json():
+    result = bl.Result(make_record_with_terms((8, 1000)))
+    summary, terms, document = result.summary(), result.microscope, as_json(result)
+    assert summary["sd_noise"].to_dict() == pytest.approx(SDS, rel=0.03)
+    assert summary.loc["z", "sd"] == pytest.approx(10**0.5 * SDS["z"], rel=0.03)
+    assert list(terms.index) == ["aberration", "phase"]
+    assert terms.loc["aberration", ["mean", "sd"]].tolist() == pytest.approx([60, 15], rel=0.03)
+    assert document["parameters"] == summary.to_dict("index")
+    assert document["microscope"] == terms.to_dict("index")
+
+
+def test_the_text_and_the_page_give_the_shares_and_which_terms_were_measured(tmp_path):
+    result = bl.Result(make_record_with_terms((8, 1000)))
+    result.write_html(tmp_path / "page.html")
+    pages = (tmp_path / "page.html").read_text("utf-8"), result._repr_html_()
+    for text in (str(result), *(re.sub("<[^>]*>", " ", page) for page in pages)):
+        assert "unknown microscope" in text
+        assert re.search(r"z +µm .* 10% +90% ", text)
+        assert re.search(r"aberration +rad +60 +15 .* 0\.10 ", text)
+        assert re.search(r"phase +rad .* (0\.9[789]|1\.0[0-3]) +1\.00\d ", text)
+
+
 @pytest.mark.parametrize(("left_out", "words"), [(True, "given no weight"), (False, "side is in doubt")])
 def test_a_mirror_image_is_warned_of(left_out, words):
     mirror = {"sphere": MEANS | {"z": 6.5, "index": 2.16}, "aberration": 150.2, "left_out": left_out}
@@ -79,8 +118,9 @@ def test_the_best_known_fits_of_real_holograms_leave_the_listed_residuals(hologr
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("shape", [(0, 0), (8, 0), (8, 1), (8, 5)])
-def test_a_run_with_few_draws_reports_that_it_has_not_converged(shape):
-    result = bl.Result(make_record(shape))
+@pytest.mark.parametrize("make", [make_record, make_record_with_terms])
+def test_a_run_with_few_draws_reports_that_it_has_not_converged(make, shape):
+    result = bl.Result(make(shape))
     document = json.loads(json.dumps(as_json(result), allow_nan=False))
     assert list(document) == ["converged", "residual_rms", "warnings", "parameters", "microscope"]
     assert document["converged"] is False

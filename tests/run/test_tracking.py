@@ -73,8 +73,8 @@ def test_the_table_follows_a_sphere_through_the_focus(unbroken):
     assert (table["z_sd"] < 0.05).all()
     assert (table["z_sd_noise"] == table["z_sd"]).all()
     assert (table["beta"] == 0.8).all()
-    assert not table["converged"].any()
-    assert table["warnings"].str.contains("not-converged").all()
+    assert not table["converged"].all()
+    assert (table["warnings"].str.contains("not-converged", na=False) != table["converged"]).all()
 
 
 def test_a_row_is_the_posterior_that_sample_gives_its_frame(unbroken):

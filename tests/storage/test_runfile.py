@@ -13,7 +13,7 @@ from hypothesis.extra import numpy as arrays
 
 from bayeslens import InputError, __version__
 from bayeslens.storage import runfile
-from tests.records import make_hologram, make_record
+from tests.records import make_hologram, make_record, make_record_with_terms
 
 STATE = {
     "step": np.array(7),
@@ -95,6 +95,17 @@ def test_xarray_opens_the_file(tmp_path, draws):
     assert_same(tree["sample_stats"]["lp"].values, record.log_likelihood + record.log_prior)
     assert tree["observed_data"]["image"].sel(row=16, column=33) == record.hologram.image[0, 1]
     assert_same(tree["observed_data"]["mask"].values, record.hologram.mask)
+
+
+def test_the_microscopes_terms_are_a_group_apart(tmp_path):
+    record = make_record_with_terms()
+    runfile.write(tmp_path / "run.h5", record)
+    back = runfile.read(tmp_path / "run.h5")
+    assert (back.microscope, back.terms, back.began_with) == ("unknown", ("aberration", "phase"), 2)
+    assert_same(back.term_draws, record.term_draws)
+    with xr.open_datatree(tmp_path / "run.h5") as tree:
+        assert tuple(tree["posterior"].data_vars) == record.names
+        assert_same(tree["microscope"]["phase"].values, record.term_draws[..., 1])
 
 
 def test_arviz_opens_the_file(path):
