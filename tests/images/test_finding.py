@@ -8,7 +8,7 @@ from scipy import ndimage
 
 import bayeslens as bl
 from bayeslens.images.correction import Correction
-from bayeslens.images.finding.spheres import find_spheres
+from bayeslens.images.finding.spheres import find_spheres, survey
 from bayeslens.images.finding.windows import window
 from bayeslens.images.movie import Movie
 
@@ -64,6 +64,14 @@ def test_a_sphere_whose_first_fringe_fills_the_frame_is_found(draw, optics):
 def test_noise_and_speckle_hold_no_sphere(grain, optics):
     noise = ndimage.gaussian_filter(np.random.default_rng(grain).normal(size=(400, 400)), grain)
     assert find(1 + 0.05 * noise / noise.std(), optics) == []
+
+
+def test_the_edge_of_a_frame_with_no_fine_noise_is_neither_a_sphere_nor_dust(optics):
+    optics = replace(optics, pixel_size=0.45)
+    for noise in np.random.default_rng(0).normal(size=(8, 200, 200)):
+        speckle = ndimage.gaussian_filter(noise, 4)
+        contents = survey(1 + 0.03 * speckle / speckle.std(), np.zeros(noise.shape, bool), optics)
+        assert contents.spheres == contents.dust == []
 
 
 def test_dust_hot_pixels_and_stray_fringes_are_not_spheres(draw, optics):

@@ -45,7 +45,13 @@ def whiten(contrast: np.ndarray, valid: np.ndarray, pixel: float) -> np.ndarray:
     counts = np.bincount(bands)
     filled = counts > 0
     middles, means = (np.bincount(bands, values)[filled] / counts[filled] for values in (sine, amplitude))
-    typical = np.interp(sine, middles, np.maximum(means, QUIETEST * math.sqrt(contrast.size)))
+    floor = QUIETEST * math.sqrt(contrast.size)
+    typical = np.interp(sine, middles, np.maximum(means, floor))
+    if means.min() < floor:
+        # Bands quieter than that are filled up with noise. Or the faint crease where the frame meets its
+        # padding would be all that they hold, and would pass for a focus.
+        lack = np.interp(sine, middles, np.sqrt(np.maximum(floor**2 - means**2, 0)))
+        kept = kept + lack * np.exp(2j * math.pi * np.random.default_rng(0).random(len(kept)))
     taper = np.minimum((BAND - sine) / (BAND - APERTURE), 1)
 
     spectrum[:] = 0
