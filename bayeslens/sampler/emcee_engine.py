@@ -8,6 +8,8 @@ from bayeslens.sampler.proposal import Proposal
 from bayeslens.sampler.state import State
 from bayeslens.sampler.walkers import Density, Walkers, evaluate, tempered
 
+HOT_JUMPS = 2  # the proposal fits the cold walkers. The hot ones are there to find what it lacks.
+
 
 def sweep(density: Density, state: State, bits: np.random.PCG64) -> Walkers:
     """Move every walker by one of emcee's moves and by its jumps, then swap between temperatures."""
@@ -16,9 +18,11 @@ def sweep(density: Density, state: State, bits: np.random.PCG64) -> Walkers:
     # emcee's DESnookerMove and GaussianMove are left out: the first does not keep a normal distribution.
     move = moves.StretchMove() if time % 4 == 3 else moves.DEMove(sigma=0.2)
     _ensemble_move(density, values, walkers.coldness, move, bits)
-    _jumps(density, values, walkers.coldness, state.proposal, state.jumps, random)
     if values.shape[1] == 1:
+        _jumps(density, values, walkers.coldness, state.proposal, state.jumps, random)
         return Walkers(values, walkers.coldness)
+    _jumps(density, values[:, :1], walkers.coldness[:, :1], state.proposal, state.jumps, random)
+    _jumps(density, values[:, 1:], walkers.coldness[:, 1:], state.proposal, HOT_JUMPS, random)
     rates = ladder.swap(values, walkers.coldness, random)
     return Walkers(
         values, ladder.adapt(walkers.coldness, rates, time) if not state.thin else walkers.coldness

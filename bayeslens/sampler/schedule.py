@@ -1,8 +1,8 @@
 """The course of a run: a start at the modes, a warm-up in stages, then draws with everything frozen.
 
-Each stage ends by fitting the proposal to the draws so far, and by measuring how fast the chains mix. The
-warm-up ends with the first stage that is long beside that time, and in which the proposal covered the draws.
-That time also sets the thinning.
+Scouts fit the proposal first. Each stage then measures how fast the chains mix. The warm-up ends with the
+first stage that is long beside that time, and in which the proposal covered the draws. After any other, the
+scouts set out again from those draws, and the walkers are offered more jumps.
 """
 
 import dataclasses
@@ -22,9 +22,8 @@ QUICK = 2.0  # an autocorrelation time, in sweeps, that no further fitting would
 SLOW = 4.5  # one above which a single temperature is not enough
 UNCOVERED = 0.01  # the share of draws that the proposal may miss when the warm-up ends
 SELDOM = 5.0  # it misses a place that it offers too seldom by this factor for each jump of a sweep
-JUMPS_TAKEN = 3.0  # a walker is offered enough jumps in a sweep to take about this many
-JUMPS = (4, 20)  # but no fewer and no more than these
-FITTED_DRAWS = 6000  # the most that a proposal is fitted to
+JUMPS_TAKEN = 6.0  # a walker is offered enough jumps in a sweep to take about this many
+JUMPS = (4, 48)  # but no fewer and no more than these
 
 
 @dataclass(frozen=True)
@@ -64,12 +63,23 @@ class Sampler:
             proposal=modes.defended(modes),
         )
         if not hurry:
-            state, taken = scouting.scout(self.density, state, np.random.PCG64(random.integers(2**63)))
-            state = dataclasses.replace(
-                state, sweep=0, jumps=int(np.clip(round(JUMPS_TAKEN / taken), *JUMPS))
-            )
+            state = self._scouted(state, random)
         cold = Walkers(state.walkers.values[:, :, :walkers], state.walkers.coldness)
         return dataclasses.replace(state, walkers=self._with_ladder(cold, slow=rugged))
+
+    def _scouted(self, state: State, random: np.random.Generator) -> State:
+        """`state` once its walkers have scouted, with enough jumps for the proposal that they fitted."""
+        scouted, taken = scouting.scout(self.density, state, np.random.PCG64(random.integers(2**63)))
+        jumps = int(np.clip(round(JUMPS_TAKEN / taken), state.jumps, JUMPS[1]))
+        return dataclasses.replace(scouted, sweep=state.sweep, jumps=jumps)
+
+    def _scouted_from(self, state: State, points: np.ndarray) -> State:
+        """`state` with the proposal that scouts fit when they set out from `points` (n, d)."""
+        random = np.random.default_rng([self.seed, state.sweep, 1])
+        places = random.choice(points, (ENSEMBLES, 1, scouting.SCOUTS * points.shape[1]))
+        scouts = Walkers(evaluate(self.density, places), np.ones((ENSEMBLES, 1)))
+        scouted = self._scouted(dataclasses.replace(state, walkers=scouts), random)
+        return dataclasses.replace(scouted, walkers=state.walkers)
 
     def _drawn(self, modes: Proposal, count: int, random: np.random.Generator) -> Walkers:
         values = np.tile(evaluate(self.density, modes.means[:1]), (ENSEMBLES, 1, count, 1))
@@ -99,12 +109,9 @@ class Sampler:
 
     def rewarm(self, state: State, points: np.ndarray) -> State:
         """Turn the draws so far, `points` (n, d), into warm-up: they have met something that it had not."""
-        fitted = _refitted(state.proposal, points)
         return dataclasses.replace(
-            state,
+            self._scouted_from(state, points),
             walkers=self._with_ladder(state.walkers, slow=True),
-            fitted=fitted,
-            proposal=fitted.defended(state.modes),
             stage=max(state.stage + 1, 2),
             stage_start=state.sweep,
             thin=0,
@@ -118,19 +125,15 @@ class Sampler:
         engine, history = ENGINES[self.engine], np.stack(state.history, axis=1)
         time = autocorrelation_time(history[:, -length:, :-1])
         covered = self.engine != "emcee" or _uncovered(history[:, -length // 2 :], state) < UNCOVERED
-        if covered and time < QUICK and state.walkers.coldness.shape[1] == (self.temperatures or 1):
-            return state.end_warm_up(thin=1)
-
-        points = history[:, history.shape[1] // 4 :: max(round(time / 2), 1), :-2].reshape(
-            -1, history.shape[2] - 2
-        )
-        fitted = _refitted(state.fitted, points) if self.engine == "emcee" else state.fitted
-        state = dataclasses.replace(
-            state, fitted=fitted, proposal=fitted.defended(state.modes), stage_start=state.sweep
-        )
-
-        if state.stage + 1 == len(engine.stages) or (state.stage and covered and time < length / 8):
+        untempered = state.walkers.coldness.shape[1] == (self.temperatures or 1)
+        settled = (time < QUICK and untempered) or (state.stage > 0 and time < length / 8)
+        if (covered and settled) or state.stage + 1 == len(engine.stages):
             return state.end_warm_up(thin=int(np.clip(round(time / 1.6), 1, engine.most_thin)))
+
+        state = dataclasses.replace(state, stage_start=state.sweep)
+        if self.engine == "emcee" and not (covered and time < QUICK):
+            state = dataclasses.replace(state, jumps=min(round(state.jumps * 1.3), JUMPS[1]))
+            state = self._scouted_from(state, np.vstack(history[:, history.shape[1] // 4 :, :-2]))
         walkers = self._with_ladder(state.walkers, slow=time > SLOW and state.stage > 1)
         return dataclasses.replace(state, walkers=walkers, stage=state.stage + 1)
 
@@ -163,7 +166,3 @@ def _uncovered(values: np.ndarray, state: State) -> float:
     """
     ratios = values[..., -2] + values[..., -1] - state.proposal.log_density(values[..., :-2], np.ones(1))
     return float((ratios > np.median(ratios) + np.log(SELDOM * state.jumps)).mean())
-
-
-def _refitted(proposal: Proposal, points: np.ndarray) -> Proposal:
-    return proposal.fitted(points[:: len(points) // FITTED_DRAWS + 1])
