@@ -1,4 +1,4 @@
-"""Fig. 2's focus sweep, simulated with noise and fitted with no guess by both models."""
+"""Fig. 2's focus sweep, simulated with noise and fitted with no guess by the paper's two models."""
 
 import numpy as np
 from common import COLORS, POLYSTYRENE, Row, centered, save_figure, save_results
@@ -15,7 +15,8 @@ def fit(step: int, model: str) -> tuple[float, float, bool, bool]:
     """The mean and sd of z, whether its interval holds the truth, and whether the run converged."""
     image = bl.simulate(**centered(GEL, 160), z=HEIGHTS[step], **POLYSTYRENE)
     hologram = bl.Hologram(with_white_noise(image, np.random.default_rng(step)), GEL)
-    result = bl.sample(bl.Posterior(hologram, model=model), seed=step, progress=False)
+    posterior = bl.Posterior(hologram, model=model, microscope="ideal")
+    result = bl.sample(posterior, seed=step, progress=False)
     z = result.summary().loc["z"]
     return z["mean"], z["sd"], z["hdi_low"] <= HEIGHTS[step] <= z["hdi_high"], result.converged
 

@@ -14,18 +14,18 @@ SPHERE = {"x": 4.2, "y": 4.1, "z": -6.0, "radius": 1.16, "index": 1.60, "alpha":
 ROUGHNESS = np.array([0.1, 0.1, 3.0, 0.25, 0.08, 0.1, 0.1])  # the sd of a guess's error
 PRIORS = {"z": (-25, 25), "radius": (0.2, 2.5), "index": (1.34, 2.0)}
 TRIALS, STEPS = 20, 1000
-LADDER = 2.6 ** -np.arange(7)  # about ptemcee's default in seven dimensions
+LADDER = 2.6 ** -np.arange(7)  # of 1 / temperature: about ptemcee's default in seven dimensions
 
 
 def reaches_best_mode(trial: int, temperatures: int, walkers: int) -> bool:
     """Whether any cold walker ends within 20 in log-likelihood of the true sphere."""
     random = np.random.default_rng(trial)
     image = with_white_noise(bl.simulate(OPTICS, (48, 48), **SPHERE), random)
-    posterior = bl.Posterior(bl.Hologram(image, OPTICS), priors=PRIORS, noise="white")
+    posterior = bl.Posterior(bl.Hologram(image, OPTICS), priors=PRIORS, noise="white", microscope="ideal")
     truth = np.array([*SPHERE.values()])
     guess = truth + ROUGHNESS * random.standard_normal(7).clip(-2.5, 2.5)
     points = guess + 0.02 * ROUGHNESS * random.standard_normal((temperatures, walkers, 7))
-    betas, values = LADDER[:temperatures, None], posterior.log_likelihood(points)
+    coldness, values = LADDER[:temperatures, None], posterior.log_likelihood(points)
 
     for step in range(2 * STEPS):  # the priors are flat, so they only set walls
         moved, guides = points[:, step % 2 :: 2], points[:, 1 - step % 2 :: 2]
@@ -35,10 +35,10 @@ def reaches_best_mode(trial: int, temperatures: int, walkers: int) -> bool:
         offers = pivots + stretch[..., None] * (moved - pivots)
         new, inside = np.full(old.shape, -np.inf), np.isfinite(posterior.log_prior(offers))
         new[inside] = posterior.log_likelihood(offers[inside])
-        taken = 6 * np.log(stretch) + betas * (new - old) > np.log(random.random(old.shape))
+        taken = 6 * np.log(stretch) + coldness * (new - old) > np.log(random.random(old.shape))
         moved[taken], old[taken] = offers[taken], new[taken]
         for hot in range(temperatures - 1, 0, -1):
-            gain = (betas[hot - 1] - betas[hot]) * (values[hot] - values[hot - 1])
+            gain = (coldness[hot - 1] - coldness[hot]) * (values[hot] - values[hot - 1])
             swapped = gain > np.log(random.random(len(gain)))
             for array in (points, values):
                 array[hot - 1, swapped], array[hot, swapped] = array[hot, swapped], array[hot - 1, swapped]

@@ -113,7 +113,7 @@ def footnotes(run: Analysis) -> list[str]:
     if run.unknowns and len(run.pooled):
         notes.append(
             "Noise and microscope are shares of the variance: the first would remain if the microscope were "
-            "known, and more frames do not average away the second."
+            "known, and other frames through it may share the second."
         )
     if widening := [ratio for name, ratio in run.record.fit.widening.items() if name in run.chains]:
         span = " to ".join(dict.fromkeys(f"{ratio:.1f}" for ratio in (min(widening), max(widening))))

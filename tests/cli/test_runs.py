@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import tifffile
 
@@ -100,8 +101,9 @@ def test_the_demo_finds_the_truth_and_replaces_its_own_earlier_files(cli):
     assert status == 0
     assert "truth" in out
     assert (folder / "demo.html").read_text(encoding="utf-8").count("<img") == 4
-    summary = bl.load(folder / "demo.h5").summary()
-    for name, truth in demo.TRUTH.items():
+    result = bl.load(folder / "demo.h5")
+    summary = pd.concat([result.summary(), result.microscope])
+    for name, truth in (demo.TRUTH | demo.FLAWS).items():
         assert abs(summary.loc[name, "mean"] - truth) < 4 * summary.loc[name, "sd"]
 
 

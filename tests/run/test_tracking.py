@@ -13,6 +13,7 @@ import pytest
 import tifffile
 
 import bayeslens as bl
+from bayeslens.model.parameters import TERMS
 from bayeslens.run import frames, tracking
 from bayeslens.storage.claims import claim_folder
 from tests.movies import OPTICS, QUICK, frame_of, sinking
@@ -85,6 +86,18 @@ def test_a_row_is_the_posterior_that_sample_gives_its_frame(unbroken):
     alone = bl.sample(posterior, draws=50, seed=2, progress=False).summary().loc["z"]
     assert row["z"] == pytest.approx(alone["mean"], abs=0.5 * alone["sd"])
     assert row["z_sd"] == pytest.approx(alone["sd"], rel=0.3)
+
+
+def test_by_default_a_row_allows_for_an_unknown_microscope_and_a_constant_with_a_prior_has_a_column(tmp_path):
+    priors = QUICK["priors"] | {"pixel_size": (0.174, 0.177)}
+    (row,) = track(MOVIE[0], tmp_path, microscope=None, priors=priors, draws=20).itertuples()
+    result = bl.load(tmp_path / row.file)
+    assert tuple(result.microscope.index) == TERMS
+    assert row.z_sd_noise == result.summary().loc["z", "sd_noise"] < row.z_sd / 2
+    assert row.z == pytest.approx(PLACES[0, 2], abs=4 * row.z_sd)
+    # The centre is known to a small part of a pixel, so x is as uncertain as the pixel's size.
+    assert row.x_sd / row.x == pytest.approx(row.pixel_size_sd / row.pixel_size, rel=0.1)
+    assert row.pixel_size_sd_noise == 0
 
 
 def test_a_second_run_redoes_only_what_is_missing_or_damaged(unbroken, copy):
