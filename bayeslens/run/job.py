@@ -23,7 +23,7 @@ from bayeslens.storage.record import FORMAT_VERSION, Record
 # The numbers of draws at which convergence is checked. The last is the cap. They do not depend on when a
 # run was stopped, so a resumed run ends where an unbroken one does.
 CHECKS = (64, 90, 128, 180, 256, 360, 500, 700, 1000, 1400, 2000)
-PATIENCE = 360  # a run that fails this check goes back to warm-up
+PATIENCE = 700  # a run that fails this check goes back to warm-up
 WITHOUT_SPHERE = 20  # draws, when the data need no sphere: the posterior is then the whole, costly prior
 
 

@@ -8,6 +8,8 @@ from bayeslens.sampler.schedule import ENGINES
 
 MAX_DRAWS = 1_000_000
 MAX_WALKERS = 1024
+# R-hat asks the same length of every chain. The microscope's terms make that dear, so they get few chains.
+FEW_WALKERS = 6
 MAX_TEMPERATURES = 32
 MAX_KEPT = 20_000_000  # walkers × draws in one ensemble, which is about 3 GB in all
 
@@ -36,15 +38,17 @@ def check_options(
     """For a posterior of so many free parameters, beside the microscope's `terms` that are integrated out."""
     engine = one_of("engine", engine, ENGINES)
     seed = secrets.randbits(32) if seed is None else whole_number("seed", seed, 0, 2**128)
-    fewest = 2 * dimensions  # so that each half of an ensemble can guide the other
+    spanning = 2 * dimensions  # so that each half of an ensemble can guide the other in every direction
+    jumping = engine == "emcee"
+    fewest = min(spanning, FEW_WALKERS) if jumping else spanning
     if walkers is None:
-        walkers = max(ENGINES[engine].walkers, fewest + 2)
+        walkers = FEW_WALKERS if jumping and terms else max(ENGINES[engine].walkers, spanning + 2)
     walkers = whole_number("walkers", walkers, 4, MAX_WALKERS)
     if walkers < fewest:
-        raise InputError(f"walkers must be at least {fewest}, twice the free parameters, not {walkers}.")
+        raise InputError(f"walkers must be at least {fewest} for this posterior and engine, not {walkers}.")
     if walkers % 2:
         raise InputError(f"walkers must be even, since each half moves by the other, not {walkers}.")
-    if engine == "ptemcee":  # which has no jumps, so its walkers must span the terms too
+    if not jumping:  # then the walkers must span the terms too
         walkers = max(walkers, 2 * (dimensions + terms))
     if draws is not None:
         draws = whole_number("draws", draws, 1, min(MAX_DRAWS, MAX_KEPT // walkers))

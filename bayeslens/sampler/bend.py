@@ -14,7 +14,7 @@ import numpy as np
 QUADRATIC = 6  # of the widest axes enter to second order
 CUBIC = 3  # and so many to third
 REACH = 4.0  # in sd, beyond which the polynomial is held constant
-INERTIA = 0.01  # the weight of the old coefficients when they are fitted again, beside the draws'
+INERTIA = 0.1  # the weight of the old coefficients when they are fitted again, beside the draws'
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-FREEDOM = 12.0
+FREEDOM = 8.0
 MOST_COMPONENTS = 48
 INERTIA = 30.0  # a component's old shape counts as this many draws when it is fitted again
 FEWEST = 2.0  # draws for each dimension, with fewer of which a component is dropped
-SPLIT_ABOVE = 8  # draws, for each entry of a scale matrix
+SPLIT_ABOVE = 16  # draws, for each entry of a scale matrix
 
 
 @dataclass(frozen=True, eq=False)

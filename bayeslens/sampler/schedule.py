@@ -1,8 +1,8 @@
 """The course of a run: a start at the modes, a warm-up in stages, then draws with everything frozen.
 
 Scouts fit the proposal first. Each stage then measures how fast the chains mix. The warm-up ends with the
-first stage that is long beside that time, and in which the proposal covered the draws. After any other, the
-scouts set out again from those draws, and the walkers are offered more jumps.
+first stage that is long beside that time, and in which the proposal covered the draws. If it did not cover
+them, or the chains are slow, the scouts set out again and the walkers are offered more jumps.
 """
 
 import dataclasses
@@ -22,8 +22,8 @@ QUICK = 2.0  # an autocorrelation time, in sweeps, that no further fitting would
 SLOW = 4.5  # one above which a single temperature is not enough
 UNCOVERED = 0.01  # the share of draws that the proposal may miss when the warm-up ends
 SELDOM = 5.0  # it misses a place that it offers too seldom by this factor for each jump of a sweep
-JUMPS_TAKEN = 6.0  # a walker is offered enough jumps in a sweep to take about this many
-JUMPS = (4, 48)  # but no fewer and no more than these
+JUMPS_TAKEN = 96.0  # an ensemble is offered enough jumps in a sweep to take about this many
+JUMPS = (4, 96)  # but a walker no fewer and no more than these
 
 
 @dataclass(frozen=True)
@@ -57,35 +57,41 @@ class Sampler:
         random = np.random.default_rng([self.seed, 0])
         count = walkers if hurry else max(walkers, scouting.SCOUTS * modes.means.shape[1])
         state = State(
-            walkers=self._drawn(modes, count, random),
+            walkers=self._drawn(modes, modes, count, random),
             modes=modes,
             fitted=modes,
             proposal=modes.defended(modes),
         )
         if not hurry:
-            state = self._scouted(state, random)
+            state = self._scouted(state, walkers, random)
         cold = Walkers(state.walkers.values[:, :, :walkers], state.walkers.coldness)
         return dataclasses.replace(state, walkers=self._with_ladder(cold, slow=rugged))
 
-    def _scouted(self, state: State, random: np.random.Generator) -> State:
-        """`state` once its walkers have scouted, with enough jumps for the proposal that they fitted."""
+    def _scouted(self, state: State, walkers: int, random: np.random.Generator) -> State:
+        """`state` once its walkers have scouted, with enough jumps for so many `walkers` in the run."""
         scouted, taken = scouting.scout(self.density, state, np.random.PCG64(random.integers(2**63)))
-        jumps = int(np.clip(round(JUMPS_TAKEN / taken), state.jumps, JUMPS[1]))
+        jumps = int(np.clip(round(JUMPS_TAKEN / walkers / taken), state.jumps, JUMPS[1]))
         return dataclasses.replace(scouted, sweep=state.sweep, jumps=jumps)
 
     def _scouted_from(self, state: State, points: np.ndarray) -> State:
-        """`state` with the proposal that scouts fit when they set out from `points` (n, d)."""
-        random = np.random.default_rng([self.seed, state.sweep, 1])
-        places = random.choice(points, (ENSEMBLES, 1, scouting.SCOUTS * points.shape[1]))
-        scouts = Walkers(evaluate(self.density, places), np.ones((ENSEMBLES, 1)))
-        scouted = self._scouted(dataclasses.replace(state, walkers=scouts), random)
+        """`state` with the proposal that twice the scouts fit, some of whom set out from `points` (n, d).
+
+        No two start at one place, or the fit would shrink about the places where walkers stuck.
+        """
+        random, count = np.random.default_rng([self.seed, state.sweep, 1]), scouting.SCOUTS * points.shape[1]
+        scouts = self._drawn(state.modes, state.fitted, 2 * count, random)
+        places = random.permutation(np.unique(points, axis=0))[:count]
+        scouts.values.reshape(-1, points.shape[1] + 2)[: 4 * len(places) : 4] = evaluate(self.density, places)
+        scouted = self._scouted(
+            dataclasses.replace(state, walkers=scouts), state.walkers.values.shape[2], random
+        )
         return dataclasses.replace(scouted, walkers=state.walkers)
 
-    def _drawn(self, modes: Proposal, count: int, random: np.random.Generator) -> Walkers:
+    def _drawn(self, modes: Proposal, source: Proposal, count: int, random: np.random.Generator) -> Walkers:
         values = np.tile(evaluate(self.density, modes.means[:1]), (ENSEMBLES, 1, count, 1))
         waiting = np.ones(values.shape[:-1], bool)
         for attempt in range(200):  # ever nearer the means, should the prior's walls be close
-            offers = evaluate(self.density, modes.draw(random, np.full(waiting.sum(), 1.2**attempt)))
+            offers = evaluate(self.density, source.draw(random, np.full(waiting.sum(), 1.2**attempt)))
             inside = np.isfinite(offers[:, -1])
             values[waiting] = np.where(inside[:, None], offers, values[waiting])
             waiting[waiting.copy()] = ~inside
@@ -131,7 +137,7 @@ class Sampler:
             return state.end_warm_up(thin=int(np.clip(round(time / 1.6), 1, engine.most_thin)))
 
         state = dataclasses.replace(state, stage_start=state.sweep)
-        if self.engine == "emcee" and not (covered and time < QUICK):
+        if not covered or (self.engine == "emcee" and state.stage > 0 and time > SLOW):
             state = dataclasses.replace(state, jumps=min(round(state.jumps * 1.3), JUMPS[1]))
             state = self._scouted_from(state, np.vstack(history[:, history.shape[1] // 4 :, :-2]))
         walkers = self._with_ladder(state.walkers, slow=time > SLOW and state.stage > 1)

@@ -179,7 +179,8 @@ def test_a_file_of_format_1_opens_and_resumes(tmp_path):
     ("keywords", "message"),
     [
         ({"walkers": 17}, "even"),
-        ({"walkers": 4}, "walkers.*at least 14"),
+        ({"walkers": 4}, "walkers.*at least 6"),
+        ({"walkers": 12, "engine": "ptemcee"}, "walkers.*at least 14"),
         ({"walkers": 10**6}, "walkers"),
         ({"draws": 0}, "draws"),
         ({"draws": 10**9}, "draws"),

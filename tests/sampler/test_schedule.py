@@ -5,7 +5,8 @@ import pytest
 from scipy import special, stats
 
 from bayeslens.sampler import ladder
-from bayeslens.sampler.mixture import Mixture
+from bayeslens.sampler.mixture import FREEDOM, Mixture
+from bayeslens.sampler.proposal import Proposal
 from bayeslens.sampler.schedule import Sampler, autocorrelation_time
 from bayeslens.sampler.state import State
 
@@ -19,7 +20,7 @@ def in_box(log_likelihood, half=100):
 
 
 def one_mode(mean, scale):
-    return Mixture(np.ones(1), np.array([mean], float), np.array([scale], float))
+    return Proposal.straight(Mixture(np.ones(1), np.array([mean], float), np.array([scale], float)))
 
 
 def run(sampler, state, draws):
@@ -112,7 +113,7 @@ def test_the_autocorrelation_time_of_a_known_process_is_measured():
 
 def test_a_mixture_has_the_density_of_its_draws():
     mixture = Mixture(np.array([0.3, 0.7]), np.array([[-2.0], [3.0]]), np.array([[[0.25]], [[4.0]]]))
-    parts = [(0.3, stats.t(12, -2, 1.0)), (0.7, stats.t(12, 3, 4.0))]  # at temperature 4
+    parts = [(0.3, stats.t(FREEDOM, -2, 1.0)), (0.7, stats.t(FREEDOM, 3, 4.0))]  # at temperature 4
     draws = mixture.draw(np.random.default_rng(0), np.full(20_000, 0.25))
     assert (
         stats.kstest(draws[:, 0], lambda x: sum(weight * part.cdf(x) for weight, part in parts)).statistic
