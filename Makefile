@@ -25,14 +25,15 @@ bench: .venv/bench
 	$(BIN)/python benchmarks/main.py
 
 # The studies that need real holograms are left as they are if HOLOGRAMS is not there.
-results: .venv/dev
+results: .venv/dev .venv/bench
 	for script in $(SIMULATED); do $(BIN)/python workflows/$$script.py || exit; done
 ifneq ($(wildcard $(HOLOGRAMS)/cases.json),)
 	$(BIN)/python workflows/real_holograms.py $(HOLOGRAMS)
 	$(BIN)/python workflows/noise_methods.py $(REAL_NOISE)
 	$(BIN)/python workflows/calibration.py $(REAL_NOISE)
+	$(BIN)/python workflows/microscopes.py $(REAL_NOISE)
 else
-	@echo "No $(HOLOGRAMS)/cases.json: the real holograms, noise methods and calibration were not run."
+	@echo "No $(HOLOGRAMS)/cases.json: the studies of real holograms and real noise were not run."
 endif
 	$(BIN)/python workflows/results_page.py
 

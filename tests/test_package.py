@@ -6,7 +6,19 @@ from pathlib import Path
 import bayeslens as bl
 
 PACKAGE = Path(bl.__file__).parent
-STAGES = ["model", "images", "likelihood", "search", "sampler", "storage", "tracking", "report", "run", "cli"]
+STAGES = [
+    "model",
+    "images",
+    "likelihood",
+    "search",
+    "format1",
+    "sampler",
+    "storage",
+    "tracking",
+    "report",
+    "run",
+    "cli",
+]
 
 
 def stages_imported_by(stage):

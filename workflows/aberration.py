@@ -9,7 +9,10 @@ import bayeslens as bl
 
 SPHERE = {"x": 11.2, "y": 11.3, "z": 12.0, "radius": 0.5, "index": 1.59, "alpha": 0.8, "beta": 0.9}
 ABERRATIONS = np.arange(-60.0, 61.0, 15.0)
-PRIORS = {"ignored": {}, "free": {"aberration": (-300, 300)}}
+FITS = {
+    "ignored": {"microscope": "ideal"},
+    "free": {"microscope": "ideal", "priors": {"aberration": (-300, 300)}},
+}
 SHOWN = ("z", "radius", "index")
 
 
@@ -18,7 +21,7 @@ def errors(aberration: float, treatment: str) -> np.ndarray:
     image = with_white_noise(
         clean(SPHERE | {"aberration": aberration}), np.random.default_rng(int(aberration) + 1000), 0.02
     )
-    posterior = bl.Posterior(bl.Hologram(image, OPTICS), priors=PRIORS[treatment])
+    posterior = bl.Posterior(bl.Hologram(image, OPTICS), **FITS[treatment])
     table = bl.sample(posterior, seed=0, progress=False).summary().loc[list(SHOWN)]
     truth = np.array([SPHERE[name] for name in SHOWN])
     return 100 * np.array([table["mean"] - truth, table["sd"]]) / truth
@@ -27,7 +30,7 @@ def errors(aberration: float, treatment: str) -> np.ndarray:
 def main() -> None:
     figure, rows = Figure(figsize=(9, 2.9)), []
     panels = figure.subplots(1, len(SHOWN))
-    for treatment in PRIORS:
+    for treatment in FITS:
         error, sd = np.transpose(in_parallel(errors, ABERRATIONS, [treatment] * len(ABERRATIONS)), (1, 2, 0))
         for axes, name, values, widths in zip(panels, SHOWN, error, sd, strict=True):
             axes.errorbar(
@@ -45,8 +48,8 @@ def main() -> None:
     panels[0].legend()
     caption = (
         "A simulated sphere 12 µm above the focus, with β = 0.9 and 2% noise; bars are 94% intervals. "
-        "Martin, Leahy and Manoharan (2021) report a bias of about 2% in radius and index. What freeing the "
-        "aberration does on real holograms is under [Real holograms](#real-holograms)."
+        "Martin, Leahy and Manoharan (2021) report a bias of about 2% in radius and index. The lens is "
+        "otherwise ideal here. Real ones need the other terms too: see [Real holograms](#real-holograms)."
     )
     save_results("aberration", "Spherical aberration", rows, {save_figure(figure, "aberration"): caption})
 

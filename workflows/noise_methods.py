@@ -48,8 +48,8 @@ def methods(model: np.ndarray, jacobian: np.ndarray, noise: np.ndarray) -> dict[
         "white noise": (estimate, white),
         "χ² over one factor": (estimate, white * factor),
         "sandwich": plain,
-        "weighted sandwich (the default's form)": sandwich(jacobian * weights, noise * weights),
-        "weighted Whittle likelihood": solve(*whitened)[:2],
+        "weighted sandwich": sandwich(jacobian * weights, noise * weights),
+        "weighted Whittle likelihood (the default's noise)": solve(*whitened)[:2],
     }
 
 

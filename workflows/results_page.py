@@ -9,8 +9,12 @@ from common import RESULTS
 INTRODUCTION = """\
 # Results
 
-`make results` runs the scripts in `workflows/` and writes this page. The paper is Leahy et al. (2020).
-Where a number of ours differs from the paper's, both stand, with a note.
+`make results` runs the scripts in `workflows/` and writes this page. Accuracy comes first, and then the
+figures and numbers of Leahy et al. (2020)."""
+LEADING = ("real_holograms", "microscopes", "calibration", "whole_prior")
+PAPER = """\
+These use the paper's lens, `microscope="ideal"`. Where a number of ours differs from the paper's, both stand,
+with a note.
 
 Unless a caption says otherwise, simulations are of a polystyrene sphere 1 µm across (index 1.59) in water
 (1.33), at a wavelength of 0.66 µm. Simulated holograms free of noise are drawn as in the paper, with a gamma
@@ -23,8 +27,8 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 
 def page(folder: Path) -> str:
-    """The paper's numbers in one table, then a section a workflow with its figures and other numbers."""
-    compared, sections = [], []
+    """A section a workflow, with its figures and numbers. Those that the paper has too are in one table."""
+    compared, sections = [], {}
     for path in sorted(folder.glob("*.json")):
         saved = json.loads(path.read_text("utf-8"))
         script = f"[{path.stem}.py](../workflows/{path.stem}.py)"
@@ -42,12 +46,13 @@ def page(folder: Path) -> str:
         ]
         if others:
             section.append(table(["Quantity", "Value", "Inputs", "Note"], others))
-        sections.append("\n\n".join(filter(None, section)))
+        sections[path.stem] = "\n\n".join(filter(None, section))
 
     numbers = table(["Quantity", "Paper", "Ours", "Inputs", "Script", "Note"], compared)
-    # The paper's figures come first, in its order.
-    sections.sort(key=lambda section: (not section.startswith("## Fig."), section))
-    return "\n\n".join([INTRODUCTION, "## The paper's numbers", numbers, *sections]) + "\n"
+    leading = [sections.pop(name) for name in LEADING if name in sections]
+    # Then the paper's figures, in its order.
+    others = sorted(sections.values(), key=lambda section: (not section.startswith("## Fig."), section))
+    return "\n\n".join([INTRODUCTION, *leading, "## The paper's numbers", PAPER, numbers, *others]) + "\n"
 
 
 if __name__ == "__main__":

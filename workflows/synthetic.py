@@ -1,5 +1,6 @@
 """Random spheres, and the kinds of noise that the statistical studies put them in."""
 
+import argparse
 from collections.abc import Callable, Iterable
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -72,6 +73,17 @@ def add_pair_options(parser) -> None:
         metavar=("COLUMN", "ROW"),
         help="an object in IMAGE",
     )
+
+
+def noise_asked_for(description: str, spheres: int) -> tuple[str, list[np.ndarray | None]]:
+    """From the command line: the kind of correlated noise, and a tile or None for each sphere."""
+    parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--spheres", type=int, default=spheres)
+    add_pair_options(parser)
+    args = parser.parse_args()
+    if not args.pair:
+        return "speckle", [None] * args.spheres
+    return "real", noise_tiles(*args.pair, args.avoid)[: args.spheres]
 
 
 def in_parallel(work: Callable, *columns: Iterable, workers: int | None = None) -> list:

@@ -69,18 +69,19 @@ class Sampler:
 
     def _scouted(self, state: State, walkers: int, random: np.random.Generator) -> State:
         """`state` once its walkers have scouted, with enough jumps for so many `walkers` in the run."""
-        scouted, taken = scouting.scout(self.density, state, np.random.PCG64(random.integers(2**63)))
+        bits = np.random.PCG64(random.integers(2**63))
+        scouted, taken = scouting.scout(self.density, state, bits, again=state.sweep > 0)
         jumps = int(np.clip(round(JUMPS_TAKEN / walkers / taken), state.jumps, JUMPS[1]))
         return dataclasses.replace(scouted, sweep=state.sweep, jumps=jumps)
 
     def _scouted_from(self, state: State, points: np.ndarray) -> State:
-        """`state` with the proposal that twice the scouts fit, some of whom set out from `points` (n, d).
+        """`state` with the proposal that new scouts fit, some of whom set out from `points` (n, d).
 
         No two start at one place, or the fit would shrink about the places where walkers stuck.
         """
         random, count = np.random.default_rng([self.seed, state.sweep, 1]), scouting.SCOUTS * points.shape[1]
-        scouts = self._drawn(state.modes, state.fitted, 2 * count, random)
-        places = random.permutation(np.unique(points, axis=0))[:count]
+        scouts = self._drawn(state.modes, state.fitted, count, random)
+        places = random.permutation(np.unique(points, axis=0))[: count // 2]
         scouts.values.reshape(-1, points.shape[1] + 2)[: 4 * len(places) : 4] = evaluate(self.density, places)
         scouted = self._scouted(
             dataclasses.replace(state, walkers=scouts), state.walkers.values.shape[2], random

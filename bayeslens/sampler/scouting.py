@@ -18,12 +18,15 @@ ROUNDS = 14  # at most, each of two sweeps
 SCOUTS_JUMPS = 4  # in a sweep, beside the local move that explores
 GOOD = 0.55  # the share of jumps taken, at which no more fitting is needed
 SELDOM = 20.0  # a scout is uncovered where the proposal offers its place so many times too seldom
-UNCOVERED = 0.02  # the share of them that may be
+UNCOVERED = 0.01  # the share of them that may be
 MOST_COPIES = 3.0  # of one scout, in a fit
 
 
-def scout(density: Density, state: State, bits: np.random.PCG64) -> tuple[State, float]:
-    """`state` with its walkers spread and its proposal fitted, and the share of jumps that will be taken."""
+def scout(density: Density, state: State, bits: np.random.PCG64, again: bool) -> tuple[State, float]:
+    """`state` with its walkers spread and its proposal fitted, and the share of jumps that will be taken.
+
+    Scouts stop when the proposal looks good, unless they go `again`: it looked good the last time too.
+    """
     seen, state = [], dataclasses.replace(state, jumps=SCOUTS_JUMPS)
     for _ in range(ROUNDS):
         for _ in range(2):
@@ -32,7 +35,8 @@ def scout(density: Density, state: State, bits: np.random.PCG64) -> tuple[State,
             )
             seen.append(state.walkers.cold)
         taken, ratios = _judge(state.walkers.cold, state.proposal)
-        if taken > GOOD and np.mean(ratios > np.median(ratios) + np.log(SELDOM)) < UNCOVERED:
+        uncovered = np.mean(ratios > np.median(ratios) + np.log(SELDOM))
+        if taken > GOOD and uncovered < UNCOVERED and not again:
             break
         fitted = state.fitted.fitted(_stressed(np.vstack(seen[len(seen) // 2 :]), state.proposal))
         state = dataclasses.replace(state, fitted=fitted, proposal=fitted.defended(state.modes))

@@ -1,4 +1,6 @@
+import numpy as np
 import pytest
+import real_holograms as study
 
 import bayeslens as bl
 from tests.spheres import codes, real_case
@@ -8,22 +10,28 @@ def sample(hologram, **keywords):
     return bl.sample(bl.Posterior(hologram, **keywords), seed=0, progress=False)
 
 
+@pytest.mark.parametrize("number", range(5))
+def test_a_sphere_of_known_material_is_on_the_right_side_with_the_right_index(holograms, number):
+    case = study.read_cases(holograms)[number]
+    summary = study.fit(holograms, case, 1.0, "unknown")
+    assert not set(summary.attrs["warnings"]) & {"not-converged", "misfit", "no-sphere", "outside-prior"}
+    assert np.sign(summary["mean"]["z"]) == case["side"]
+    assert abs(study.off_the_material(summary, case)) < 2.5
+    assert summary["sd"]["index"] < (0.02 if "PS_silica" in case["image"] else 0.1)
+
+
+def test_a_narrower_window_gives_the_same_sphere(holograms):
+    # With the ideal lens, this one crosses the focus.
+    (case,) = (each for each in study.read_cases(holograms)[:5] if "PS_silica" in each["image"])
+    assert study.moved(*(study.fit(holograms, case, width, "unknown") for width in (1.0, 0.6))) < 3.5
+
+
 @pytest.mark.parametrize("number", range(6))
-def test_white_noise_reaches_the_best_fit_known(holograms, number):
+def test_the_papers_model_reaches_the_best_fit_known(holograms, number):
     hologram, case = real_case(holograms, number)
-    result = sample(hologram, noise="white")
+    result = sample(hologram, noise="white", microscope="ideal")
     assert result.converged
-    assert result.residual_rms == pytest.approx(case["rms"], rel=0.01)
-
-
-@pytest.mark.parametrize("number", range(6))
-def test_the_default_agrees_with_the_best_fit_known_and_trusts_it(holograms, number):
-    hologram, case = real_case(holograms, number)
-    result = sample(hologram)
-    assert result.converged and not codes(result) & {"misfit", "no-sphere"}
-    for name in ("z", "radius", "index"):
-        row = result.summary().loc[name]
-        assert row["mean"] == pytest.approx(case["best"][name], rel=0.03, abs=3 * row["sd"])
+    assert result.residual_rms < 1.01 * case["rms"]
 
 
 def test_a_cluster_is_a_misfit(holograms):
