@@ -75,7 +75,7 @@ def make_record(shape=(8, 250), *, names=tuple(MEANS), values=None, **changes):
 
 
 def make_record_with_terms(shape=(8, 250)):
-    """Under an unknown microscope, whose aberration causes 90% of the variance of z and none of the others'."""
+    """Under an unknown microscope, whose aberration causes 90% of the variance of z and no other's."""
     random = np.random.default_rng(3)
     aberration, phase, noise = random.normal(size=(3, *shape))
     return make_record(

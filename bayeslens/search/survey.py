@@ -22,8 +22,8 @@ from bayeslens.search.whole import WholeFit
 RIVAL = 1e-3  # the weight above which another ridge calls for tempering
 REACH = 20.0  # of the expansion, in standard deviations of the centre
 WIDEST_REACH = 2.0  # and in radians of the finest fringe
-# Of the expansion's log-likelihood, at the points where it is tried before use, and of its fall from the peak.
-# With the model's error in it, the likelihood of the pixels is itself rough by a few tenths as the centre moves.
+# Of the expansion's log-likelihood, at the points where it is tried before use, and of its fall from the
+# peak. With the model's error in it, the pixels' own is rough by a few tenths as the centre moves.
 TOLERANCES = {"white": (0.02, 0.001), "correlated": (0.5, 0.05)}
 TRIALS = 8  # such points
 

@@ -26,7 +26,7 @@ def recover(tmp_path):
     def run(frame, truth=SPHERE, **options):
         tifffile.imwrite(tmp_path / "frame.tif", frame)
         hologram = bl.load_hologram(tmp_path / "frame.tif", OPTICS, **options)
-        result = bl.sample(bl.Posterior(hologram), seed=0, progress=False)
+        result = bl.sample(bl.Posterior(hologram, microscope="ideal"), seed=0, progress=False)
         summary = result.summary()
         assert result.converged
         for name, value in truth.items():
