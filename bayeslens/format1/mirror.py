@@ -17,7 +17,7 @@ from bayeslens.likelihood.problem import Problem
 from bayeslens.likelihood.specs import Stored
 from bayeslens.model.scene import Scenes
 from bayeslens.search.minima import Minima
-from bayeslens.search.radial import RadialFit
+from bayeslens.format1.radial import RadialFit
 
 ABERRATIONS = (-400.0, 400.0)
 CLEAR_OF_FOCUS = 30.0  # the least k |z| at which a sphere has a mirror image

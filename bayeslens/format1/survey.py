@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from bayeslens.format1 import mirror, target
+from bayeslens.format1 import mirror, modes, target
 from bayeslens.format1.noise import Learned, estimate, learn_growth, uncorrelated
 from bayeslens.format1.polish import polish
 from bayeslens.format1.sandwich import Sandwich
@@ -13,19 +13,20 @@ from bayeslens.likelihood.noise import WhiteNoise, weights_of
 from bayeslens.likelihood.problem import Problem
 from bayeslens.likelihood.space import RingSpace
 from bayeslens.model.scene import Scenes
-from bayeslens.search import laplace, modes, verdicts, warm
+from bayeslens.search import laplace, verdicts, warm
 from bayeslens.search.centre import find_centre
 from bayeslens.search.fit import Fit, Mirror, Trail
+from bayeslens.search.minima import promising
 from bayeslens.search.settling import settle
 from bayeslens.search.survey import Survey, expand
 
 
 def survey(problem: Problem, earlier: Fit | None = None) -> Survey:
     centre = find_centre(problem)
-    inner, found = warm.search(problem, centre, earlier)
+    inner, found = modes.search(problem, centre, earlier)
     verdict = mirror.judge(inner, found)
     side = verdict.side if verdict else 0
-    candidates = modes.promising(inner, found)
+    candidates = promising(problem, found)
     candidates = candidates[side * problem.scenes(candidates).sphere.z >= 0]
 
     first = _learn(problem, candidates[0])

@@ -23,11 +23,13 @@ class LeastSquares:
     Attributes:
         residuals: From points (n, free) to residuals (n, m) of unit variance.
         moving: Which coordinates are fitted. The others stay as they start.
+        step: Of the finite differences, for all coordinates or for each.
     """
 
     residuals: Callable[[np.ndarray], np.ndarray]
     coordinates: Coordinates
     moving: np.ndarray
+    step: float | np.ndarray = STEP
 
     def holding(self, *names: str) -> "LeastSquares":
         """The same, with these coordinates left as they start."""
@@ -41,7 +43,7 @@ class LeastSquares:
 
     def jacobian(self, points: np.ndarray, residuals: np.ndarray) -> np.ndarray:
         """(n, moving, m)."""
-        steps = np.where(points + STEP > self.coordinates.high, -STEP, STEP)[:, self.moving, None]
+        steps = np.where(points + self.step > self.coordinates.high, -self.step, self.step)[:, self.moving, None]
         moved = points[:, None] + steps * np.eye(points.shape[1])[self.moving]
         jacobian = self.residuals(moved.reshape(-1, points.shape[1])).reshape(
             *moved.shape[:2], residuals.shape[1]
@@ -98,3 +100,10 @@ class LeastSquares:
         scale = (dampings[..., None] + 1e12 * walled[:, None]) * np.einsum("nii->ni", curvature)[:, None]
         damped = curvature[:, None] + scale[..., None] * np.eye(len(moving))
         return np.linalg.solve(damped, downhill[:, None, :, None])[..., 0]
+
+
+def levelled(models: np.ndarray, data: np.ndarray) -> np.ndarray:
+    """Turn whitened `models` (n, m), in place, into their residuals at the best level of illumination."""
+    models *= (models @ data / (np.vecdot(models, models) + 1e-300))[:, None]
+    models -= data
+    return models

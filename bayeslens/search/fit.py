@@ -1,11 +1,12 @@
 """What the search concludes about one hologram: the record that a run stores, and a report reads."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 from bayeslens.model.parameters import PARAMETERS
 
 Values = dict[str, float]  # of a scene, by parameter
+Cause = Literal["interlace", "motion", "blur", "microscope", "lattice"]
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,15 @@ class Mirror:
     left_out: bool
 
 
+@dataclass(frozen=True)
+class Outside:
+    """A `sphere` that the priors exclude, its `gain` in log-posterior, and uniform `priors` that admit it."""
+
+    sphere: Values
+    gain: float
+    priors: dict[str, tuple[float, float]]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Fit:
     """The best fit, and whether it deserves belief.
@@ -33,6 +43,7 @@ class Fit:
         widening: Each free parameter's sd over what white noise would give; empty if the noise is white.
         significance: The signal-to-noise ratio of the sphere, on which `no_sphere` rests.
         unexplained: The structure in the residual as a share of the sphere's, on which `misfit` rests.
+        cause: What the misfit is likely due to, if that could be told.
     """
 
     best: Values
@@ -41,6 +52,8 @@ class Fit:
     no_sphere: bool
     unexplained: float
     misfit: bool
+    cause: Cause | None = None
+    outside: Outside | None = None
     trail: Trail | None = None
     mirror: Mirror | None = None
 
@@ -56,4 +69,7 @@ class Fit:
             fields["trail"] = Trail(spheres, trail["unexplained"])
         if mirror := fields.get("mirror"):
             fields["mirror"] = Mirror(**mirror)
+        if outside := fields.get("outside"):
+            ranges = {name: (low, high) for name, (low, high) in outside["priors"].items()}
+            fields["outside"] = Outside(outside["sphere"], outside["gain"], ranges)
         return cls(**fields)

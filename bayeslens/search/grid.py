@@ -1,187 +1,202 @@
-"""A first look at the whole prior: every kind of sphere at every height, against the radial profile.
+"""A first look at the whole prior: every kind of sphere at every height, against the means of the rings.
 
-Eq. 9 is linear in Mie's a_n + b_n. So the profiles of all spheres at all heights are one matrix product,
-a hundred times cheaper a profile than the kernel. It leaves out I2 and is in float32: it only picks starts.
+The field is linear in Mie's amplitudes, so all spheres at one height are one matrix product.
 """
 
+import dataclasses
 import functools
 import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from bayeslens.compiling import compiled
 from bayeslens.likelihood.problem import Problem
-from bayeslens.model import mie
-from bayeslens.model.microscope import Pupil, aplanatic
+from bayeslens.model.parameters import TERMS
 from bayeslens.model.scene import Scenes
+from bayeslens.search.sketch import Sketch, reach_for
 
-RING = 2.0  # the width of a ring of the profile, in u
-RINGS = 64  # and twice as many for large spheres
 SMALL = 50.0  # k × radius up to which a sphere counts as small
+DRAWN = 2**13  # spheres, from which those of a mesh are picked
+ENDS = np.array([1e-6, 1 - 1e-6])  # of a prior, as quantiles
+RELATIVE_STEP = 0.04  # between long delays, whose phase is then left to chance
+LOSS_STEP = 0.7  # between the roots of the optical depths
+OPAQUE = 8.0  # the optical depth beyond which only a sphere's size matters
+BANDS = (1, 2, 3.2, 4.7, 6.5, 9, 12, 16)  # of the delay
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Mesh:
-    heights: np.ndarray  # kz
+    """What is tried.
+
+    Attributes:
+        sizes: The range of k × radius, with `per_fold` sizes to a factor of e.
+        delay_step: Between the spheres of one size.
+        heights: kz.
+        count: About how many of the best are returned.
+    """
+
+    sizes: tuple[float, float]
+    per_fold: float
+    delay_step: float
+    heights: np.ndarray
     betas: tuple[float, ...]
     alphas: np.ndarray
+    count: int
+    aberration: float = 0.0
+
+    def finer(self) -> "Mesh":
+        """With more sizes and apertures, the heights between these, and more starts."""
+        betas = np.geomspace(self.betas[0], IN_FOCUS.betas[-1], len(self.betas) + 2)
+        heights = (self.heights[1:] + self.heights[:-1]) / 2
+        return dataclasses.replace(
+            self, per_fold=1.7 * self.per_fold, heights=heights, betas=tuple(betas), count=3 * self.count
+        )
+
+    def around(self, scene: Scenes) -> "Mesh":
+        """The part that a wrong fit `scene` may stand for: not far larger, and as far from the focus."""
+        size, height = scene.size[0], abs(scene.defocus[0])
+        near = np.abs(np.abs(self.heights) - height) < 0.15 * height + size + 15
+        sizes = self.sizes[0], min(self.sizes[1], 2 * size + 5)
+        return dataclasses.replace(self, sizes=sizes, heights=self.heights[near])
 
 
 # Heights are closer near the focus, where a step turns the outer fringes faster.
-WIDE = Mesh(110 * np.sinh(0.06 * np.arange(-100, 101)), (0.45, 0.7, 1.05), np.geomspace(0.12, 1.8, 12))
+_HEIGHTS, _ALPHAS = 110 * np.sinh(0.06 * np.arange(-100, 101)), np.geomspace(0.06, 1.9, 14)
+SMALL_SPHERES = Mesh(
+    sizes=(0, SMALL),
+    per_fold=7,
+    delay_step=1.1,
+    heights=_HEIGHTS,
+    betas=(0.22, 0.45, 0.7, 1.05),
+    alphas=_ALPHAS,
+    count=48,
+)
+LARGE_SPHERES = Mesh(
+    sizes=(SMALL, math.inf),
+    per_fold=14,
+    delay_step=1.6,
+    heights=_HEIGHTS,
+    betas=(0.22, 0.6),
+    alphas=_ALPHAS,
+    count=36,
+)
 # In the focus a clear sphere all but vanishes, by a fine balance that no point of a mesh strikes. Given the
 # choice, every point would score best with a small alpha, and the right one would not stand out.
-FOCUS = Mesh(
-    75 * np.sinh(np.linspace(-2, 2, 29)) / np.sinh(2),
-    (0.4, 0.52, 0.64, 0.77, 0.9, 1.04, 1.2),
-    np.linspace(0.6, 1.2, 4),
+IN_FOCUS = Mesh(
+    sizes=(0, SMALL),
+    per_fold=12,
+    delay_step=0.8,
+    heights=75 * np.sinh(np.linspace(-2, 2, 29)) / np.sinh(2),
+    betas=(0.4, 0.52, 0.64, 0.77, 0.9, 1.04, 1.2),
+    alphas=np.linspace(0.6, 1.2, 4),
+    count=144,
 )
 
 
 class Grid:
-    """The prior's spheres and heights, to be scored against the radial profile about `centre` (x, y)."""
+    """The prior's spheres, to be scored against the rings about `centre` (x, y).
 
-    def __init__(self, problem: Problem, centre: np.ndarray, effort: int = 1) -> None:
-        """`effort` multiplies the number of spheres that each look returns."""
-        self._problem, self._centre, self.effort = problem, centre, effort
-        self._optics = problem.hologram.optics
-        self._spheres = _draw_spheres(problem)
-        self._sizes = self._spheres.size
-        priors, ends = problem.priors, np.array([1e-6, 1 - 1e-6])
-        self._height_range = self._optics.wavenumber * priors.quantile("z", ends)
-        self._beta_range = priors.quantile("beta", ends) if problem.model == "lens" else np.full(2, 1.05)
-        self._alpha_range = priors.quantile("alpha", ends)
+    Attributes:
+        sketch: The `Sketch` of any reach, made once.
+    """
 
-    def everywhere(self, large: bool) -> Scenes:
-        """Promising spheres at any height, among the small ones of the prior or the large."""
-        kinds = self._thin((self._sizes > SMALL) == large, 14 if large else 6, 1.2)
-        return self._best(kinds, WIDE, 0.0, math.inf, 24)
+    def __init__(self, problem: Problem, centre: np.ndarray) -> None:
+        self.problem = problem
+        self.sketch = functools.cache(functools.partial(Sketch, problem, centre))
+        self._spheres = _draw_spheres(problem, problem.scenes(problem.coordinates.middle).moved_to(centre))
 
-    def near_focus(self) -> Scenes:
-        """Promising small spheres near the focus, where there are few rings and beta shapes them all."""
-        return self._best(self._thin(self._sizes <= SMALL, 12, 0.8), FOCUS, 0.0, math.inf, 48)
+    def best(self, mesh: Mesh) -> tuple[Scenes, np.ndarray]:
+        """The mesh's most promising scenes, and the sum of squares that each adds to that of no sphere.
 
-    def around(self, sphere: Scenes, side: int) -> Scenes:
-        """Promising spheres of about the size of `sphere` and any index, as far from the focus as it is.
-
-        `side` is 1 to look on its own side of the focus, and −1 to look for its mirror image.
+        The microscope is as near to ideal as the priors allow, but for the mesh's aberration.
         """
-        size, height = sphere.size[0], sphere.defocus[0]
-        largest = min(1.5 * size + 2, SMALL if size < 0.85 * SMALL else math.inf)
-        kinds = self._thin((self._sizes > 0.55 * size - 2) & (self._sizes <= largest), 24, 0.7)
-        return self._best(kinds, WIDE, side * height, 0.15 * abs(height) + size + 15, 20 if side == 1 else 8)
+        priors, spheres = self.problem.priors, self._thinned(mesh)
+        if not len(spheres) or not len(mesh.heights):
+            return spheres, np.empty(0)
+        spheres = spheres.replace(aberration=np.clip(mesh.aberration, *priors.bounds("aberration")))
+        k = spheres.microscope.wavenumber[0]
+        heights = np.unique(np.clip(mesh.heights / k, *priors.quantile("z", ENDS)))
+        betas = np.unique(np.clip(mesh.betas, *priors.quantile("beta", ENDS)))
+        tried = np.unique(np.clip(mesh.alphas, *priors.quantile("alpha", ENDS))).astype(np.float32)
+        costs, alphas = np.full((2, len(heights), len(betas), len(spheres)), np.inf, np.float32)
 
-    def _thin(self, allowed: np.ndarray, per_fold: float, step: float) -> Scenes:
-        """The allowed spheres by rising size: `per_fold` sizes to a factor of e, and delays `step` apart."""
-        spheres, size = self._spheres[allowed], self._sizes[allowed]
-        loss = np.sqrt(np.minimum(4 * size * spheres.sphere.absorption, 8))
-        cells = np.floor([per_fold * np.log(size + 3), self._delays(spheres) / step, loss / 0.7])
-        first = np.unique([1e7, 10, 1] @ cells, return_index=True)[1]
+        largest = spheres[-1]
+        reaches = np.array([reach_for(k * z, largest.size[0]) for z in heights])
+        for reach in np.unique(reaches):
+            sketch, (rows,) = self.sketch(reach), np.nonzero(reaches == reach)
+            lenses = largest.replace(z=np.repeat(heights[rows], len(betas)), beta=np.tile(betas, len(rows)))
+            pupils = sketch.pupils(lenses.pupil(), lenses.size).reshape(len(rows), len(betas), 2, -1)
+            amplitudes = _complex(sketch.amplitudes(spheres, pupils.shape[-1]))
+            for row, each in zip(rows, _complex(pupils), strict=True):
+                _score_height(sketch, amplitudes, each, tried, costs[row], alphas[row])
+
+        height, beta, kind = _varied(costs, spheres.delay, mesh.count)
+        scenes = spheres[kind].replace(z=heights[height], beta=betas[beta], alpha=alphas[height, beta, kind])
+        return scenes, costs[height, beta, kind]
+
+    def _thinned(self, mesh: Mesh) -> Scenes:
+        """One sphere from each cell of the mesh, by rising size."""
+        spheres = self._spheres[(self._spheres.size > mesh.sizes[0]) & (self._spheres.size <= mesh.sizes[1])]
+        size, depth = spheres.size, np.minimum(4 * spheres.size * spheres.sphere.absorption, OPAQUE)
+        steps = np.arcsinh(RELATIVE_STEP * spheres.delay / mesh.delay_step) / RELATIVE_STEP
+        loss = (depth**0.5 + 2 * np.log1p(spheres.sphere.absorption)) / LOSS_STEP
+        cells = np.floor([mesh.per_fold * np.log(size + 3), steps * np.exp(-depth / 2), loss])
+        first = np.unique([1e7, 100, 1] @ cells, return_index=True)[1]
         return spheres[first[size[first].argsort()]]
 
-    def _delays(self, spheres: Scenes) -> np.ndarray:
-        """The phase that the ray through each sphere's middle lags by."""
-        contrast = spheres.sphere.index / self._optics.medium_index - 1
-        return 2 * spheres.size * contrast
 
-    def _best(self, spheres: Scenes, mesh: Mesh, height: float, within: float, count: int) -> Scenes:
-        """Score `spheres` on the mesh `within` some kz of `height`, and return about `count` of the best."""
-        heights = np.unique(np.clip(mesh.heights, *self._height_range))
-        betas = np.unique(np.clip(mesh.betas, *self._beta_range))
-        tried = np.unique(np.clip(mesh.alphas, *self._alpha_range)).astype(np.float32)
-        (rows,) = np.nonzero(np.abs(heights - height) < within)
-        if not len(spheres) or not len(rows):
-            return spheres[:0]
-        sizes, series = spheres.size, np.add(*spheres.coefficients()).astype(np.complex64)
-        rings, largest = (RINGS, SMALL) if sizes[-1] <= SMALL else (2 * RINGS, self._sizes.max())
-        table = _table(
-            tuple(heights), tuple(betas), spheres.microscope.aberration[0], rings, mie.term_count(largest)
-        )
-        contrast, weights = _profile(self._problem, self._centre, rings)
-
-        settings = np.arange(rows[0] * len(betas), (rows[-1] + 1) * len(betas))
-        table = table[:, settings[0] * rings : (settings[-1] + 1) * rings]
-        costs, alphas = np.empty((2, len(spheres), len(settings)), np.float32)
-        for start in range(0, len(spheres), 64):
-            batch = slice(start, start + 64)
-            terms = mie.term_count(sizes[batch].max())
-            for first in range(0, len(settings), 16):
-                fields = series[batch, :terms] @ table[:terms, first * rings : (first + 16) * rings]
-                _score(fields, contrast, weights, tried, costs[batch], alphas[batch], first)
-
-        kinds, columns = _varied(costs, self._delays(spheres), len(betas), count * self.effort)
-        return (
-            spheres[kinds]
-            .moved_to(self._centre)
-            .replace(
-                z=heights[settings[columns] // len(betas)] / self._optics.wavenumber,
-                beta=betas[columns % len(betas)],
-                alpha=alphas[kinds, columns],
-            )
-        )
+def _complex(parts: np.ndarray) -> np.ndarray:
+    return parts[..., 0, :] + 1j * parts[..., 1, :]
 
 
-def _varied(costs: np.ndarray, delays: np.ndarray, betas: int, count: int) -> np.ndarray:
-    """The best spheres, each at its own best setting, and the best heights, each with its own best sphere.
-
-    Spheres whose delays differ by 2π look alike, so each band of small delays gets its share of places.
-    """
-    ranked = costs.min(axis=1).argsort(kind="stable")
-    bands = np.digitize(np.abs(delays[ranked]), (1, 2, 3.2, 4.7, 6.5, 9, 12, 16))
-    kinds = np.hstack(
-        [ranked[: 2 * count // 3], *(ranked[bands == band][: count // 12] for band in range(8))]
-    )
-    by_height = costs.min(axis=0).reshape(-1, betas)
-    heights = by_height.min(axis=1).argsort(kind="stable")[: count // 3]
-    settings = heights * betas + by_height[heights].argmin(axis=1)
-    pairs = [(kinds, costs[kinds].argmin(axis=1)), (costs[:, settings].argmin(axis=0), settings)]
-    return np.unique(np.hstack(pairs), axis=1)
-
-
-def _draw_spheres(problem: Problem) -> Scenes:
+def _draw_spheres(problem: Problem, usual: Scenes) -> Scenes:
     priors = problem.priors
     # Multiples of these three numbers fill a cube evenly, and need no random state.
-    shares = (0.5 + np.outer(np.arange(2**14), 1.2207440846057596 ** -np.arange(1.0, 4.0))) % 1
-    values = {
-        "radius": priors.quantile("radius", shares[:, 0] ** 0.5),  # large spheres differ more
-        "index": priors.quantile("index", shares[:, 1] ** 2),  # most colloids are near the medium's
-        "absorption": priors.quantile("absorption", shares[:, 2] ** 3),
-        "aberration": np.clip(0, *priors.bounds("aberration")),
-        "soft_edge": priors.quantile("soft_edge", np.array(0.5)),
-    }
-    return Scenes.of(problem.hologram.optics, values)
+    shares = (0.5 + np.outer(np.arange(DRAWN), 1.2207440846057596 ** -np.arange(1.0, 4.0))) % 1
+    return usual.replace(
+        radius=priors.quantile("radius", shares[:, 0] ** 0.5),  # large spheres differ more
+        index=priors.quantile("index", shares[:, 1] ** 2),  # most colloids are near the medium's
+        absorption=priors.quantile("absorption", shares[:, 2] ** 3),
+        **{name: np.clip(0, *priors.bounds(name)) for name in TERMS if name != "soft_edge"},
+    )
 
 
-def _profile(problem: Problem, centre: np.ndarray, rings: int) -> tuple[np.ndarray, np.ndarray]:
-    """The contrast of each ring, and its share of the pixels."""
-    across, down = problem.raster.offsets(*centre)
-    ring = (np.sqrt(across**2 + down[:, None] ** 2) / RING).astype(np.intp).ravel()
-    counts, sums = (np.bincount(ring, values, rings)[:rings] for values in (problem.valid, problem.data))
-    contrast = sums / np.maximum(counts, 1) / problem.level - 1
-    return contrast.astype(np.float32), (counts / max(counts.sum(), 1)).astype(np.float32)
+def _varied(costs: np.ndarray, delay: np.ndarray, count: int) -> tuple[np.ndarray, ...]:
+    """The best spheres, each at its own best setting, and the best heights, each with its own best sphere.
+
+    Spheres whose delays differ by 2π look alike, so each band of short delays gets its share of places.
+    Returns their places in `costs`, which is (heights, betas, spheres).
+    """
+    by_setting, by_height = costs.reshape(-1, len(delay)), costs.reshape(len(costs), -1)
+    ranked = by_setting.min(axis=0).argsort(kind="stable")
+    bands = np.digitize(np.abs(delay[ranked]), BANDS)
+    shares = (ranked[bands == band][: count // 12] for band in range(len(BANDS)))
+    kinds = np.hstack([ranked[: 2 * count // 3], *shares])
+    heights = by_height.min(axis=1).argsort(kind="stable")[: count // 3]
+    places = np.union1d(
+        by_setting[:, kinds].argmin(axis=0) * len(delay) + kinds,
+        heights * by_height.shape[1] + by_height[heights].argmin(axis=1),
+    )
+    return np.unravel_index(places, costs.shape)
 
 
-@functools.lru_cache(maxsize=3)
-def _table(
-    heights: tuple[float, ...], betas: tuple[float, ...], aberration: float, rings: int, terms: int
-) -> np.ndarray:
-    """Each Mie term's share of Eq. 9, (terms, heights × betas × rings)."""
-    table = np.zeros((terms, len(heights), len(betas), rings), np.complex64)
-    u = RING * (np.arange(rings) + 0.5)
-    rate = u[-1] + terms + max(map(abs, heights)) + 2 * abs(aberration)
-    for segment, (low, high) in enumerate(zip((0.0, *betas), betas, strict=False)):
-        nodes, weights = special.roots_legendre(int(0.3 * rate * (high - low)) + 8)
-        theta = low + (high - low) * (nodes + 1) / 2
-        weights = weights * (high - low) / 2 * aplanatic(theta)
-        angular = (np.add(*mie.angular_functions(theta, terms)) * weights).astype(np.float32)
-        bessel = special.j0(np.outer(np.sin(theta), u)).astype(np.float32)
-        for row, height in enumerate(heights):
-            pupil = Pupil.of(beta=high, defocus=height, aberration=aberration)
-            waves = pupil.wavefront(theta).astype(np.complex64)[:, None] * bessel
-            table[:, row, segment:] += (angular @ waves.view(np.float32)).view(np.complex64)[:, None]
-    return table.reshape(terms, -1)
+def _score_height(
+    sketch: Sketch,
+    amplitudes: np.ndarray,
+    pupils: np.ndarray,
+    tried: np.ndarray,
+    costs: np.ndarray,
+    alphas: np.ndarray,
+) -> None:
+    """Fill in `costs` and `alphas`, (betas, spheres), up to the aperture that passes all that the rings see."""
+    contrast, counts = sketch.contrast.astype(np.float32), sketch.counts.astype(np.float32)
+    for row, pupil in enumerate(pupils):
+        if row and (pupil == pupils[row - 1]).all():
+            break
+        used = np.flatnonzero(pupil).max(initial=0) + 1
+        fields = amplitudes[:, :used] @ (pupil[:used, None] * sketch.bessels[:used])
+        _score(fields, contrast, counts, tried, costs[row], alphas[row])
 
 
 @compiled
@@ -192,24 +207,19 @@ def _score(
     alphas: np.ndarray,
     costs: np.ndarray,
     best_alphas: np.ndarray,
-    first: int,
 ) -> None:
-    """Fill in, from column `first`, each profile's least χ² over `alphas`. It is a quartic in alpha."""
-    rings, zero = len(contrast), np.float32(0)
+    """Fill in each field's least sum of squares over `alphas`, of which that is a quartic."""
+    zero = np.float32(0)
     for sphere in range(len(fields)):
-        for setting in range(fields.shape[1] // rings):
-            field = fields[sphere, setting * rings : (setting + 1) * rings]
-            c1 = c2 = c3 = c4 = zero
-            for ring in range(rings):
-                real, data, weight = field[ring].real, contrast[ring], weights[ring]
-                square = np.float32(0.25) * (real * real + field[ring].imag * field[ring].imag)
-                c1 += weight * data * real
-                c2 += weight * (real * real - (data + data) * square)
-                c3 += weight * real * square
-                c4 += weight * square * square
-            least, best = np.float32(math.inf), zero
-            for alpha in alphas:
-                cost = alpha * (c1 + c1 + alpha * (c2 + alpha * (alpha * c4 - c3 - c3)))
-                if cost < least:
-                    least, best = cost, alpha
-            costs[sphere, first + setting], best_alphas[sphere, first + setting] = least, best
+        field, c1, c2, c3, c4 = fields[sphere], zero, zero, zero, zero
+        for ring in range(len(contrast)):
+            real, data, weight = field[ring].real, contrast[ring], weights[ring]
+            square = np.float32(0.25) * (real * real + field[ring].imag * field[ring].imag)
+            c1 += weight * data * real
+            c2 += weight * (real * real - (data + data) * square)
+            c3 += weight * real * square
+            c4 += weight * square * square
+        for alpha in alphas:
+            cost = alpha * (c1 + c1 + alpha * (c2 + alpha * (alpha * c4 - c3 - c3)))
+            if cost < costs[sphere]:
+                costs[sphere], best_alphas[sphere] = cost, alpha

@@ -11,9 +11,11 @@ from bayeslens.search.descent import LeastSquares
 
 WORTH_KEEPING = 30.0  # χ² above the best
 DEFOCUS_STRIDE = 10.0  # between neighbouring minima, in kz
+SIZE_STRIDE, DELAY_STRIDE = 1.0, 2.0  # and, however large the sphere, in k × radius and in its delay
 SAME_MINIMUM = 0.05  # of a stride
 SAME_SPHERE = 0.2
 OTHER_SPHERE = 1.5
+PROMISING = (8, 4)  # spheres on the best one's side of the focus, and on the other
 WINNOWING = (2, 4, 16)  # the iterations of each round, of which a third of the starts survive
 
 
@@ -73,10 +75,20 @@ def spheres_among(problem: Problem, points: np.ndarray, coarse: bool = False) ->
     return points[_first_of_each(_in_strides(problem, points) / apart)]
 
 
+def promising(problem: Problem, minima: Minima) -> np.ndarray:
+    """The best few spheres on each side of the focus."""
+    points = spheres_among(problem, minima.points)
+    above = problem.scenes(points).sphere.z > 0
+    rank = np.where(above, above.cumsum(), (~above).cumsum())
+    return points[rank <= np.where(above == above[0], *PROMISING)]
+
+
 def _in_strides(problem: Problem, points: np.ndarray, *also: str) -> np.ndarray:
     """The sphere's own coordinates, and `also` those. The microscope's others follow from them."""
     kept = [PARAMETERS[name].owner == "sphere" or name in also for name in problem.priors.names]
-    return (points / strides(problem))[:, kept]
+    scenes = problem.scenes(points)
+    lattice = [scenes.size / SIZE_STRIDE, scenes.delay / DELAY_STRIDE]
+    return np.column_stack([(points / strides(problem))[:, kept], *lattice])
 
 
 def _first_of_each(scaled: np.ndarray) -> np.ndarray:

@@ -1,101 +1,109 @@
-"""From the grid's starts to the modes: descend, then hop between neighbouring minima until none is better."""
+"""From the grid's starts to the modes of the inner rings, with more effort for as long as the fit is poor."""
+
+import dataclasses
 
 import numpy as np
 
 from bayeslens.likelihood.problem import Problem
-from bayeslens.search.grid import FOCUS, SMALL, Grid
-from bayeslens.search.minima import Minima, merge, refit, spheres_among, strides, winnow
-from bayeslens.search.radial import INNER, RadialFit
-from bayeslens.search.scans import scan
+from bayeslens.model.scene import Scenes
+from bayeslens.search import warm
+from bayeslens.search.fit import Trail
+from bayeslens.search.grid import IN_FOCUS, LARGE_SPHERES, SMALL_SPHERES, Grid, Mesh
+from bayeslens.search.hopping import hop
+from bayeslens.search.minima import Minima, merge, promising, refit, spheres_among, winnow
+from bayeslens.search.sketch import Sketch, reach_for
+
+# Shares of the signal that a fit leaves. The right sphere leaves a few per cent of a real hologram's. So can
+# a wrong one, but only if it is large or near the focus.
+GOOD, POOR = 3e-4, 0.08
+PLAIN = 24.0  # k × radius up to which a sphere is not large in that sense
+CARRIED = 24  # spheres that are taken from one sketch to another
+CONTENDING = 150.0  # χ² above the best
+RIVALS = 4  # spheres from which a harder search hops
+ABERRATIONS = np.array([0.16, 0.84])  # quantiles that it tries near the focus
 
 
-def search(problem: Problem, centre: np.ndarray) -> tuple[RadialFit, Minima]:
-    """Search the whole prior, with equal weights, and again and harder for as long as the fit is in doubt."""
-    grid, fit = Grid(problem, centre), RadialFit(problem, centre)
-    minima = _among_small(fit, grid, Minima(np.empty((0, len(problem.priors.names))), np.empty(0)))
-    if len(minima.costs) and _in_doubt(fit, minima):
-        minima = _among_small(fit, Grid(problem, centre, effort=4), minima)
-    if len(minima.costs) and not _in_doubt(fit, minima):
-        return fit, minima
-
-    grid = Grid(problem, centre, effort=3)
-    starts = problem.points(grid.everywhere(large=True))
-    if not len(starts):
-        return fit, minima
-    fit = RadialFit(problem, centre, 2 * INNER)
-    large = winnow(fit, starts)
-    if len(minima.costs):
-        minima = refit(fit, minima.points[:8])
-        if large.costs[0] > 2 * minima.costs[0]:
-            return fit, minima
-    return fit, merge(fit.problem, minima, _hop(fit, grid, large))
+def search(problem: Problem, centre: np.ndarray) -> tuple[Sketch, Minima]:
+    """Search the whole prior."""
+    grid = Grid(problem, centre)
+    found = look(grid, SMALL_SPHERES) or look(grid, LARGE_SPHERES)
+    assert found  # every sphere is small or large
+    if _near_focus(*found):
+        found = look(grid, IN_FOCUS, found) or found
+    if in_doubt(*found) or problem.scenes(found[1].points[0]).size[0] > PLAIN:
+        found = look(grid, LARGE_SPHERES, found) or found
+    found = _hopped(grid, *found)
+    if in_doubt(*found):
+        found = _harder(grid, *found)
+    return found
 
 
-def promising(fit: RadialFit, minima: Minima) -> np.ndarray:
-    """The best few spheres on each side of the focus."""
-    points = spheres_among(fit.problem, minima.points)
-    above = fit.problem.scenes(points).sphere.z > 0
-    rank = np.where(above, above.cumsum(), (~above).cumsum())
-    return points[rank <= np.where(above == above[0], 8, 4)]
+def follow(problem: Problem, centre: np.ndarray, earlier: Trail) -> tuple[Sketch, Minima] | None:
+    """As `search`, but only near what an `earlier` frame found, if that will do."""
+    sketch = Sketch(problem, centre, _reach_of(Scenes.of(problem.hologram.optics, earlier.spheres[0])))
+    minima = warm.follow(sketch, earlier)
+    return (sketch, minima) if minima else None
 
 
-def _among_small(fit: RadialFit, grid: Grid, known: Minima) -> Minima:
-    problem = fit.problem
-    starts = grid.everywhere(large=False)
-    if not len(starts):
-        return known
-    minima = merge(fit.problem, known, winnow(fit, problem.points(starts), settle=False))
-    if near_focus(problem, minima.points[0]) or fit.unexplained(minima.costs[0]) > 0.2:
-        minima = merge(
-            fit.problem, minima, winnow(fit, problem.points(grid.near_focus()), keep=12 * grid.effort)
-        )
-    return _hop(fit, grid, minima)
+def candidates(sketch: Sketch, minima: Minima) -> np.ndarray:
+    """The spheres that deserve an exact fit, once what the best leaves is taken for the model's error."""
+    problem, lenient = sketch.problem, sketch.allowing(minima.costs[0])
+    minima = refit(lenient, spheres_among(problem, minima.points, coarse=True)[:CARRIED])
+    near = minima.costs < minima.costs[0] + CONTENDING
+    return promising(problem, Minima(minima.points[near], minima.costs[near]))
 
 
-def _in_doubt(fit: RadialFit, minima: Minima) -> bool:
-    """Whether a better minimum may be left.
-
-    The right sphere leaves a few per cent of a real hologram's signal. So can a wrong one, but only if it is
-    large or near the focus.
-    """
-    problem, point = fit.problem, minima.points[0]
-    size = problem.scenes(point).size[0]
-    return fit.unexplained(minima.costs[0]) > (0.0 if size > SMALL / 2 or near_focus(problem, point) else 0.1)
-
-
-def near_focus(problem: Problem, point: np.ndarray) -> bool:
-    return abs(problem.scenes(point).defocus[0]) < FOCUS.heights[-1]
+def look(grid: Grid, mesh: Mesh, known: tuple[Sketch, Minima] | None = None) -> tuple[Sketch, Minima] | None:
+    """Add the minima that are nearest to a mesh's best scenes to those `known`. None if it has none."""
+    problem, (scenes, costs) = grid.problem, grid.best(mesh)
+    if not len(scenes):
+        return None
+    sketch = grid.sketch(max(_reach_of(scenes[costs.argmin()]), known[0].reach if known else 0))
+    minima = winnow(sketch, problem.points(scenes), keep=mesh.count // 8, settle=False)
+    return sketch, merge(problem, minima, _carried(sketch, *known)) if known else minima
 
 
-def _hop(fit: RadialFit, grid: Grid, minima: Minima) -> Minima:
-    """Try the best minimum's neighbours and its mirror image, and again from any that is far better."""
-    problem = fit.problem
-    for attempt in range(6):
-        before, sphere = minima.costs[0], problem.scenes(minima.points[0])
-        starts = np.vstack([minima.points[:3], problem.points(grid.around(sphere, 1))])
-        groups = [
-            minima,
-            winnow(fit, np.vstack([starts, _jolts(fit, minima.points[0], attempt)]), keep=6 * grid.effort),
-        ]
-        if len(mirrors := grid.around(sphere, -1)):
-            groups.append(winnow(fit, problem.points(mirrors), keep=3 * grid.effort))
-        minima = merge(fit.problem, *groups)
-        moved = np.abs(minima.points[0] - problem.points(sphere)[0]) / strides(fit.problem)
-        minima = merge(problem, minima, scan(fit, minima.points[0]))
-        far = (moved[[name in ("z", "radius", "index") for name in problem.priors.names]] > 0.2).any()
-        if minima.costs[0] > before - 2 or not far:
+def _hopped(grid: Grid, sketch: Sketch, minima: Minima) -> tuple[Sketch, Minima]:
+    """Hop, on the rings that the best sphere calls for."""
+    for _ in range(2):
+        suited = grid.sketch(_reach_of(grid.problem.scenes(minima.points[0])))
+        sketch, minima = suited, hop(suited, _carried(suited, sketch, minima))
+        if _reach_of(grid.problem.scenes(minima.points[0])) <= sketch.reach:
             break
-    return minima
+    return sketch, minima
 
 
-def _jolts(fit: RadialFit, point: np.ndarray, attempt: int) -> np.ndarray:
-    """The most promising of many points scattered about `point`, near and far."""
-    random = np.random.default_rng(attempt)  # the search is the same whatever the sampler's seed
-    chosen = []
-    for scale in (0.25, 0.7, 2.0):
-        points = np.tile(point, (48, 1))
-        moving = fit.squares.moving
-        points[:, moving] += scale * strides(fit.problem)[moving] * random.standard_normal((48, len(moving)))
-        points = np.clip(points, fit.problem.coordinates.low, fit.problem.coordinates.high)
-        chosen.append(points[fit.squares.cost(points).argsort()[:4]])
-    return np.vstack(chosen)
+def _harder(grid: Grid, sketch: Sketch, minima: Minima) -> tuple[Sketch, Minima]:
+    """Finer meshes, more starts from each, and hops from the runners-up as well."""
+    problem, found = grid.problem, (sketch, minima)
+    scene, poor = problem.scenes(minima.points[0]), sketch.unexplained(minima.costs[0]) > POOR
+    meshes = [mesh.finer() for mesh in (SMALL_SPHERES, LARGE_SPHERES)]
+    if not poor:
+        meshes = [mesh.around(scene) for mesh in meshes]
+    if poor or _near_focus(*found):
+        aberrations = np.unique([0, *problem.priors.quantile("aberration", ABERRATIONS)])
+        meshes += [dataclasses.replace(IN_FOCUS, aberration=each) for each in aberrations]
+    for mesh in meshes:
+        found = look(grid, mesh, found) or found
+    sketch, minima = found
+    rivals = spheres_among(problem, minima.points, coarse=True)[1 : 1 + RIVALS]
+    hopped = (hop(sketch, refit(sketch, rival[None]), most=2) for rival in rivals)
+    return _hopped(grid, sketch, merge(problem, minima, *hopped))
+
+
+def _carried(new: Sketch, old: Sketch, minima: Minima) -> Minima:
+    return minima if new is old else refit(new, spheres_among(new.problem, minima.points)[:CARRIED])
+
+
+def in_doubt(sketch: Sketch, minima: Minima) -> bool:
+    """Whether a better minimum may be left."""
+    plain = sketch.problem.scenes(minima.points[0]).size[0] < PLAIN and not _near_focus(sketch, minima)
+    return sketch.unexplained(minima.costs[0]) > (POOR if plain else GOOD)
+
+
+def _near_focus(sketch: Sketch, minima: Minima) -> bool:
+    return abs(sketch.problem.scenes(minima.points[0]).defocus[0]) < IN_FOCUS.heights[-1]
+
+
+def _reach_of(scene: Scenes) -> float:
+    return reach_for(scene.defocus[0], scene.size[0])

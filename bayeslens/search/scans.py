@@ -3,6 +3,7 @@
 import numpy as np
 
 from bayeslens.model.kernels import panels
+from bayeslens.search.descent import LeastSquares
 from bayeslens.search.minima import WORTH_KEEPING, Fitting, Minima, merge
 
 SCANNED = ("aberration", "beta")
@@ -41,6 +42,19 @@ def _edges(fit: Fitting, point: np.ndarray) -> np.ndarray:
     )
 
 
+def followed(
+    squares: LeastSquares, point: np.ndarray, moved: np.ndarray, *names: str
+) -> tuple[np.ndarray, np.ndarray]:
+    """Points that have `moved` from `point` along `names`, once the others follow to first order, and χ²."""
+    others, points = squares.holding(*names), moved.copy()
+    jacobian = others.jacobian(point[None], squares.residuals(point[None]))[0]
+    residuals, box = squares.residuals(points), squares.coordinates
+    curvature = jacobian @ jacobian.T + np.diag(STIFFENING / box.width[others.moving] ** 2)
+    steps = -np.linalg.solve(curvature, jacobian @ residuals.T).T
+    points[:, others.moving] += steps
+    return points, squares.cost(points, residuals + steps @ jacobian)
+
+
 def _dips(fit: Fitting, point: np.ndarray, name: str) -> np.ndarray:
     """The best local minima along one coordinate, with the others following to first order."""
     problem, squares = fit.problem, fit.squares
@@ -51,13 +65,7 @@ def _dips(fit: Fitting, point: np.ndarray, name: str) -> np.ndarray:
     points = np.tile(point, (count, 1))
     points[:, problem.priors.names.index(name)] = np.linspace(low, high, count)
 
-    others = squares.holding(name)
-    jacobian = others.jacobian(point[None], squares.residuals(point[None]))[0]
-    residuals, box = squares.residuals(points), problem.coordinates
-    curvature = jacobian @ jacobian.T + np.diag(STIFFENING / box.width[others.moving] ** 2)
-    steps = -np.linalg.solve(curvature, jacobian @ residuals.T).T
-    points[:, others.moving] += steps
-    costs = squares.cost(points, residuals + steps @ jacobian)
+    points, costs = followed(squares, point, points, name)
 
     padded = np.pad(costs, 1, constant_values=np.inf)
     (dips,) = np.nonzero((costs <= padded[:-2]) & (costs <= padded[2:]))

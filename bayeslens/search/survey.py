@@ -13,6 +13,7 @@ from bayeslens.likelihood.space import RingSpace
 from bayeslens.likelihood.sums import CorrelatedLikelihood
 from bayeslens.likelihood.target import Setting, Target
 from bayeslens.search import laplace, modes, verdicts, warm
+from bayeslens.search.beyond import Beyond
 from bayeslens.search.centre import find_centre
 from bayeslens.search.fit import Fit
 from bayeslens.search.minima import spheres_among
@@ -54,15 +55,21 @@ def survey(problem: Problem, earlier: Fit | None = None) -> Survey:
     else:
         space = RingSpace(problem, likelihood.noise, centre)
 
-    inner, candidates = warm.search(problem, centre, earlier)
-    whole, minima = settle(problem, space, modes.promising(inner, candidates))
+    followed = modes.follow(problem, centre, earlier.trail) if earlier and earlier.trail else None
+    inner, found = followed or modes.search(problem, centre)
+    whole, minima = settle(problem, space, modes.candidates(inner, found))
 
     setting = Setting(reference=whole.reference, reach=0.0)
     chosen = expand(
         whole,
         lambda reach: target.build(problem, likelihood, spectrum, dataclasses.replace(setting, reach=reach)),
     )
-    fit = verdicts.describe(whole, spectrum, warm.trail(inner, candidates))
+    fit = verdicts.describe(whole, spectrum, warm.trail(inner, found))
+    if not fit.no_sphere and not (followed and earlier and not earlier.outside):
+        beyond = Beyond(whole, likelihood, spectrum, inner, found)
+        fit = dataclasses.replace(fit, outside=beyond.outside())
+        if problem.model == "lens" and not fit.outside and beyond.microscope_explains:
+            fit = dataclasses.replace(fit, misfit=True, cause="microscope")
     return Survey(chosen, whole, laplace.ridges(whole, minima, chosen), fit)
 
 

@@ -8,8 +8,7 @@ from bayeslens.likelihood.problem import Problem
 from bayeslens.likelihood.space import RingSpace
 from bayeslens.model.kernels import panels
 from bayeslens.model.scene import Scenes
-from bayeslens.search.descent import LeastSquares
-from bayeslens.search.radial import levelled
+from bayeslens.search.descent import LeastSquares, levelled
 
 NUDGE = 1e-3  # in u, of the finite difference in x and y
 
@@ -20,6 +19,7 @@ class WholeFit:
     Attributes:
         squares: The least-squares problem, in every free coordinate.
         share: Which of `SHARES` is likeliest for the model's own error at the reference.
+        excess: The log of the odds for that share against none.
         variance: The noise's there, in a pixel of weight 1.
     """
 
@@ -44,7 +44,8 @@ class WholeFit:
             [(levelled(vectors[1:2] * root, vectors[0] * root) ** 2).sum() for root in np.sqrt(trusts)]
         )
         variances = chi2 / problem.count + (QUIETEST * level) ** 2
-        self.share = int((problem.count * np.log(variances) - np.log(trusts).sum(axis=1)).argmin())
+        costs = problem.count * np.log(variances) - np.log(trusts).sum(axis=1)
+        self.share, self.excess = int(costs.argmin()), float(costs[0] - costs.min()) / 2
         self.variance = float(variances[self.share])
 
         scales = np.sqrt(trusts[self.share] / (inflation * self.variance))

@@ -183,7 +183,7 @@ def _weigh(
                 real[j] = real[j] * sag[j] + coefficient.real
                 imaginary[j] = imaginary[j] * sag[j] + coefficient.imag
         for j in range(used):
-            modulus, (cosine, sine) = weights[j] * _exp(real[j]), _cos_sin(imaginary[j])
+            modulus, (cosine, sine) = weights[j] * exp(real[j]), cos_sin(imaginary[j])
             real[j], imaginary[j] = modulus * cosine, modulus * sine
         for integral in range(2):
             re, im = waves[integral, 2 * sphere], waves[integral, 2 * sphere + 1]
@@ -214,8 +214,8 @@ def _rim_weights(
 
 
 @compiled
-def _exp(power: float) -> float:
-    """To 1e-10, for a power from −200 to 10. Like `_cos_sin`, it has no branch."""
+def exp(power: float) -> float:
+    """To 1e-10, for a power from −200 to 10. Like `cos_sin`, it has no branch."""
     x, value = power / 256, 1.0
     for n in (6, 5, 4, 3, 2, 1):
         value = 1 + value * x * (1 / n)
@@ -225,7 +225,7 @@ def _exp(power: float) -> float:
 
 
 @compiled
-def _cos_sin(angle: float) -> tuple[float, float]:
+def cos_sin(angle: float) -> tuple[float, float]:
     """To 1e-10. Unlike the C library's it has no branch, so a loop over it uses vector instructions."""
     x = (angle - 2 * math.pi * np.rint(angle / (2 * math.pi))) / 4
     square = x * x

@@ -7,7 +7,7 @@ import numpy as np
 from bayeslens.likelihood.pixels import QUIETEST
 from bayeslens.likelihood.problem import Problem
 from bayeslens.model.kernels import panels
-from bayeslens.search.descent import LeastSquares
+from bayeslens.search.descent import LeastSquares, levelled
 
 INNER = 8  # panels, unless the sphere is large
 RESOLVED = 1e-9  # a profile with less weight than this, beside the best seen, falls between the pixels
@@ -68,13 +68,6 @@ class RadialFit:
         models = np.empty((len(profiles), self.count, 2 * panels.NODES))
         np.matmul(profiles.reshape(models.shape).swapaxes(0, 1), self._whiten, out=models.swapaxes(0, 1))
         return levelled(models.reshape(len(profiles), -1), self._data)
-
-
-def levelled(models: np.ndarray, data: np.ndarray) -> np.ndarray:
-    """Turn whitened `models` (n, m), in place, into their residuals at the best level of illumination."""
-    models *= (models @ data / (np.vecdot(models, models) + 1e-300))[:, None]
-    models -= data
-    return models
 
 
 def _twisted_power(problem: Problem, weights: np.ndarray, centre: np.ndarray) -> tuple[float, int]:
