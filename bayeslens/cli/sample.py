@@ -25,13 +25,15 @@ def register(commands: Commands) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from bayeslens.run.posterior import notes_of
+
     require(given(args, "out"), "out")
     _check_output(args)
     optics, sampler = options.optics(args, args.image), options.sampler_keywords(args)
     inference = options.posterior_keywords(args)
     hologram = bl.load_hologram(args.image, optics, frame=args.frame, **options.input_keywords(args))
     posterior = bl.Posterior(hologram, **inference)
-    for note in hologram.notes:
+    for note in (*hologram.notes, *notes_of(posterior)):
         terminal.remark(f"note: {note}")
     with runs.saying_how_to_resume(args.out):
         result = bl.sample(posterior, out=args.out, overwrite=bool(args.overwrite), **sampler)

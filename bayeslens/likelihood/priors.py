@@ -17,6 +17,7 @@ from bayeslens.model.scene import COLUMNS, Scenes
 
 MARGIN = 0.5  # of the window's side, by which x and y may lie outside it
 LEAST_MASS = 0.25  # a prior with less than this within the limits is a mistake, unless it is flat across them
+NOTED_LOSS = 0.01
 _ROOT_2_PI = math.sqrt(2 * math.pi)
 
 
@@ -78,6 +79,7 @@ class Priors:
         free: The priors of the parameters that are not fixed.
         names: Those parameters, and `columns`, their places in a table of `Scenes`.
         hidden: The last of those: the microscope's terms that are integrated out. The others are `shown`.
+        limits: Where the model holds, by parameter. Every prior is cut to these.
     """
 
     def __init__(
@@ -92,7 +94,7 @@ class Priors:
             hidden |= set(TERMS) - self.given
             defaults |= {name: each.unknown for name, each in PARAMETERS.items() if each.unknown}
         limits = _limits(model) | {name: _around(defaults[name]["args"]) for name in "xy"}
-        specs = defaults | stated
+        self.limits, specs = limits, defaults | stated
         self.specs = {name: specs[name] for name in parameters_of(model) if name in specs}
         self.free: dict[str, Prior] = {}
         self._optics, fixed = hologram.optics, {}
@@ -123,6 +125,16 @@ class Priors:
     ) -> "Priors":
         """From the `specs` and `hidden` of a stored run, whatever the defaults are by now."""
         return cls({name: Stored(spec, name in hidden) for name, spec in specs.items()}, hologram, model)
+
+    @property
+    def notes(self) -> list[str]:
+        """A sentence for each prior that has lost more than a trace to the limits."""
+        return [
+            f"The prior of {name} was cut to {prior.low:.4g} to {prior.high:.4g}, which leaves out "
+            f"{1 - prior.mass:.0%} of it: {_range(name, *self.limits[name])}."
+            for name, prior in self.free.items()
+            if name in self.shown and prior.mass < 1 - NOTED_LOSS
+        ]
 
     def bounds(self, name: str) -> tuple[float, float]:
         """The least and greatest value of any parameter, fixed or free."""

@@ -1,5 +1,7 @@
 """One prior, between the forms that users give and the one that is stored."""
 
+import functools
+import json
 import numbers
 from dataclasses import dataclass
 from typing import Any
@@ -65,8 +67,15 @@ def _finite(value: float) -> float:
 
 def from_spec(name: str, spec: Spec) -> Any:
     """The frozen scipy distribution of a parameter that is not fixed."""
+    return _frozen(name, json.dumps(spec))
+
+
+@functools.lru_cache(maxsize=256)
+def _frozen(name: str, text: str) -> Any:
+    """scipy takes a millisecond to freeze one, and the search poses many problems that share them."""
     from scipy import stats
 
+    spec = json.loads(text)
     family = getattr(stats, spec["distribution"], None)
     if family is stats.rv_histogram:
         return family(*spec["args"], **spec["kwds"])()

@@ -89,7 +89,7 @@ class Analysis:
     @cached_property
     def narrowing(self) -> dict[str, float]:
         """The width of each posterior over its prior's, in the coordinates that the sampler moves in."""
-        record, priors = self.record, self._joint_prior
+        record, priors = self.record, self.joint_prior
         coordinates = Coordinates(priors, record.hologram.optics)
         points = coordinates.points(np.concatenate([record.draws, record.term_draws], axis=-1))
         low, _, high = np.quantile(points, ONE_SD, axis=(0, 1))
@@ -98,10 +98,10 @@ class Analysis:
     @property
     def priors(self) -> dict[str, Prior]:
         """Of the free parameters and terms, as the sampler had them."""
-        return self._joint_prior.free
+        return self.joint_prior.free
 
     @cached_property
-    def _joint_prior(self) -> Priors:
+    def joint_prior(self) -> Priors:
         record = self.record
         return Priors.restored(record.priors, record.terms, record.hologram, record.model)
 

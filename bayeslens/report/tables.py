@@ -126,7 +126,7 @@ def footnotes(run: Analysis) -> list[str]:
     if fixed:
         values = (f"{name} = {value:g} {PARAMETERS[name].unit}".rstrip() for name, value in fixed.items())
         notes.append(f"Fixed: {', '.join(values)}.")
-    return notes
+    return notes + run.joint_prior.notes
 
 
 def aligned(table: Table, *, left: int = 1) -> str:

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 # With one of these, a row's values may be wrong by more than its error bars.
-DOUBTS = ("no-sphere", "misfit", "not-converged", "near-focus")
+DOUBTS = ("no-sphere", "misfit", "outside-prior", "not-converged", "near-focus")
 AXES = ("x", "y", "z")
 SUFFIXES = ("", "_sd", "_low", "_high", "_sd_noise")  # of each parameter's columns in `Trajectory.rows`
 

@@ -17,6 +17,29 @@ from bayeslens.report.rounding import ess_text, label, percent, plus_minus, r_ha
 _MODES_LISTED = 4
 _TEETH_LISTED = 6
 _NEIGHBORS_LISTED = 3
+# Of a misfit: what was seen, and what to do.
+_CAUSES = {
+    "interlace": (
+        "Odd and even rows show the sphere at different places, as the fields of an interlaced video do.",
+        "Mask every other row, or record whole frames.",
+    ),
+    "motion": (
+        "The rings are stretched along one direction, as by motion blur, or by a pair of touching spheres.",
+        "Shorten the exposure, or look at the residual (--html) for a cluster.",
+    ),
+    "blur": (
+        "The fringes are far more blurred than a lens makes them, as by a wide source such as an LED.",
+        "Use a smaller source or a pinhole, and check for motion and for smoothing of the image.",
+    ),
+    "microscope": (
+        "An imperfect microscope, such as one with spherical aberration, explains the residual of the ideal one.",
+        "Use --microscope unknown.",
+    ),
+    "lattice": (
+        "The best fit leaves more than noise, and a sphere this large has many others that fit almost alike.",
+        "Give radius or index a --prior if you know it, check the optics, and look at the residual (--html).",
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -72,14 +95,39 @@ def _not_converged(run: Analysis) -> str | None:
     )
 
 
-def _misfit(run: Analysis) -> str | None:
-    if not run.record.fit.misfit:
+def _outside_prior(run: Analysis) -> str | None:
+    outside = run.record.fit.outside
+    if not outside:
         return None
+    sphere = outside.sphere
+    values = f"z = {sphere['z']:.1f} µm, radius {sphere['radius']:.3g} µm, index {sphere['index']:.3f}"
+    if sphere["absorption"]:
+        values += f", absorption {sphere['absorption']:.2g}"
+    flags = " ".join(f"--prior {name}=uniform:{low:.4g},{high:.4g}" for name, (low, high) in outside.priors.items())
+    if outside.decisive:
+        return (
+            f"A sphere that the priors exclude ({values}) fits far better, by {outside.gain:.0f} in "
+            f"log-likelihood, so the values here are probably wrong. Admit it with {flags}"
+        )
     return (
-        f"The residual has structure that one sphere does not explain: {run.record.fit.unexplained:.0%} "
-        "of the sphere's signal. The values may be wrong by more than their intervals. Look at the residual "
-        "(--html) for a cluster, a neighbour or a poor background, and check the optics and the priors."
+        f"A sphere that the priors exclude ({values}) fits about as well, and in this medium water and silica "
+        f"are such spheres. Unless you know that yours has a higher index than the medium, admit it with {flags}"
     )
+
+
+def _misfit(run: Analysis) -> str | None:
+    fit = run.record.fit
+    if not fit.misfit:
+        return None
+    if fit.cause:
+        seen, advice = _CAUSES[fit.cause]
+    else:
+        seen = f"The residual has structure that one sphere does not explain: {fit.unexplained:.0%} of its signal."
+        advice = (
+            "Look at the residual (--html) for a cluster, a neighbour or a poor background, and check the "
+            "optics and the priors."
+        )
+    return f"{seen} The values may be wrong by more than their intervals. {advice}"
 
 
 def _several_spheres(run: Analysis) -> str | None:
@@ -186,10 +234,10 @@ def _values(mode: Mode, names: list[str]) -> str:
 
 
 def _prior_edge(run: Analysis) -> str | None:
-    return " ".join(_edge_sentences(name, edge, run.estimates[name].sd) for name, edge in run.edges.items())
+    return " ".join(_edge_sentences(run, name, edge) for name, edge in run.edges.items())
 
 
-def _edge_sentences(name: str, edge: Edge, sd: float) -> str:
+def _edge_sentences(run: Analysis, name: str, edge: Edge) -> str:
     if edge.kind == "repeat":
         return f"The posterior of {name} is about as wide as its prior: do not quote it as a measurement."
     if edge.kind == "tail":
@@ -197,11 +245,17 @@ def _edge_sentences(name: str, edge: Edge, sd: float) -> str:
     unit = f" {PARAMETERS[name].unit}".rstrip()
     seen = (
         f"The draws of {name} reach the {edge.kind} end of its prior, {edge.limit:.4g}{unit}, so quote only "
-        f"the bound {name} {bound_text(edge, sd)}{unit} ({INTERVAL:.0%})."
+        f"the bound {name} {bound_text(edge, run.estimates[name].sd)}{unit} ({INTERVAL:.0%})."
     )
     if name == "beta" and edge.kind == "upper":
         return f"{seen} This is common: rays beyond that angle leave no trace in the window."
-    return f"{seen} If it can lie beyond that end, widen its --prior."
+    if run.record.fit.outside or run.record.fit.misfit:
+        return f"{seen} A wrong fit often ends there, so see to the warning above before you change this prior."
+    low, high = run.joint_prior.limits[name]
+    limit, move, way = (high, "raise", "up") if edge.kind == "upper" else (low, "lower", "down")
+    if math.isclose(edge.limit, limit, rel_tol=1e-3):
+        return f"{seen} That end is the model's own limit."
+    return f"{seen} If it can lie beyond, widen its --prior: {move} that end, at most {way} to {limit:.4g}{unit}."
 
 
 def bound_text(edge: Edge, sd: float) -> str:
@@ -216,6 +270,7 @@ def _listed(words: list[str]) -> str:
 _CHECKS: dict[str, Callable[[Analysis], str | None]] = {
     "no-sphere": _no_sphere,
     "not-converged": _not_converged,
+    "outside-prior": _outside_prior,
     "misfit": _misfit,
     "several-spheres": _several_spheres,
     "near-focus": _near_focus,

@@ -110,6 +110,11 @@ def pose(
     return Problem(hologram, Priors(priors, hologram, model, microscope), model, noise)
 
 
+def notes_of(posterior: Posterior) -> list[str]:
+    """What was done to the priors that were given."""
+    return posterior._problem.priors.notes
+
+
 def survey_of(posterior: Posterior, earlier: Fit | None = None, began_with: int = FORMAT_VERSION) -> Survey:
     """The posterior's survey, made on first use.
 

@@ -134,7 +134,7 @@ def track(
             | {"microscope": checked.microscope}
             | dataclasses.asdict(options),
             digests={"movie": movie.fingerprint()},
-            notes=list(movie.notes),
+            notes=[*movie.notes, *checked.notes],
             began_with=began_with,
         )
         if stored:  # first without the backgrounds, which can take a while to read

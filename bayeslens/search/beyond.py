@@ -39,6 +39,7 @@ MICROSCOPE = 15.0
 # Differences of the sketch's χ². They only spare work.
 WORTH_HOPPING = 100.0
 WORTH_FITTING = 2.0
+LOW = 40.0  # µm; a good fit nearer to the focus than this does not stand for a sphere beyond the default prior
 FITTED = 3  # spheres of a region
 
 
@@ -48,6 +49,14 @@ class Peak:
 
     scene: Scenes
     height: float
+
+
+@dataclass(frozen=True)
+class Rival:
+    """A scene that the priors exclude, and what a run stores of it."""
+
+    scene: Scenes
+    outside: Outside
 
 
 class Beyond:
@@ -64,7 +73,7 @@ class Beyond:
         self._problem, self._sketch, self._found = whole.problem, sketch, found
         self._best = whole.problem.scenes(whole.reference)
 
-    def outside(self) -> Outside | None:
+    def rival(self) -> Rival | None:
         """The best sphere that the priors exclude, if a reader must know of it."""
         problem, rivals = self._problem, []
         for region in regions(problem):
@@ -80,9 +89,8 @@ class Beyond:
         peak, region = next(each for each in rivals if each[0].height > highest - DECISIVE / 2)
         if self.microscope_explains and self._imperfect.height > peak.height:
             return None
-        return Outside(
-            peak.scene.named(OWN), peak.height - self._inside.height, _admitting(problem, region, peak.scene)
-        )
+        gain, priors = peak.height - self._inside.height, _admitting(problem, region, peak.scene)
+        return Rival(peak.scene, Outside(peak.scene.named(OWN), gain, gain > DECISIVE, priors))
 
     @property
     def microscope_explains(self) -> bool:
@@ -94,11 +102,14 @@ class Beyond:
         problem = _within(self._problem, region)
         grid, found = Grid(problem, self._sketch.centre), None
         meshes = [SMALL_SPHERES, LARGE_SPHERES]
+        left = self._sketch.unexplained(self._found.costs[0])
         if "z" in region:
+            if abs(self._best.sphere.z[0]) < LOW and left < modes.POOR / 4:
+                return None
             least = self._best.microscope.wavenumber[0] * _within(problem, {}).priors.bounds("z")[1]
             meshes = [dataclasses.replace(m, heights=m.heights[np.abs(m.heights) > least]) for m in meshes]
             meshes = meshes[: 1 + modes.in_doubt(self._sketch, self._found)]
-        elif region and self._sketch.unexplained(self._found.costs[0]) < modes.POOR:
+        elif region and left < modes.POOR:
             meshes = [mesh.around(self._best) for mesh in (*meshes, IN_FOCUS)]
         for mesh in meshes:
             found = modes.look(grid, mesh, found) or found

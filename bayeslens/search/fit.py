@@ -28,10 +28,14 @@ class Mirror:
 
 @dataclass(frozen=True)
 class Outside:
-    """A `sphere` that the priors exclude, its `gain` in log-posterior, and uniform `priors` that admit it."""
+    """A `sphere` that the priors exclude, and the ranges of uniform `priors` that would admit it.
+
+    Its `gain` in log-posterior over the best fit is `decisive`, or else it is a twin that fits about as well.
+    """
 
     sphere: Values
     gain: float
+    decisive: bool
     priors: dict[str, tuple[float, float]]
 
 
@@ -71,5 +75,5 @@ class Fit:
             fields["mirror"] = Mirror(**mirror)
         if outside := fields.get("outside"):
             ranges = {name: (low, high) for name, (low, high) in outside["priors"].items()}
-            fields["outside"] = Outside(outside["sphere"], outside["gain"], ranges)
+            fields["outside"] = Outside(**outside | {"priors": ranges})
         return cls(**fields)

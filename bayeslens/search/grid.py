@@ -113,7 +113,7 @@ class Grid:
         """
         priors, spheres = self.problem.priors, self._thinned(mesh)
         if not len(spheres) or not len(mesh.heights):
-            return spheres, np.empty(0)
+            return spheres[:0], np.empty(0)
         spheres = spheres.replace(aberration=np.clip(mesh.aberration, *priors.bounds("aberration")))
         k = spheres.microscope.wavenumber[0]
         heights = np.unique(np.clip(mesh.heights / k, *priors.quantile("z", ENDS)))

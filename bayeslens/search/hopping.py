@@ -10,8 +10,9 @@ import math
 import numpy as np
 
 from bayeslens.likelihood.problem import Problem
+from bayeslens.model.parameters import TERMS
 from bayeslens.model.scene import Scenes
-from bayeslens.search.minima import Fitting, Minima, merge, spheres_among, strides, winnow
+from bayeslens.search.minima import Fitting, Minima, merge, refit, spheres_among, strides, winnow
 from bayeslens.search.scans import followed, scan
 
 HOPS = 8
@@ -24,8 +25,10 @@ SHARES = np.array([0.04, 0.15, 0.3, 0.5, 0.7, 0.85, 0.96])  # quantiles of the m
 CLOUD, PER_SIZE = 3000, 120  # spheres that are tried about a minimum: at most, and to a unit of k × radius
 CLOUD_SHARE, CLOUD_SIZE = 0.3, 4.0  # they differ from it in k × radius by at most this share, and this much
 CLOUD_DELAY = 40.0
-CLOUD_SCALES = (1.0, 0.4)  # of those bounds, so that most are near
+SCALES, FINE_SCALES = (1.0, 0.4), (0.02, 0.005, 0.001)  # of those bounds
 FOLLOWED = 20
+NEAREST, FEW = 4, 600  # steps on the lattice, and spheres about a minimum, for a costly fit
+SHIFTS, RESIZINGS = np.array([-24, -12, -5, 0, 5, 12, 24]), np.array([0.92, 1, 1.08])  # in kz; factors
 JOLTS = (0.05, 0.25, 0.7, 2.0)  # in strides
 SCATTERED, JOLTED = 48, 4  # points that are tried at each such scale, and that are followed
 
@@ -48,6 +51,17 @@ def hop(fit: Fitting, minima: Minima, most: int = HOPS) -> Minima:
     return minima
 
 
+def step(fit: Fitting, minima: Minima, attempt: int) -> Minima:
+    """One hop to the nearest neighbours alone, for a fit that costs too much to try them all."""
+    problem, point, random = fit.problem, minima.points[0], np.random.default_rng(attempt)
+    near = lattice(problem, problem.scenes(point), NEAREST), cloud(fit, point, random, FEW)
+    minima = merge(problem, minima, winnow(fit, np.vstack(near), keep=4, settle=False))
+    # Sharp resonances make χ² rough in radius and index, which stalls a descent in all the rest too.
+    fine = cloud(fit, minima.points[0], random, FEW // 2, FINE_SCALES)[-FOLLOWED:][:NEAREST]
+    points = fit.squares.holding("radius", "index").descend(np.vstack([minima.points[:1], fine]), 6, 1e-4)[0]
+    return merge(problem, minima, refit(fit, points))
+
+
 def lattice(problem: Problem, scene: Scenes, steps: int | None = None) -> np.ndarray:
     """The neighbours of one `scene` in delay and in size, out to so many `steps` each way."""
     size, delay = scene.size[0], scene.delay[0]
@@ -57,13 +71,13 @@ def lattice(problem: Problem, scene: Scenes, steps: int | None = None) -> np.nda
     return _allowed(problem, Scenes.joined(along))
 
 
-def cloud(fit: Fitting, point: np.ndarray, random: np.random.Generator, count: int = CLOUD) -> np.ndarray:
+def cloud(fit: Fitting, point: np.ndarray, random: np.random.Generator, count: int = CLOUD, scales: tuple[float, ...] = SCALES) -> np.ndarray:
     """The most promising of many spheres of about this size and delay, under this microscope."""
     problem, scene = fit.problem, fit.problem.scenes(point)
     size, delay = scene.size[0], scene.delay[0]
     count = min(count, math.ceil(PER_SIZE * size))
     spread = np.array([min(CLOUD_SHARE * size, CLOUD_SIZE), min(size, CLOUD_DELAY)])
-    changes = spread * random.uniform(-1, 1, (count, 2)) * random.choice(CLOUD_SCALES, (count, 2))
+    changes = spread * random.uniform(-1, 1, (count, 2)) * random.choice(scales, (count, 2))
     moved = problem.points(_with(scene, size + changes[:, 0], delay + changes[:, 1]))
     points, costs = followed(fit.squares, point, moved, "radius", "index")
     points = points[costs.argsort()[: 10 * FOLLOWED]].clip(problem.coordinates.low, problem.coordinates.high)
@@ -83,10 +97,16 @@ def _mirrors(problem: Problem, scene: Scenes) -> np.ndarray:
 
 
 def _microscopes(problem: Problem, scene: Scenes) -> np.ndarray:
-    """The same sphere under other apertures, aberrations and blurs."""
+    """The same sphere under other apertures, aberrations and blurs, and like ones under the usual microscope."""
     names = [name for name in ("beta", "aberration", "apodization") if name in problem.priors.free]
     others = (scene.replace(**{name: problem.priors.quantile(name, SHARES)}) for name in names)
-    return problem.points(Scenes.joined([scene[:0], *others]))
+    # The terms of a wrong fit may have run far, to make up for its height and size.
+    usual = problem.scenes(problem.coordinates.middle).named(TERMS)
+    sizes, shifts = (each.ravel() for each in np.meshgrid(RESIZINGS, SHIFTS))
+    afresh = _with(scene, scene.size * sizes, scene.delay[0]).replace(
+        z=scene.sphere.z + shifts / scene.microscope.wavenumber, **usual
+    )
+    return problem.points(Scenes.joined([afresh, *others]))
 
 
 def _jolts(fit: Fitting, point: np.ndarray, random: np.random.Generator) -> np.ndarray:

@@ -5,11 +5,14 @@ import numpy as np
 from bayeslens.likelihood.problem import Problem
 from bayeslens.likelihood.space import RingSpace
 from bayeslens.model.scene import Scenes
+from bayeslens.search.hopping import GAIN, step
 from bayeslens.search.laplace import MOST_MODES
-from bayeslens.search.minima import WORTH_KEEPING, Minima, merge, refit, spheres_among
+from bayeslens.search.minima import WORTH_KEEPING, Minima, merge, promising, refit, spheres_among
+from bayeslens.search.modes import PLAIN
 from bayeslens.search.scans import scan
 from bayeslens.search.whole import WholeFit
 
+MORE_THAN_NOISE = 8.0  # the log of the odds that the model errs at all
 ROUNDS = 4
 SETTLED = 0.5  # the χ² by which the best minimum may still be below the reference
 RIVALS_SCANNED = 3
@@ -41,6 +44,24 @@ def settle(
     most = MOST_MODES // 8 if "soft_edge" in problem.priors.free else MOST_MODES
     scanned = [scan(fit, point, most // len(rivals)) for point in rivals]
     return fit, merge(problem, minima, *scanned, *(_plateau(fit, point) for point in rivals))
+
+
+def persist(fit: WholeFit, minima: Minima) -> tuple[WholeFit, Minima]:
+    """Hop on the whole window, for as long as a large sphere leaves more than noise and that helps."""
+    problem = fit.problem
+    for attempt in range(ROUNDS):
+        if not unsure(fit):
+            break
+        hopped = step(fit, minima, attempt)
+        if hopped.costs[0] > minima.costs[0] - GAIN:
+            return fit, hopped
+        fit, minima = settle(problem, fit.space, promising(problem, hopped))
+    return fit, minima
+
+
+def unsure(fit: WholeFit) -> bool:
+    """Whether the sphere is so large that a neighbour on its lattice may explain what this fit leaves."""
+    return fit.excess > MORE_THAN_NOISE and fit.problem.scenes(fit.reference).size[0] > PLAIN
 
 
 def _plateau(fit: WholeFit, point: np.ndarray) -> Minima:

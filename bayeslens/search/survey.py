@@ -17,7 +17,7 @@ from bayeslens.search.beyond import Beyond
 from bayeslens.search.centre import find_centre
 from bayeslens.search.fit import Fit
 from bayeslens.search.minima import spheres_among
-from bayeslens.search.settling import settle
+from bayeslens.search.settling import persist, settle
 from bayeslens.search.whole import WholeFit
 
 RIVAL = 1e-3  # the weight above which another ridge calls for tempering
@@ -57,19 +57,16 @@ def survey(problem: Problem, earlier: Fit | None = None) -> Survey:
 
     followed = modes.follow(problem, centre, earlier.trail) if earlier and earlier.trail else None
     inner, found = followed or modes.search(problem, centre)
-    whole, minima = settle(problem, space, modes.candidates(inner, found))
+    whole, minima = persist(*settle(problem, space, modes.candidates(inner, found)))
 
     setting = Setting(reference=whole.reference, reach=0.0)
     chosen = expand(
         whole,
         lambda reach: target.build(problem, likelihood, spectrum, dataclasses.replace(setting, reach=reach)),
     )
-    fit = verdicts.describe(whole, spectrum, warm.trail(inner, found))
-    if not fit.no_sphere and not (followed and earlier and not earlier.outside):
-        beyond = Beyond(whole, likelihood, spectrum, inner, found)
-        fit = dataclasses.replace(fit, outside=beyond.outside())
-        if problem.model == "lens" and not fit.outside and beyond.microscope_explains:
-            fit = dataclasses.replace(fit, misfit=True, cause="microscope")
+    settled = followed and earlier and not earlier.outside
+    beyond = None if settled else Beyond(whole, likelihood, spectrum, inner, found)
+    fit = verdicts.describe(whole, spectrum, warm.trail(inner, found), beyond)
     return Survey(chosen, whole, laplace.ridges(whole, minima, chosen), fit)
 
 

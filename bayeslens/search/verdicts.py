@@ -1,5 +1,6 @@
 """Whether the best fit deserves belief: is there a sphere, and is it all that there is?"""
 
+import dataclasses
 import math
 
 import numpy as np
@@ -8,7 +9,10 @@ from bayeslens.likelihood.noise import CorrelatedNoise, Spectrum, WhiteNoise
 from bayeslens.likelihood.problem import Problem
 from bayeslens.likelihood.space import RingSpace
 from bayeslens.likelihood.sums import Likelihood
-from bayeslens.search.fit import Fit, Trail
+from bayeslens.search import smears
+from bayeslens.search.beyond import Beyond
+from bayeslens.search.fit import Cause, Fit, Outside, Trail
+from bayeslens.search.settling import MORE_THAN_NOISE, unsure
 from bayeslens.search.whole import WholeFit
 
 # The best of all spheres reaches a signal-to-noise ratio of about 5.5 in white noise. Speckle has few
@@ -23,7 +27,8 @@ CORE = 0.7  # the share of the sphere's power that counts as at the sphere
 MARGIN = 3.0  # times the usual residual, beyond which there is structure
 
 
-def describe(fit: WholeFit, spectrum: Spectrum, trail: Trail) -> Fit:
+def describe(fit: WholeFit, spectrum: Spectrum, trail: Trail, beyond: Beyond | None) -> Fit:
+    """`beyond` is None if an earlier frame has shown that there is nothing to find there."""
     problem, best = fit.problem, fit.problem.scenes(fit.reference)
     (model,) = problem.kernel.holograms(best)
     noise = CorrelatedNoise(problem, spectrum)
@@ -31,17 +36,43 @@ def describe(fit: WholeFit, spectrum: Spectrum, trail: Trail) -> Fit:
         np.array([model, problem.valid])
     )
     significance = math.sqrt(max(2 * (with_sphere - without), 0))
-    no_sphere = too_faint(significance, spectrum.powers.max())
     unexplained = structure(problem, fit.centre, model, noise.weights)
-    return Fit(
+    plain = Fit(
         best=best.named(problem.priors.specs),
         widening=_widening(fit) if problem.noise == "correlated" else {},
         significance=significance,
-        no_sphere=no_sphere,
+        no_sphere=too_faint(significance, spectrum.powers.max()),
         unexplained=unexplained,
-        misfit=unexplained > MOST_UNEXPLAINED and not no_sphere,
+        misfit=False,
         trail=trail,
     )
+    if plain.no_sphere:
+        return plain
+    cause, outside = smears.of_the_camera(problem, best, significance), None
+    if not cause:
+        cause, outside = _explanation(fit, beyond, noise.weights)
+    misfit = bool(cause) or unexplained > MOST_UNEXPLAINED
+    return dataclasses.replace(plain, misfit=misfit, cause=cause, outside=outside)
+
+
+def _explanation(
+    fit: WholeFit, beyond: Beyond | None, weights: np.ndarray
+) -> tuple[Cause | None, Outside | None]:
+    """What is wrong with a fit, if not the camera: the priors, the microscope or the search."""
+    problem, outside = fit.problem, None
+    if beyond and (rival := beyond.rival()):
+        # Of two wrong spheres, one is always the better.
+        (model,) = problem.kernel.holograms(rival.scene)
+        if structure(problem, fit.centre, model, weights) < MOST_UNEXPLAINED and not smears.blurred(rival.scene):
+            outside = rival.outside
+            if outside.decisive:
+                return None, outside
+    if beyond and problem.model == "lens" and beyond.microscope_explains:
+        return "microscope", outside
+    best = problem.scenes(fit.reference)
+    if "apodization" in problem.priors.hidden and smears.blurred(best, fit.excess > MORE_THAN_NOISE):
+        return "blur", outside
+    return "lattice" if unsure(fit) else None, outside
 
 
 def too_faint(significance: float, speckle: float) -> bool:
