@@ -93,7 +93,9 @@ def search(number: int) -> Outcome:
     start = time.process_time()
     found = survey_of(bl.Posterior(hologram))
     seconds, fit = time.process_time() - start, found.fit
-    of_truth, of_fit = (found.target.by_pixels(Scenes.of(hologram.optics, each))[0] for each in (truth, fit.best))
+    of_truth, of_fit = (
+        found.target.by_pixels(Scenes.of(hologram.optics, each))[0] for each in (truth, fit.best)
+    )
     flags = {"no-sphere": fit.no_sphere, "misfit": fit.misfit, "outside-prior": fit.outside}
     raised = tuple(code for code, verdict in flags.items() if verdict)
     return Outcome(number, hologram.optics, truth, fit.best, of_truth - of_fit, raised, seconds)

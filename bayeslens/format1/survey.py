@@ -26,7 +26,7 @@ def survey(problem: Problem, earlier: Fit | None = None) -> Survey:
     inner, found = modes.search(problem, centre, earlier)
     verdict = mirror.judge(inner, found)
     side = verdict.side if verdict else 0
-    candidates = promising(problem, found)
+    candidates = promising(problem, found.points)
     candidates = candidates[side * problem.scenes(candidates).sphere.z >= 0]
 
     first = _learn(problem, candidates[0])

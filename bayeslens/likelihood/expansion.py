@@ -139,9 +139,10 @@ class CorrelatedExpansion(Expansion):
         # So far the sums are of the profile with its error. The same error, held still, is taken off.
         errors, rings = self._errors + added, monomials @ self._rings + moved[:, :erring]
         squares += np.vecdot(moved, moved) + np.vecdot(errors, errors - 2 * rings)
-        return self._correlated.from_rings(
-            squares, overlaps[:, 0] - errors @ self._discrepancy.data, rings - errors
-        )
+        with np.errstate(invalid="ignore"):  # a square that comes out negative leaves its scene to the pixels
+            return self._correlated.from_rings(
+                squares, overlaps[:, 0] - errors @ self._discrepancy.data, rings - errors
+            )
 
 
 def _polynomial(values: np.ndarray) -> np.ndarray:

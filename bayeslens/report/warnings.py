@@ -103,7 +103,9 @@ def _outside_prior(run: Analysis) -> str | None:
     values = f"z = {sphere['z']:.1f} µm, radius {sphere['radius']:.3g} µm, index {sphere['index']:.3f}"
     if sphere["absorption"]:
         values += f", absorption {sphere['absorption']:.2g}"
-    flags = " ".join(f"--prior {name}=uniform:{low:.4g},{high:.4g}" for name, (low, high) in outside.priors.items())
+    flags = " ".join(
+        f"--prior {name}=uniform:{low:.4g},{high:.4g}" for name, (low, high) in outside.priors.items()
+    )
     if outside.decisive:
         return (
             f"A sphere that the priors exclude ({values}) fits far better, by {outside.gain:.0f} in "
@@ -250,7 +252,9 @@ def _edge_sentences(run: Analysis, name: str, edge: Edge) -> str:
     if name == "beta" and edge.kind == "upper":
         return f"{seen} This is common: rays beyond that angle leave no trace in the window."
     if run.record.fit.outside or run.record.fit.misfit:
-        return f"{seen} A wrong fit often ends there, so see to the warning above before you change this prior."
+        return (
+            f"{seen} A wrong fit often ends there, so see to the warning above before you change this prior."
+        )
     low, high = run.joint_prior.limits[name]
     limit, move, way = (high, "raise", "up") if edge.kind == "upper" else (low, "lower", "down")
     if math.isclose(edge.limit, limit, rel_tol=1e-3):

@@ -39,7 +39,9 @@ MICROSCOPE = 15.0
 # Differences of the sketch's χ². They only spare work.
 WORTH_HOPPING = 100.0
 WORTH_FITTING = 2.0
-LOW = 40.0  # µm; a good fit nearer to the focus than this does not stand for a sphere beyond the default prior
+LOW = (
+    40.0  # µm; a good fit nearer to the focus than this does not stand for a sphere beyond the default prior
+)
 FITTED = 3  # spheres of a region
 
 
@@ -140,8 +142,12 @@ class Beyond:
     def _imperfect(self) -> Peak:
         """Under the lens model and an unknown microscope. A term that was given a prior keeps it."""
         problem, priors = self._problem, self._problem.priors
-        kept = {name: Stored(spec) for name, spec in priors.specs.items() if name not in set(TERMS) - priors.given}
-        freed = Problem(problem.hologram, Priors(kept, problem.hologram, "lens", "unknown"), "lens", problem.noise)
+        kept = {
+            name: Stored(spec) for name, spec in priors.specs.items() if name not in set(TERMS) - priors.given
+        }
+        freed = Problem(
+            problem.hologram, Priors(kept, problem.hologram, "lens", "unknown"), "lens", problem.noise
+        )
         sketch = Sketch(freed, self._sketch.centre, self._sketch.reach)
         lens = sketch.usual.named({"soft_edge"} | {"beta"} - set(priors.specs))
         starts = problem.scenes(modes.candidates(self._sketch, self._found)).replace(**lens)
@@ -191,7 +197,9 @@ def regions(problem: Problem) -> list[Ranges]:
 def _within(problem: Problem, region: Ranges) -> Problem:
     """The same pixels and microscope, and the region's spheres."""
     priors = problem.priors
-    kept = {name: Stored(spec, name in priors.hidden) for name, spec in priors.specs.items() if name not in OWN}
+    kept = {
+        name: Stored(spec, name in priors.hidden) for name, spec in priors.specs.items() if name not in OWN
+    }
     return problem.with_priors(Priors(kept | region, problem.hologram, problem.model))
 
 
@@ -207,6 +215,11 @@ def _admitting(problem: Problem, region: Ranges, scene: Scenes) -> Ranges:
     theirs, ranges = _within(problem, region).priors, {}
     for name in np.array(OWN)[_excluded(problem, scene)[:, 0]].tolist():
         prior = problem.priors.free.get(name)
-        ours = problem.priors.quantile(name, ENDS) if prior and not prior.flat else problem.priors.bounds(name)
-        ranges[name] = float(min(ours[0], theirs.bounds(name)[0])), float(max(ours[1], theirs.bounds(name)[1]))
+        ours = (
+            problem.priors.quantile(name, ENDS) if prior and not prior.flat else problem.priors.bounds(name)
+        )
+        ranges[name] = (
+            float(min(ours[0], theirs.bounds(name)[0])),
+            float(max(ours[1], theirs.bounds(name)[1])),
+        )
     return ranges

@@ -43,7 +43,9 @@ class LeastSquares:
 
     def jacobian(self, points: np.ndarray, residuals: np.ndarray) -> np.ndarray:
         """(n, moving, m)."""
-        steps = np.where(points + self.step > self.coordinates.high, -self.step, self.step)[:, self.moving, None]
+        steps = np.where(points + self.step > self.coordinates.high, -self.step, self.step)[
+            :, self.moving, None
+        ]
         moved = points[:, None] + steps * np.eye(points.shape[1])[self.moving]
         jacobian = self.residuals(moved.reshape(-1, points.shape[1])).reshape(
             *moved.shape[:2], residuals.shape[1]

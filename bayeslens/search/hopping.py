@@ -29,6 +29,7 @@ SCALES, FINE_SCALES = (1.0, 0.4), (0.02, 0.005, 0.001)  # of those bounds
 FOLLOWED = 20
 NEAREST, FEW = 4, 600  # steps on the lattice, and spheres about a minimum, for a costly fit
 SHIFTS, RESIZINGS = np.array([-24, -12, -5, 0, 5, 12, 24]), np.array([0.92, 1, 1.08])  # in kz; factors
+ABERRATIONS = ("aberration", "secondary_aberration")
 JOLTS = (0.05, 0.25, 0.7, 2.0)  # in strides
 SCATTERED, JOLTED = 48, 4  # points that are tried at each such scale, and that are followed
 
@@ -59,7 +60,12 @@ def step(fit: Fitting, minima: Minima, attempt: int) -> Minima:
     # Sharp resonances make χ² rough in radius and index, which stalls a descent in all the rest too.
     fine = cloud(fit, minima.points[0], random, FEW // 2, FINE_SCALES)[-FOLLOWED:][:NEAREST]
     points = fit.squares.holding("radius", "index").descend(np.vstack([minima.points[:1], fine]), 6, 1e-4)[0]
-    return merge(problem, minima, refit(fit, points))
+    minima = merge(problem, minima, refit(fit, points))
+    # The aberrations can turn the wave from a sharp rim through whole cycles, as beta can.
+    usual = problem.scenes(problem.coordinates.middle).named([*ABERRATIONS, "soft_edge"])
+    afresh = problem.points(problem.scenes(minima.points[0]).replace(**usual))
+    (afresh,), _ = fit.squares.holding(*usual).descend(afresh, 6, 1e-4)
+    return merge(problem, minima, scan(fit, afresh))
 
 
 def lattice(problem: Problem, scene: Scenes, steps: int | None = None) -> np.ndarray:
@@ -71,7 +77,13 @@ def lattice(problem: Problem, scene: Scenes, steps: int | None = None) -> np.nda
     return _allowed(problem, Scenes.joined(along))
 
 
-def cloud(fit: Fitting, point: np.ndarray, random: np.random.Generator, count: int = CLOUD, scales: tuple[float, ...] = SCALES) -> np.ndarray:
+def cloud(
+    fit: Fitting,
+    point: np.ndarray,
+    random: np.random.Generator,
+    count: int = CLOUD,
+    scales: tuple[float, ...] = SCALES,
+) -> np.ndarray:
     """The most promising of many spheres of about this size and delay, under this microscope."""
     problem, scene = fit.problem, fit.problem.scenes(point)
     size, delay = scene.size[0], scene.delay[0]
@@ -91,7 +103,9 @@ def _mirrors(problem: Problem, scene: Scenes) -> np.ndarray:
     return _allowed(
         problem,
         across.replace(
-            aberration=signs * lens.aberration, secondary_aberration=signs * lens.secondary_aberration, phase=0
+            aberration=signs * lens.aberration,
+            secondary_aberration=signs * lens.secondary_aberration,
+            phase=0,
         ),
     )
 

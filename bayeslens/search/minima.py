@@ -75,9 +75,9 @@ def spheres_among(problem: Problem, points: np.ndarray, coarse: bool = False) ->
     return points[_first_of_each(_in_strides(problem, points) / apart)]
 
 
-def promising(problem: Problem, minima: Minima) -> np.ndarray:
-    """The best few spheres on each side of the focus."""
-    points = spheres_among(problem, minima.points)
+def promising(problem: Problem, points: np.ndarray) -> np.ndarray:
+    """The first few spheres on each side of the focus."""
+    points = spheres_among(problem, points)
     above = problem.scenes(points).sphere.z > 0
     rank = np.where(above, above.cumsum(), (~above).cumsum())
     return points[rank <= np.where(above == above[0], *PROMISING)]

@@ -18,7 +18,8 @@ from bayeslens.search.sketch import Sketch, reach_for
 GOOD, POOR = 3e-4, 0.08
 PLAIN = 24.0  # k × radius up to which a sphere is not large in that sense
 CARRIED = 24  # spheres that are taken from one sketch to another
-CONTENDING = 150.0  # χ² above the best
+CONTENDING = 100.0  # χ² above the best
+NEIGHBOURS = 6
 RIVALS = 4  # spheres from which a harder search hops
 ABERRATIONS = np.array([0.16, 0.84])  # quantiles that it tries near the focus
 
@@ -48,9 +49,13 @@ def follow(problem: Problem, centre: np.ndarray, earlier: Trail) -> tuple[Sketch
 def candidates(sketch: Sketch, minima: Minima) -> np.ndarray:
     """The spheres that deserve an exact fit, once what the best leaves is taken for the model's error."""
     problem, lenient = sketch.problem, sketch.allowing(minima.costs[0])
-    minima = refit(lenient, spheres_among(problem, minima.points, coarse=True)[:CARRIED])
-    near = minima.costs < minima.costs[0] + CONTENDING
-    return promising(problem, Minima(minima.points[near], minima.costs[near]))
+    starts = [spheres_among(problem, minima.points, coarse)[:CARRIED] for coarse in (True, False)]
+    minima = refit(lenient, np.unique(np.vstack(starts), axis=0))
+    points = minima.points[minima.costs < minima.costs[0] + CONTENDING]
+    # The sketch cannot rank near neighbours, and they must not crowd out other spheres either.
+    others = promising(problem, spheres_among(problem, points, coarse=True))
+    chosen = np.vstack([others, spheres_among(problem, points)[:NEIGHBOURS]])
+    return chosen[np.sort(np.unique(chosen, axis=0, return_index=True)[1])]
 
 
 def look(grid: Grid, mesh: Mesh, known: tuple[Sketch, Minima] | None = None) -> tuple[Sketch, Minima] | None:

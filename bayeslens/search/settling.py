@@ -55,7 +55,7 @@ def persist(fit: WholeFit, minima: Minima) -> tuple[WholeFit, Minima]:
         hopped = step(fit, minima, attempt)
         if hopped.costs[0] > minima.costs[0] - GAIN:
             return fit, hopped
-        fit, minima = settle(problem, fit.space, promising(problem, hopped))
+        fit, minima = settle(problem, fit.space, promising(problem, hopped.points))
     return fit, minima
 
 

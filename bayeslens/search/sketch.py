@@ -29,7 +29,7 @@ RING = 2.0  # the width of a ring, in u
 REACHES = 160.0 * 1.5 ** np.arange(5)  # in u, out to which rings may be fitted
 FRINGE_PHASE = 30.0  # the radians of a sphere's fringes that the reach should hold
 FADE = 0.8  # of the reach: rays that land this far beyond it are gone
-EDGE = 1.5  # the aperture's soft edge, in nodes
+EDGE = 1.5  # the least soft edge, in nodes
 OPEN = 1.4  # the aperture that stands for a lensless model
 MOST_SIGNAL = 2e4  # χ². The model is rough, so a strong signal must not drown the priors.
 ERRORS = 30.0  # about how many independent ones a real hologram has
@@ -47,7 +47,7 @@ class Sketch:
     """The rings about `centre` (x, y), out to `reach` or the window's corners.
 
     Attributes:
-        squares: The least-squares problem. The centre, the soft edge and the optics stay as they start.
+        squares: The least-squares problem. The centre and the optics stay as they start.
         usual: A scene at the centre, with each parameter in the middle of its prior.
         counts, contrast: Each ring's pixels, and their mean over the window's, less 1.
         bessels: Each ring's mean of J0(u sin θ), (nodes, rings).
@@ -83,7 +83,7 @@ class Sketch:
         smearing = np.exp(-(squares - places**2) * sines**2 / 2)
         self.bessels = (special.j0(places * sines) * smearing).astype(np.float32)
 
-        moving = np.flatnonzero(~np.isin(problem.priors.names, ("x", "y", "soft_edge", *CONSTANTS)))
+        moving = np.flatnonzero(~np.isin(problem.priors.names, ("x", "y", *CONSTANTS)))
         self.squares = LeastSquares(self._residuals, problem.coordinates, moving, STEP * strides(problem))
 
     def unexplained(self, cost: float) -> float:
@@ -107,8 +107,8 @@ class Sketch:
     def pupils(self, pupil: Pupil, sizes: np.ndarray) -> np.ndarray:
         """Each pupil at the nodes, as far as any passes light that matters, (n, 2, nodes)."""
         betas = pupil.beta if self.problem.model == "lens" else np.full(len(sizes), OPEN)
-        edge = EDGE * (self._theta[1] - self._theta[0])
-        return _pupils(pupil.exponent, betas, edge, self._farthest + sizes, self._fade, self._theta)
+        edges = np.hypot(EDGE * (self._theta[1] - self._theta[0]), pupil.soft_edge)
+        return _pupils(pupil.exponent, betas, edges, self._farthest + sizes, self._fade, self._theta)
 
     def _residuals(self, points: np.ndarray) -> np.ndarray:
         scenes, models = self.problem.scenes(points), np.empty((len(points), len(self._data)))
@@ -139,13 +139,19 @@ def _quadrature(rate: int, terms: int) -> tuple[np.ndarray, np.ndarray]:
 
 @compiled
 def _pupils(
-    exponents: np.ndarray, betas: np.ndarray, edge: float, kept: np.ndarray, fade: float, theta: np.ndarray
+    exponents: np.ndarray,
+    betas: np.ndarray,
+    edges: np.ndarray,
+    kept: np.ndarray,
+    fade: float,
+    theta: np.ndarray,
 ) -> np.ndarray:
     """A ray lands at the u that is its phase's slope in θ. Those beyond `kept` fade out over `fade` more."""
     sag, sines = 1 - np.cos(theta), np.sin(theta)
     pupils, used = np.zeros((len(betas), 2, len(theta)), np.float32), 1
     passed, real, imaginary, slope = np.empty((4, len(theta)))
     for row, beta in enumerate(betas):
+        edge = edges[row]
         count = np.searchsorted(theta, beta + edge)
         real[:count], imaginary[:count], slope[:count] = 0.0, 0.0, 0.0
         for coefficient in exponents[row, ::-1]:  # Horner's rule
@@ -168,7 +174,12 @@ def _pupils(
 @compiled
 def _multiply(waves: np.ndarray, amplitudes: np.ndarray, kind: np.ndarray) -> None:
     for row in range(len(waves)):
-        re, im, real, imaginary = waves[row, 0], waves[row, 1], amplitudes[kind[row], 0], amplitudes[kind[row], 1]
+        re, im, real, imaginary = (
+            waves[row, 0],
+            waves[row, 1],
+            amplitudes[kind[row], 0],
+            amplitudes[kind[row], 1],
+        )
         for j in range(len(re)):
             re[j], im[j] = re[j] * real[j] - im[j] * imaginary[j], re[j] * imaginary[j] + im[j] * real[j]
 

@@ -63,7 +63,9 @@ def _explanation(
     if beyond and (rival := beyond.rival()):
         # Of two wrong spheres, one is always the better.
         (model,) = problem.kernel.holograms(rival.scene)
-        if structure(problem, fit.centre, model, weights) < MOST_UNEXPLAINED and not smears.blurred(rival.scene):
+        if structure(problem, fit.centre, model, weights) < MOST_UNEXPLAINED and not smears.blurred(
+            rival.scene
+        ):
             outside = rival.outside
             if outside.decisive:
                 return None, outside

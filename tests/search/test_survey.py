@@ -10,8 +10,8 @@ from tests.spheres import OPTICS, SPHERE, noisy, whole
 MIDDLE = {"x": 11.3, "y": 11.1}
 
 
-def fit_of(image, earlier=None, **keywords):
-    return survey_of(bl.Posterior(whole(image), **keywords), earlier).fit
+def fit_of(image, earlier=None, microscope="ideal"):
+    return survey_of(bl.Posterior(whole(image), microscope=microscope), earlier).fit
 
 
 def is_near(fit, **sphere):
@@ -34,15 +34,20 @@ def test_the_search_finds_awkward_spheres_with_no_guess(sphere):
     assert is_near(fit_of(noisy((128, 128), **MIDDLE, **sphere)), **sphere)
 
 
+def test_a_large_sphere_in_the_focus_of_an_aberrated_lens_is_found():
+    sphere = {"z": 0.41, "radius": 1.75, "index": 1.68, "beta": 1.11, "aberration": 172.0}
+    assert is_near(fit_of(noisy((128, 128), **MIDDLE, **sphere), microscope="unknown"), **sphere)
+
+
 def test_a_centre_given_carelessly_is_put_right():
     hologram = bl.Hologram(noisy((128, 128), **MIDDLE), OPTICS, center=(50, 75), size=90)
-    best = survey_of(bl.Posterior(hologram)).fit.best
+    best = survey_of(bl.Posterior(hologram, microscope="ideal")).fit.best
     assert (best["x"], best["y"]) == pytest.approx((11.3, 11.1), abs=0.02)
 
 
 def test_an_earlier_frame_spares_the_search_and_changes_nothing(monkeypatch):
     earlier, image = fit_of(noisy((128, 128), **MIDDLE, z=13.0)), noisy((128, 128), **MIDDLE, z=11.5, seed=1)
-    cold, warm = bl.Posterior(whole(image)), bl.Posterior(whole(image))
+    cold, warm = (bl.Posterior(whole(image), microscope="ideal") for _ in range(2))
     best = np.array([survey_of(cold).fit.best[name] for name in cold.names])
     monkeypatch.setattr(modes, "search", None)
     survey_of(warm, earlier)
@@ -59,19 +64,20 @@ def test_an_earlier_frame_that_misleads_is_ignored(sphere):
 ABERRATED = MIDDLE | {"z": 15.5, "radius": 0.55, "index": 1.565, "beta": 0.78, "aberration": 190.0}
 
 
-def test_aberration_does_not_put_a_sphere_on_the_wrong_side_of_the_focus():
+def test_aberration_leaves_a_sphere_on_its_side_of_the_focus_or_else_the_microscope_is_blamed():
     image = noisy((96, 96), noise=0.015, **ABERRATED | {"x": 8.4, "y": 8.4})
-    fit = fit_of(image)
-    assert fit.best["z"] > 0 and fit.best["index"] < 1.7
-    assert fit.mirror.sphere["z"] < 0 and fit.mirror.aberration == pytest.approx(190, rel=0.1)
-    # Told that the lens is perfect, it gives what such a lens implies.
-    assert fit_of(image, priors={"aberration": 0}).best["z"] < 0
+    fit = fit_of(image, microscope="unknown")
+    assert fit.best["z"] == pytest.approx(15.5, abs=0.3) and fit.best["index"] < 1.7
+    assert fit.best["aberration"] == pytest.approx(190, rel=0.2)
+    assert not (fit.misfit or fit.outside or fit.mirror)
+    ideal = fit_of(image)
+    assert ideal.misfit and ideal.cause == "microscope" and not (ideal.outside or ideal.mirror)
 
 
 def test_a_true_sphere_of_high_index_below_the_focus_is_not_taken_for_a_mirror_image():
     sphere = {"z": -16.1, "radius": 0.414, "index": 2.16, "alpha": 1.0}
     fit = fit_of(noisy((128, 128), **MIDDLE, **sphere))
-    assert is_near(fit, **sphere) and not fit.mirror
+    assert is_near(fit, **sphere) and not (fit.misfit or fit.outside)
 
 
 @pytest.mark.parametrize(("radius", "z"), [(0.5, 10.0), (0.3, -8.0)])
