@@ -19,6 +19,7 @@ from synthetic import in_parallel
 import bayeslens as bl
 from bayeslens.model.scene import Scenes
 from bayeslens.run.posterior import survey_of
+from bayeslens.search.beyond import TWINNED
 
 MEDIA = {"water": 1.33, "oil": 1.47, "air": 1.0}
 WAVELENGTHS = (0.447, 0.532, 0.66)
@@ -99,3 +100,72 @@ def search(number: int) -> Outcome:
     flags = {"no-sphere": fit.no_sphere, "misfit": fit.misfit, "outside-prior": fit.outside}
     raised = tuple(code for code, verdict in flags.items() if verdict)
     return Outcome(number, hologram.optics, truth, fit.best, of_truth - of_fit, raised, seconds)
+
+
+def described(outcome: Outcome) -> list[str]:
+    def sphere(values: dict[str, float]) -> str:
+        return ", ".join(f"{values[name]:.3f}" for name in ("z", "radius", "index", "beta"))
+
+    optics = outcome.optics
+    return [
+        str(outcome.number),
+        f"{optics.wavelength}, {optics.medium_index}, {optics.pixel_size:.3f}",
+        "imperfect" if "aberration" in outcome.truth else "ideal",
+        sphere(outcome.truth),
+        sphere(outcome.best),
+        f"{outcome.shortfall:.0f}",
+        ", ".join(outcome.flags),
+        f"{outcome.seconds:.1f}",
+    ]
+
+
+def report(outcomes: list[Outcome]) -> None:
+    misses, found = ([each for each in outcomes if each.missed == missed] for missed in (True, False))
+    seconds, count = [each.seconds for each in outcomes], len(outcomes)
+    twins = [each for each in found if "outside-prior" in each.flags and each.optics.medium_index > TWINNED]
+    alarms = [each for each in found if each.flags and each not in twins]
+    rows = [
+        Row(quantity="Fits as likely as the truth", ours=f"{len(found)} of {count}"),
+        Row(
+            quantity="Misses with a warning",
+            ours=f"{sum(bool(each.flags) for each in misses)} of {len(misses)}",
+        ),
+        Row(
+            quantity="Good fits in oil with `outside-prior`",
+            ours=f"{len(twins)} of {sum(each.optics.medium_index > TWINNED for each in found)}",
+            note="There a twin of lower index is named unless the data rule it out.",
+        ),
+        Row(quantity="Other good fits with a warning", ours=f"{len(alarms)} of {len(found) - len(twins)}"),
+        Row(
+            quantity="CPU time of a search",
+            ours=f"median {np.median(seconds):.1f} s, most {max(seconds):.0f} s",
+        ),
+    ]
+    header = ["number", "wavelength, medium, pixel", "microscope", "truth: z, radius, index, β", "fit"]
+    header += ["shortfall", "warnings", "seconds"]
+    slowest = sorted(outcomes, key=lambda each: -each.seconds)[:LISTED]
+    text = (
+        f"Spheres {outcomes[0].number} to {outcomes[-1].number}, with z, radius, index and α from the default "
+        "prior, β from 0.15 to 1.3, pixels of 0.05 to 0.5 µm, and 2% white noise, in water, oil and air. "
+        f"Every fourth microscope is imperfect. A sphere counts if its window ({SIDES[0]} to {SIDES[1]} "
+        f"pixels) holds its shadow and two fringes, at a signal-to-noise ratio of {LEAST_SIGNAL:.0f}. A fit "
+        f"is a miss if its log-likelihood falls short of the truth's by over {SLACK:.0f}."
+    )
+    for title, listed in (
+        ("The misses", misses),
+        ("Good fits with a warning", alarms),
+        ("The slowest", slowest),
+    ):
+        if listed:
+            text += f"\n\n{title}:\n\n{table(header, map(described, listed))}"
+    print(text)
+    save_results("whole_prior", "The search, over the whole prior", rows, text=text)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--count", type=int, default=300)
+    parser.add_argument("--first", type=int, default=0, help="the number, and seed, of the first sphere")
+    parser.add_argument("--workers", type=int)
+    given = parser.parse_args()
+    report(in_parallel(search, range(given.first, given.first + given.count), workers=given.workers))

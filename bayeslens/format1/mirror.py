@@ -12,12 +12,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayeslens.format1.noise import estimate
+from bayeslens.format1.radial import RadialFit
 from bayeslens.likelihood.priors import Priors
 from bayeslens.likelihood.problem import Problem
 from bayeslens.likelihood.specs import Stored
 from bayeslens.model.scene import Scenes
 from bayeslens.search.minima import Minima
-from bayeslens.format1.radial import RadialFit
 
 ABERRATIONS = (-400.0, 400.0)
 CLEAR_OF_FOCUS = 30.0  # the least k |z| at which a sphere has a mirror image

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from bayeslens.likelihood.problem import Problem
 from bayeslens.format1.grid import FOCUS, SMALL, Grid
+from bayeslens.format1.radial import INNER, RadialFit
+from bayeslens.likelihood.problem import Problem
 from bayeslens.search import warm
 from bayeslens.search.fit import Fit
 from bayeslens.search.minima import Minima, merge, refit, strides, winnow
-from bayeslens.format1.radial import INNER, RadialFit
 from bayeslens.search.scans import scan
 
 

@@ -72,7 +72,7 @@ class Expansion:
         fitted = _polynomial(np.array(overlaps)).reshape(len(_POWERS), -1, self._profile.size)
         self._constant = fitted @ self._profile.ravel()
         fitted[:, -1] *= 2
-        self._linear = np.ascontiguousarray(fitted.reshape(-1, self._profile.size).T, self._precision)
+        self._linear: np.ndarray = fitted.reshape(-1, self._profile.size).T.astype(self._precision, "C")
         return np.array(others)
 
     def _linear_sums(
@@ -100,7 +100,7 @@ class WhiteExpansion(Expansion):
             lambda centre, _: self._raster.gram(likelihood.noise.weights, centre, self._count)
         )
         plane = np.tensordot(np.linalg.pinv(_monomials(_NODES)[:, :_PLANE]), grams, 1)
-        self._quadratic = np.concatenate(plane, axis=2, dtype=self._precision)
+        self._quadratic: np.ndarray = np.concatenate(plane, axis=2, dtype=self._precision)
 
     def _interpolate(self, profiles: np.ndarray, monomials: np.ndarray) -> np.ndarray:
         change = (profiles - self._profile).astype(self._precision).reshape(len(profiles), self._count, -1)

@@ -32,7 +32,7 @@ _CAUSES = {
         "Use a smaller source or a pinhole, and check for motion and for smoothing of the image.",
     ),
     "microscope": (
-        "An imperfect microscope, such as one with spherical aberration, explains the residual of the ideal one.",
+        "An imperfect microscope, such as one with spherical aberration, explains the residual.",
         "Use --microscope unknown.",
     ),
     "lattice": (
@@ -112,8 +112,8 @@ def _outside_prior(run: Analysis) -> str | None:
             f"log-likelihood, so the values here are probably wrong. Admit it with {flags}"
         )
     return (
-        f"A sphere that the priors exclude ({values}) fits about as well, and in this medium water and silica "
-        f"are such spheres. Unless you know that yours has a higher index than the medium, admit it with {flags}"
+        f"A sphere that the priors exclude ({values}) fits about as well, and in this medium water and "
+        f"silica are such spheres. Unless yours is known to have a higher index, admit it with {flags}"
     )
 
 
@@ -124,7 +124,7 @@ def _misfit(run: Analysis) -> str | None:
     if fit.cause:
         seen, advice = _CAUSES[fit.cause]
     else:
-        seen = f"The residual has structure that one sphere does not explain: {fit.unexplained:.0%} of its signal."
+        seen = f"The residual has structure that no sphere explains: {fit.unexplained:.0%} of the signal."
         advice = (
             "Look at the residual (--html) for a cluster, a neighbour or a poor background, and check the "
             "optics and the priors."
@@ -256,10 +256,10 @@ def _edge_sentences(run: Analysis, name: str, edge: Edge) -> str:
             f"{seen} A wrong fit often ends there, so see to the warning above before you change this prior."
         )
     low, high = run.joint_prior.limits[name]
-    limit, move, way = (high, "raise", "up") if edge.kind == "upper" else (low, "lower", "down")
+    limit, move = (high, "raise") if edge.kind == "upper" else (low, "lower")
     if math.isclose(edge.limit, limit, rel_tol=1e-3):
         return f"{seen} That end is the model's own limit."
-    return f"{seen} If it can lie beyond, widen its --prior: {move} that end, at most {way} to {limit:.4g}{unit}."
+    return f"{seen} If it can lie beyond, widen its --prior: {move} that end, as far as {limit:.4g}{unit}."
 
 
 def bound_text(edge: Edge, sd: float) -> str:

@@ -176,7 +176,7 @@ class Beyond:
 
 
 def regions(problem: Problem) -> list[Ranges]:
-    """Each is the default prior but for some ranges. The plainest come first, and none that the priors hold."""
+    """Those that the priors lack, plainest first. Each is the default prior, but for some ranges."""
     medium, (low, high) = problem.hologram.optics.medium_index, PARAMETERS["z"].limits
     every: list[Ranges] = [
         {},

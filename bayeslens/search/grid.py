@@ -189,7 +189,7 @@ def _score_height(
     costs: np.ndarray,
     alphas: np.ndarray,
 ) -> None:
-    """Fill in `costs` and `alphas`, (betas, spheres), up to the aperture that passes all that the rings see."""
+    """Fill in `costs` and `alphas`, (betas, spheres), up to an aperture that hides nothing."""
     contrast, counts = sketch.contrast.astype(np.float32), sketch.counts.astype(np.float32)
     for row, pupil in enumerate(pupils):
         if row and (pupil == pupils[row - 1]).all():

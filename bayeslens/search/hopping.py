@@ -111,7 +111,7 @@ def _mirrors(problem: Problem, scene: Scenes) -> np.ndarray:
 
 
 def _microscopes(problem: Problem, scene: Scenes) -> np.ndarray:
-    """The same sphere under other apertures, aberrations and blurs, and like ones under the usual microscope."""
+    """The same sphere under other apertures, aberrations and blurs, and like ones under usual terms."""
     names = [name for name in ("beta", "aberration", "apodization") if name in problem.priors.free]
     others = (scene.replace(**{name: problem.priors.quantile(name, SHARES)}) for name in names)
     # The terms of a wrong fit may have run far, to make up for its height and size.

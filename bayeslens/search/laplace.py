@@ -59,7 +59,10 @@ def ridges(fit: WholeFit, minima: Minima, target: Target) -> list[Ridge]:
         sds = np.sqrt(np.diag(covariances[head]))
         # An aperture whose edge shows in the window is a ridge of its own, apart from the plateau beyond it.
         sharp = len(found) < MOST_SHARP and (sds[is_beta] < SHARP).all()
-        apart = np.abs(means[waiting] - means[head]) / np.where(is_beta, SHARP / 3 if sharp else np.inf, sds)
+        # A narrow mode that lies within the reach of a wide one is another sphere all the same.
+        narrower = np.minimum(sds, np.sqrt(np.einsum("nii->ni", covariances[waiting])))
+        narrower[:, is_beta] = SHARP / 3 if sharp else np.inf
+        apart = np.abs(means[waiting] - means[head]) / narrower
         own = (apart.max(axis=1) < APART) | (len(found) == MOST_RIDGES)
         rows, waiting = waiting[own], waiting[~own]
         held = ("x", "y") if sharp else ("x", "y", "beta")

@@ -91,7 +91,7 @@ class Sketch:
         return max(cost - self._noise_cost, 0) / max(self.signal, 1)
 
     def allowing(self, cost: float) -> "Sketch":
-        """The same, with what a fit of this χ² leaves beyond the noise counted as a few errors of the model."""
+        """The same, with what a fit of this χ² leaves beyond the noise taken for the model's error."""
         other, excess = copy.copy(self), max((cost - self._noise_cost) / ERRORS, 1)
         other._roots, other._data = self._roots / excess**0.5, self._data / excess**0.5
         other.signal, other._noise_cost = self.signal / excess, self._noise_cost / excess
