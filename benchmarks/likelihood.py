@@ -7,7 +7,10 @@ from threadpoolctl import threadpool_limits
 from timing import Row, row, seconds, side_by_side
 
 import bayeslens as bl
+from bayeslens.likelihood.target import Target
 from bayeslens.model.kernels import lens_kernel, panels
+from bayeslens.run.job import Job
+from bayeslens.run.options import check_options
 from bayeslens.run.posterior import survey_of
 from bayeslens.sampler import ladder
 from bayeslens.sampler.ptemcee_engine import BatchedSampler
@@ -17,8 +20,14 @@ SPHERE = {"z": 17.8, "radius": 1.115, "index": 1.412, "alpha": 0.96, "beta": 0.5
 
 
 def draws_of(posterior: bl.Posterior, count: int = BATCH) -> np.ndarray:
-    draws = bl.sample(posterior, seed=0, draws=count // 32, progress=False).to_arviz().posterior
-    return np.column_stack([draws[name].to_numpy().ravel() for name in posterior.names])
+    """Of the parameters, and then of any terms that are integrated out: (count, both)."""
+    job = Job.start(
+        survey_of(posterior), check_options(len(posterior.names), seed=0, walkers=16, draws=count // 32)
+    )
+    while not job.finished():
+        job.advance()
+    record = job.record()
+    return np.concatenate([record.draws, record.term_draws], axis=-1).reshape(count, -1)
 
 
 def simulated(side: int, pixel: float = peer.OPTICS.pixel_size, **changes: float) -> bl.Hologram:
@@ -31,8 +40,12 @@ def simulated(side: int, pixel: float = peer.OPTICS.pixel_size, **changes: float
 def call(hologram: bl.Hologram, model: str = "lens"):
     """A call of the likelihood on a batch of the posterior's own draws."""
     posterior = bl.Posterior(hologram, model=model)
-    theta = draws_of(posterior)
-    return lambda: posterior.log_likelihood(theta)
+    theta, target = draws_of(posterior), survey_of(posterior).target
+    return lambda: _evaluate(target, theta)
+
+
+def _evaluate(target: Target, theta: np.ndarray) -> np.ndarray:
+    return target.likelihood(target.problem.priors.scenes(theta))
 
 
 def measure() -> list[Row]:
@@ -46,15 +59,15 @@ def measure() -> list[Row]:
         square = np.ones((1024, 1024), np.float32)
         theirs, near, lensless, alone, pixels, small, large, peak = side_by_side(
             peer.hologram(256, SPHERE | {"x": 6.1, "y": 6.1}),
-            lambda: posterior.log_likelihood(theta),
+            lambda: _evaluate(target, theta),
             call(hologram, "lensless"),
-            lambda: [posterior.log_likelihood(one) for one in theta],
+            lambda: [_evaluate(target, one[None]) for one in theta],
             lambda: target.by_pixels(spheres),
             call(simulated(256)),
             call(simulated(1024, peer.OPTICS.pixel_size / 4)),
             lambda: square @ square,
         )
-        paper = _papers_method(hologram, posterior)
+        paper = _papers_method(hologram, bl.Posterior(hologram, microscope="ideal"))
     numba.set_num_threads(threads)
 
     speed, peak = _operations(target, spheres) / near / 1e9, 2 * 1024**3 / peak / 1e9

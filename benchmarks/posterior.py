@@ -20,7 +20,7 @@ from bayeslens.run.options import check_options
 from bayeslens.run.posterior import survey_of
 from bayeslens.storage import runfile
 
-REPEATS = 11
+REPEATS = 5
 
 
 def measure() -> list[Row]:
@@ -28,11 +28,16 @@ def measure() -> list[Row]:
     with tempfile.TemporaryDirectory() as folder:
         out = Path(folder, "crop.h5")
 
-        def ours() -> None:
-            posterior = bl.Posterior(bl.Hologram(image, peer.OPTICS))
-            results.append(bl.sample(posterior, out=out, overwrite=True, seed=next(seeds), progress=False))
+        def ours(microscope: str) -> bl.Result:
+            posterior = bl.Posterior(bl.Hologram(image, peer.OPTICS), microscope=microscope)
+            return bl.sample(posterior, out=out, overwrite=True, seed=next(seeds), progress=False)
 
-        theirs, whole = side_by_side(lambda: peer.find_and_fit(image), ours, repeats=REPEATS)
+        theirs, whole, ideal = side_by_side(
+            lambda: peer.find_and_fit(image),
+            lambda: results.append(ours("unknown")),
+            lambda: ours("ideal"),
+            repeats=REPEATS,
+        )
         stages = sum((_stages(image, seed, out) for seed in range(1, REPEATS + 1)), Counter())
     if not all(result.converged for result in results):
         raise RuntimeError("A posterior of crop.png did not converge.")
@@ -43,7 +48,8 @@ def measure() -> list[Row]:
         row("pylorenzmie: find and fit crop.png", theirs, "s"),
         row("converged posterior of crop.png, with no guess", whole, "s"),
         row("posterior: time against pylorenzmie's fit", whole / theirs, "×", "≤ 2; aim < 1"),
-        *(row(f"of which {stage} (mean)", total / REPEATS, "s") for stage, total in stages.items()),
+        row("the same, with an ideal microscope", ideal / theirs, "×"),
+        *(row(f"default posterior: {stage} (mean)", total / REPEATS, "s") for stage, total in stages.items()),
         row("effective draws a second, slowest parameter", least / whole, "/s"),
         row("peak memory with a window of 1024²", float(memory), "MB", "< 1000"),
         row("bayeslens --help", side_by_side(lambda: subprocess.run(command, capture_output=True))[0], "s"),
@@ -62,7 +68,7 @@ def _stages(image: np.ndarray, seed: int, out: Path) -> Counter:
     with one_blas_thread():
         hologram = timed("finding the sphere", lambda: bl.Hologram(image, peer.OPTICS))
         survey = timed("search, noise and sums", lambda: survey_of(bl.Posterior(hologram)))
-        job = timed("warm-up", lambda: Job.start(survey, check_options(7, seed=seed)))
+        job = timed("warm-up", lambda: Job.start(survey, check_options(7, 6, seed=seed)))
         timed("writing", lambda: runfile.write(out, job.record()))
         while not timed("diagnostics", job.finished):
             timed("sampling" if job.state.thin else "warm-up", job.advance)

@@ -17,7 +17,11 @@ FORMAT_1 = Path(__file__).with_name("format-1") / "run.h5"
 
 @pytest.fixture(scope="module")
 def posterior():
-    return bl.Posterior(whole(noisy()), priors={"radius": stats.lognorm(0.5, scale=0.6)})
+    return ideal(whole(noisy()), priors={"radius": stats.lognorm(0.5, scale=0.6)})
+
+
+def ideal(hologram, **keywords):
+    return bl.Posterior(hologram, **{"microscope": "ideal"} | keywords)
 
 
 def sample(posterior, **keywords):
@@ -50,7 +54,7 @@ def test_both_engines_agree_with_a_laplace_approximation_made_from_simulate():
 
     fit = optimize.least_squares(residuals, [*SPHERE.values(), 1], x_scale=0.01)
     sd = np.sqrt(np.diag(np.linalg.inv(fit.jac.T @ fit.jac)) * fit.fun.var())[:7]
-    posterior = bl.Posterior(whole(image), noise="white")
+    posterior = ideal(whole(image), noise="white")
     results = [sample(posterior, engine=engine) for engine in ("emcee", "ptemcee")]
     assert all(result.converged for result in results)
     first, second = (result.summary() for result in results)
@@ -65,7 +69,7 @@ def test_both_engines_agree_with_a_laplace_approximation_made_from_simulate():
 def test_with_no_data_to_speak_of_a_parameter_repeats_its_prior():
     # A sphere of the medium's own index is invisible, whatever alpha is; so this checks the Jacobian.
     fixed = SPHERE | {"index": 1.33, "alpha": stats.beta(2, 5), "radius": stats.loguniform(0.1, 1)}
-    result = sample(bl.Posterior(whole(noisy(index=1.33)), priors=fixed), draws=600)
+    result = sample(ideal(whole(noisy(index=1.33)), priors=fixed), draws=600)
     for name in ("alpha", "radius"):
         values = result.to_arviz().posterior[name][:, 100:].to_numpy().ravel()
         assert stats.kstest(values, fixed[name].cdf).statistic < 0.03
@@ -77,6 +81,7 @@ def test_with_no_data_to_speak_of_a_parameter_repeats_its_prior():
         ({"x": 0.3, "y": 0.8}, {}),
         ({"absorption": 0.05}, {"priors": {"absorption": (0, 0.5)}}),
         ({"aberration": -25.0, "beta": 1.0}, {"priors": {"aberration": (-200, 200)}}),
+        ({"aberration": 80.0, "phase": 0.3, "offset": 0.1}, {"microscope": "unknown"}),
         ({"index": 1.0}, {"priors": {"index": (0.8, 1.3)}}),
         ({"model": "lensless", "beta": None, "z": 8.0}, {"model": "lensless"}),
         ({"model": "lensless-far", "beta": None, "z": 8.0}, {"model": "lensless-far"}),
@@ -86,14 +91,14 @@ def test_with_no_data_to_speak_of_a_parameter_repeats_its_prior():
     ],
 )
 def test_the_truth_is_recovered(sphere, keywords):
-    result = sample(bl.Posterior(bl.Hologram(noisy((56, 72), **sphere), OPTICS), **keywords))
+    result = sample(ideal(bl.Hologram(noisy((56, 72), **sphere), OPTICS), **keywords))
     assert result.converged and not codes(result) & {"misfit", "no-sphere"}
     assert (scores(result, SPHERE | sphere).abs() < 4).all()
 
 
 def test_fringes_finer_than_the_pixels_are_fitted():
     optics, sphere = bl.Optics(wavelength=0.66, medium_index=1.33, pixel_size=0.6), {"x": 12.1, "y": 11.8}
-    result = sample(bl.Posterior(whole(noisy((40, 40), optics=optics, **sphere), optics)))
+    result = sample(ideal(whole(noisy((40, 40), optics=optics, **sphere), optics)))
     assert result.converged and (scores(result, SPHERE | sphere).abs() < 4).all()
 
 
@@ -125,6 +130,17 @@ def test_an_interrupted_run_resumes_to_the_draws_of_an_unbroken_one(
         sample(posterior, out=tmp_path / "run.h5", **keywords)
     bl.resume(tmp_path / "run.h5", progress=False)
     np.testing.assert_array_equal(draws_of(bl.load(tmp_path / "run.h5")), draws_of(unbroken))
+
+
+def test_a_run_with_an_unknown_microscope_resumes_to_the_same_draws_and_terms(tmp_path):
+    posterior = bl.Posterior(whole(noisy(aberration=50)))
+    sample(posterior, out=tmp_path / "whole.h5", draws=12)
+    sample(posterior, out=tmp_path / "parts.h5", draws=5)
+    bl.resume(tmp_path / "parts.h5", draws=12, progress=False)
+    unbroken, resumed = (runfile.read(tmp_path / name) for name in ("whole.h5", "parts.h5"))
+    assert resumed.term_draws.shape == (12, 12, 6)
+    np.testing.assert_array_equal(resumed.draws, unbroken.draws)
+    np.testing.assert_array_equal(resumed.term_draws, unbroken.term_draws)
 
 
 def test_draws_is_a_total_and_resume_never_drops_any(posterior, tmp_path):
