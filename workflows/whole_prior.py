@@ -145,7 +145,7 @@ def report(outcomes: list[Outcome]) -> None:
     header += ["shortfall", "warnings", "seconds"]
     slowest = sorted(outcomes, key=lambda each: -each.seconds)[:LISTED]
     text = (
-        f"Spheres {outcomes[0].number} to {outcomes[-1].number}, with z, radius, index and α from the default "
+        f"Spheres {outcomes[0].number} to {outcomes[-1].number}, with z, radius, index, α from the default "
         "prior, β from 0.15 to 1.3, pixels of 0.05 to 0.5 µm, and 2% white noise, in water, oil and air. "
         f"Every fourth microscope is imperfect. A sphere counts if its window ({SIDES[0]} to {SIDES[1]} "
         f"pixels) holds its shadow and two fringes, at a signal-to-noise ratio of {LEAST_SIGNAL:.0f}. A fit "

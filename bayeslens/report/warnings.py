@@ -25,7 +25,7 @@ _CAUSES = {
     ),
     "motion": (
         "The rings are stretched along one direction, as by motion blur, or by a pair of touching spheres.",
-        "Shorten the exposure, or look at the residual (--html) for a cluster.",
+        "Shorten the exposure, check --polarization, or look at the residual (--html) for a cluster.",
     ),
     "blur": (
         "The fringes are far more blurred than a lens makes them, as by a wide source such as an LED.",

@@ -14,10 +14,11 @@ from bayeslens.likelihood.sums import CorrelatedLikelihood, Likelihood
 from bayeslens.model.parameters import PARAMETERS, TERMS
 from bayeslens.model.scene import Scenes
 from bayeslens.search import modes
+from bayeslens.search.descent import LeastSquares
 from bayeslens.search.fit import Outside
 from bayeslens.search.grid import IN_FOCUS, LARGE_SPHERES, SMALL_SPHERES, Grid
 from bayeslens.search.hopping import hop
-from bayeslens.search.minima import Minima, merge, refit, spheres_among
+from bayeslens.search.minima import Minima, refit, spheres_among
 from bayeslens.search.scans import scan
 from bayeslens.search.settling import anchor
 from bayeslens.search.sketch import Sketch
@@ -34,11 +35,14 @@ BULK = np.array([0.01, 0.99])  # of a region: if the priors hold this much, it h
 TWINNED = 1.4  # the medium's index above which water and silica are spheres of lower index
 
 # Differences of the peak's log-posterior. Noise alone gives one more parameter 0.5, and six about 3.
-DECISIVE = 10.0
+DECISIVE = 8.0
 MICROSCOPE = 15.0
-# Differences of the sketch's χ². They only spare work.
+# Differences of χ². They only spare work.
 WORTH_HOPPING = 100.0
-WORTH_FITTING = 2.0
+WORTH_TRYING, WORTH_SETTLING, TIE = 2.0, 5.0, -40.0
+TRYING_STEPS = 4
+SHARP_RIM = 0.02  # the soft edge below which the rim sends out a wave
+STRAINED = 3.0  # what a fit loses to its residual and to the priors, if there is something to gain
 LOW = (
     40.0  # µm; a good fit nearer to the focus than this does not stand for a sphere beyond the default prior
 )
@@ -49,6 +53,7 @@ FITTED = 3  # spheres of a region
 class Peak:
     """A fit, and its log-likelihood less the pull of the priors that have a peak."""
 
+    fit: WholeFit
     scene: Scenes
     height: float
 
@@ -81,7 +86,7 @@ class Beyond:
         for region in regions(problem):
             # Where such twins are common, the data must rule the twin out.
             twin = problem.hologram.optics.medium_index > TWINNED and set(region) == {"index"}
-            peak = self._best_in(region, -WORTH_HOPPING if twin else WORTH_FITTING)
+            peak = self._best_in(region, twin)
             if peak and peak.height - self._inside.height > (-DECISIVE if twin else DECISIVE):
                 rivals.append((peak, region))
         if not rivals:
@@ -97,10 +102,16 @@ class Beyond:
     @property
     def microscope_explains(self) -> bool:
         """Whether the run takes the microscope to be ideal, and an imperfect one fits decisively better."""
-        ideal = self._problem.microscope == "ideal"
-        return ideal and self._imperfect.height - self._inside.height > MICROSCOPE
+        if self._problem.microscope != "ideal" or not self._strained:
+            return False
+        return self._imperfect.height - self._inside.height > MICROSCOPE
 
-    def _best_in(self, region: Ranges, least_gain: float) -> Peak | None:
+    @property
+    def _strained(self) -> bool:
+        """Whether there is much to gain. A sphere that ties in the sketch may then win by the finer signs."""
+        return self._inside.fit.excess + _pull(self._inside.fit) > STRAINED
+
+    def _best_in(self, region: Ranges, twin: bool) -> Peak | None:
         problem = _within(self._problem, region)
         grid, found = Grid(problem, self._sketch.centre), None
         meshes = [SMALL_SPHERES, LARGE_SPHERES]
@@ -125,11 +136,28 @@ class Beyond:
             return None
         minima = hop(sketch, minima, most=8 if minima.costs[0] < inside else 1)
         excluded = _excluded(self._problem, problem.scenes(minima.points)).any(axis=0)
+        least_gain = TIE if twin or self._strained else WORTH_TRYING
         points = minima.points[excluded & (minima.costs < inside - least_gain * scale)]
         if not len(points):
             return None
-        peak = self._peak(problem, spheres_among(problem, points, coarse=True)[:FITTED])
+        starts = problem.scenes(spheres_among(problem, points, coarse=True)[:FITTED])
+        # Even a wrong sphere shows where the rim is.
+        rim = self._best.named(("beta", "soft_edge"))
+        points, gains = self._tried(problem, Scenes.joined([starts, starts.replace(**rim)]))
+        if gains.max() < (TIE if twin else WORTH_SETTLING):
+            return None
+        peak = self._peak(problem, points[gains.argsort()[-FITTED:]])
         return peak if _excluded(self._problem, peak.scene).any() else None
+
+    def _tried(self, problem: Problem, starts: Scenes) -> tuple[np.ndarray, np.ndarray]:
+        """Where a few steps on the whole window lead, and the χ² that each gains, with the noise as it is."""
+        fit = self._inside.fit
+        moving = np.flatnonzero(~np.isin(problem.priors.names, ("x", "y")))
+        squares = LeastSquares(
+            lambda points: fit.residuals_of(problem.scenes(points)), problem.coordinates, moving
+        )
+        points, costs = squares.descend(problem.points(starts.moved_to(fit.centre)), TRYING_STEPS, 1e-4)
+        return points, fit.squares.cost(fit.reference[None])[0] - costs
 
     @functools.cached_property
     def _inside(self) -> Peak:
@@ -158,21 +186,26 @@ class Beyond:
     def _peak(self, problem: Problem, starts: np.ndarray) -> Peak:
         space = self._judge.discrepancy
         fit, minima = anchor(problem, space, problem.points(problem.scenes(starts).moved_to(space.centre)))
-        minima = merge(problem, minima, scan(fit, minima.points[0]))
-        return self._peak_at(anchor(problem, space, minima.points[:1])[0])
+        if problem.scenes(fit.reference).microscope.soft_edge[0] < SHARP_RIM:
+            fit = anchor(problem, space, scan(fit, minima.points[0]).points[:1])[0]
+        return self._peak_at(fit)
 
     def _peak_at(self, fit: WholeFit) -> Peak:
-        problem, box = fit.problem, fit.problem.coordinates
+        problem = fit.problem
         scene = problem.scenes(fit.reference)
         image = self._judge.discrepancy.expected(problem.kernel.covering(scene), scene.centres)
-        pull = (((fit.reference - box.middle) * box.pull) ** 2).sum() / 2
-        return Peak(scene, float(self._judge.of_images(image)[0] - pull))
+        return Peak(fit, scene, float(self._judge.of_images(image)[0] - _pull(fit)))
 
     @functools.cached_property
     def _judge(self) -> CorrelatedLikelihood:
         if isinstance(self._given, CorrelatedLikelihood):
             return self._given
         return CorrelatedLikelihood(self._problem, self._problem.kernel, self._spectrum)
+
+
+def _pull(fit: WholeFit) -> float:
+    box = fit.problem.coordinates
+    return float((((fit.reference - box.middle) * box.pull) ** 2).sum() / 2)
 
 
 def regions(problem: Problem) -> list[Ranges]:

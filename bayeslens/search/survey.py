@@ -66,8 +66,10 @@ def survey(problem: Problem, earlier: Fit | None = None) -> Survey:
     )
     settled = followed and earlier and not earlier.outside
     beyond = None if settled else Beyond(whole, likelihood, spectrum, inner, found)
-    fit = verdicts.describe(whole, spectrum, warm.trail(inner, found), beyond)
-    return Survey(chosen, whole, laplace.ridges(whole, minima, chosen), fit)
+    ridges = laplace.ridges(whole, minima, chosen)
+    heaviest = problem.scenes(max(ridges, key=lambda ridge: ridge.weights.sum()).means[0])
+    fit = verdicts.describe(whole, heaviest, spectrum, warm.trail(inner, found), beyond)
+    return Survey(chosen, whole, ridges, fit)
 
 
 def expand(fit: WholeFit, target_of: Callable[[float], Target]) -> Target:

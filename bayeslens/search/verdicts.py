@@ -9,6 +9,7 @@ from bayeslens.likelihood.noise import CorrelatedNoise, Spectrum, WhiteNoise
 from bayeslens.likelihood.problem import Problem
 from bayeslens.likelihood.space import RingSpace
 from bayeslens.likelihood.sums import Likelihood
+from bayeslens.model.scene import Scenes
 from bayeslens.search import smears
 from bayeslens.search.beyond import Beyond
 from bayeslens.search.fit import Cause, Fit, Outside, Trail
@@ -27,16 +28,19 @@ CORE = 0.7  # the share of the sphere's power that counts as at the sphere
 MARGIN = 3.0  # times the usual residual, beyond which there is structure
 
 
-def describe(fit: WholeFit, spectrum: Spectrum, trail: Trail, beyond: Beyond | None) -> Fit:
-    """`beyond` is None if an earlier frame has shown that there is nothing to find there."""
+def describe(fit: WholeFit, heaviest: Scenes, spectrum: Spectrum, trail: Trail, beyond: Beyond | None) -> Fit:
+    """The residual is that of the `heaviest` mode, since the highest peak may be too narrow to matter.
+
+    `beyond` is None if an earlier frame has shown that there is nothing to find there.
+    """
     problem, best = fit.problem, fit.problem.scenes(fit.reference)
-    (model,) = problem.kernel.holograms(best)
+    (model,) = problem.kernel.holograms(heaviest)
     noise = CorrelatedNoise(problem, spectrum)
     with_sphere, without = Likelihood(problem, problem.kernel, noise).of_images(
         np.array([model, problem.valid])
     )
     significance = math.sqrt(max(2 * (with_sphere - without), 0))
-    unexplained = structure(problem, fit.centre, model, noise.weights)
+    unexplained = structure(problem, heaviest.centres[0], model, noise.weights)
     plain = Fit(
         best=best.named(problem.priors.specs),
         widening=_widening(fit) if problem.noise == "correlated" else {},
@@ -48,33 +52,31 @@ def describe(fit: WholeFit, spectrum: Spectrum, trail: Trail, beyond: Beyond | N
     )
     if plain.no_sphere:
         return plain
-    cause, outside = smears.of_the_camera(problem, best, significance), None
-    if not cause:
-        cause, outside = _explanation(fit, beyond, noise.weights)
+    outside = _outside(beyond, fit, noise.weights, significance) if beyond else None
+    cause = None if outside and outside.decisive else _cause(beyond, fit, heaviest, significance)
     misfit = bool(cause) or unexplained > MOST_UNEXPLAINED
     return dataclasses.replace(plain, misfit=misfit, cause=cause, outside=outside)
 
 
-def _explanation(
-    fit: WholeFit, beyond: Beyond | None, weights: np.ndarray
-) -> tuple[Cause | None, Outside | None]:
-    """What is wrong with a fit, if not the camera: the priors, the microscope or the search."""
-    problem, outside = fit.problem, None
-    if beyond and (rival := beyond.rival()):
-        # Of two wrong spheres, one is always the better.
-        (model,) = problem.kernel.holograms(rival.scene)
-        if structure(problem, fit.centre, model, weights) < MOST_UNEXPLAINED and not smears.blurred(
-            rival.scene
-        ):
-            outside = rival.outside
-            if outside.decisive:
-                return None, outside
+def _outside(beyond: Beyond, fit: WholeFit, weights: np.ndarray, significance: float) -> Outside | None:
+    """Of two wrong spheres one is always the better, so the other is named only if it is no misfit itself."""
+    problem, rival = fit.problem, beyond.rival()
+    if not rival or smears.blurred(rival.scene) or smears.of_the_camera(problem, rival.scene, significance):
+        return None
+    (model,) = problem.kernel.holograms(rival.scene)
+    return rival.outside if structure(problem, fit.centre, model, weights) < MOST_UNEXPLAINED else None
+
+
+def _cause(beyond: Beyond | None, fit: WholeFit, best: Scenes, significance: float) -> Cause | None:
+    """What is wrong with a fit, if that can be told: the camera, the microscope, the light or the search."""
+    problem = fit.problem
+    if smear := smears.of_the_camera(problem, best, significance):
+        return smear
     if beyond and problem.model == "lens" and beyond.microscope_explains:
-        return "microscope", outside
-    best = problem.scenes(fit.reference)
+        return "microscope"
     if "apodization" in problem.priors.hidden and smears.blurred(best, fit.excess > MORE_THAN_NOISE):
-        return "blur", outside
-    return "lattice" if unsure(fit) else None, outside
+        return "blur"
+    return "lattice" if unsure(fit) else None
 
 
 def too_faint(significance: float, speckle: float) -> bool:

@@ -1,10 +1,13 @@
 import dataclasses
+import re
 
 import numpy as np
 import pytest
 from scipy import stats
 
 from bayeslens import Result
+from bayeslens.cli.priors import as_priors, read_prior
+from bayeslens.model.parameters import uniform
 from tests.records import MEANS, OPTICS, PRIORS, make_fit, make_hologram, make_record
 
 SHAPE = (8, 250)
@@ -42,6 +45,36 @@ def test_one_ensemble_alone_has_not_converged():
 
 def test_misfit_gives_the_share_unexplained():
     assert "42%" in only("misfit", fit=make_fit(misfit=True, unexplained=0.42))
+
+
+@pytest.mark.parametrize(
+    ("cause", "words"),
+    [
+        ("interlace", "interlaced"),
+        ("motion", "motion blur"),
+        ("blur", "LED"),
+        ("microscope", "--microscope unknown"),
+        ("lattice", "this large"),
+    ],
+)
+def test_misfit_names_its_cause(cause, words):
+    assert words in only("misfit", fit=make_fit(misfit=True, cause=cause))
+
+
+GOLD = {
+    "sphere": {"z": 5.0, "radius": 0.2, "index": 0.16, "absorption": 3.5},
+    "gain": 80.0,
+    "decisive": True,
+    "priors": {"index": [0.05, 3.0], "absorption": [0.0, 10.0]},
+}
+
+
+@pytest.mark.parametrize(("decisive", "words"), [(True, "far better"), (False, "about as well")])
+def test_outside_prior_gives_the_sphere_and_flags_that_the_command_line_takes(decisive, words):
+    message = only("outside-prior", fit=make_fit(outside=GOLD | {"decisive": decisive}))
+    assert words in message and "z = 5.0 µm, radius 0.2 µm, index 0.160, absorption 3.5" in message
+    flags = re.findall(r"--prior (\S+)", message)
+    assert as_priors(map(read_prior, flags)) == {"index": (0.05, 3), "absorption": (0, 10)}
 
 
 def test_no_sphere_silences_what_is_said_of_the_spheres_values(rng):
@@ -114,7 +147,22 @@ def test_draws_pressed_against_an_end_say_to_widen_the_prior(rng):
     message = only("prior-edge", values={"index": 1.33 + rng.exponential(0.001, SHAPE)})
     assert "lower end of its prior, 1.33" in message
     assert "index < 1.33" in message
-    assert "widen" in message
+    assert "widen its --prior: lower that end, as far as 0.05" in message
+
+
+def test_no_prior_is_to_be_widened_past_a_limit_and_one_that_a_limit_cuts_gets_a_note(rng):
+    changes = {"priors": PRIORS | {"z": uniform(0, 800)}, "values": {"z": 500 - rng.exponential(1, SHAPE)}}
+    message = only("prior-edge", **changes)
+    assert "model's own limit" in message and "widen" not in message
+    assert "The prior of z was cut to 0 to 500, which leaves out 38%" in str(
+        Result(make_record(SHAPE, **changes))
+    ).replace("\n", " ")
+    assert "was cut" not in str(Result(make_record(SHAPE)))
+
+
+def test_a_wrong_sphere_at_an_end_is_no_reason_to_widen_that_end(rng):
+    found = warnings(fit=make_fit(outside=GOLD), values={"index": 2.5 - rng.exponential(0.001, SHAPE)})
+    assert list(found) == ["outside-prior", "prior-edge"] and "widen" not in found["prior-edge"]
 
 
 @pytest.mark.parametrize(("distance", "warned"), [(1, True), (3, False)])

@@ -1,0 +1,28 @@
+import pytest
+
+import bayeslens as bl
+from bayeslens.model.scene import Scenes
+from bayeslens.run.posterior import pose
+from bayeslens.search.sketch import Sketch, reach_for
+from tests.spheres import OPTICS, whole
+
+TERMS = {"aberration": 120.0, "secondary_aberration": -80.0, "phase": 0.2, "apodization": 1.5, "offset": 0.1}
+
+
+@pytest.mark.parametrize(
+    ("z", "radius", "beta"), [(0.5, 0.8, 0.9), (-12, 0.4, 0.5), (90, 1.0, 1.2), (30, 8.0, 0.8)]
+)
+def test_the_sketch_follows_the_exact_model_at_any_height_and_size(z, radius, beta):
+    values = {
+        "x": 14.0,
+        "y": 14.1,
+        "z": z,
+        "radius": radius,
+        "index": 1.6,
+        "beta": beta,
+        "soft_edge": 0.04,
+    } | TERMS
+    problem = pose(whole(bl.simulate(OPTICS, (160, 160), **values)), None, "lens", "white", "unknown")
+    scene = Scenes.of(OPTICS, values)
+    sketch = Sketch(problem, scene.centres[0], reach_for(scene.defocus[0], scene.size[0]))
+    assert (sketch.squares.residuals(problem.points(scene)) ** 2).sum() < 0.002 * sketch.signal
