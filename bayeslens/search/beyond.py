@@ -20,7 +20,7 @@ from bayeslens.search.grid import IN_FOCUS, LARGE_SPHERES, SMALL_SPHERES, Grid
 from bayeslens.search.hopping import hop
 from bayeslens.search.minima import Minima, refit, spheres_among
 from bayeslens.search.scans import scan
-from bayeslens.search.settling import anchor
+from bayeslens.search.settling import SHARP_RIM, anchor
 from bayeslens.search.sketch import Sketch
 from bayeslens.search.whole import WholeFit
 
@@ -41,8 +41,6 @@ MICROSCOPE = 15.0
 WORTH_HOPPING = 100.0
 WORTH_TRYING, WORTH_SETTLING, TIE = 2.0, 5.0, -40.0
 TRYING_STEPS = 4
-SHARP_RIM = 0.02  # the soft edge below which the rim sends out a wave
-STRAINED = 3.0  # what a fit loses to its residual and to the priors, if there is something to gain
 LOW = (
     40.0  # µm; a good fit nearer to the focus than this does not stand for a sphere beyond the default prior
 )
@@ -102,14 +100,9 @@ class Beyond:
     @property
     def microscope_explains(self) -> bool:
         """Whether the run takes the microscope to be ideal, and an imperfect one fits decisively better."""
-        if self._problem.microscope != "ideal" or not self._strained:
+        if self._problem.microscope != "ideal" or not self._inside.fit.strained:
             return False
         return self._imperfect.height - self._inside.height > MICROSCOPE
-
-    @property
-    def _strained(self) -> bool:
-        """Whether there is much to gain. A sphere that ties in the sketch may then win by the finer signs."""
-        return self._inside.fit.excess + _pull(self._inside.fit) > STRAINED
 
     def _best_in(self, region: Ranges, twin: bool) -> Peak | None:
         problem = _within(self._problem, region)
@@ -136,7 +129,8 @@ class Beyond:
             return None
         minima = hop(sketch, minima, most=8 if minima.costs[0] < inside else 1)
         excluded = _excluded(self._problem, problem.scenes(minima.points)).any(axis=0)
-        least_gain = TIE if twin or self._strained else WORTH_TRYING
+        # Where there is much to gain, a sphere that ties in the sketch may win by signs that it cannot see.
+        least_gain = TIE if twin or self._inside.fit.strained else WORTH_TRYING
         points = minima.points[excluded & (minima.costs < inside - least_gain * scale)]
         if not len(points):
             return None
@@ -194,18 +188,13 @@ class Beyond:
         problem = fit.problem
         scene = problem.scenes(fit.reference)
         image = self._judge.discrepancy.expected(problem.kernel.covering(scene), scene.centres)
-        return Peak(fit, scene, float(self._judge.of_images(image)[0] - _pull(fit)))
+        return Peak(fit, scene, float(self._judge.of_images(image)[0] - fit.pull))
 
     @functools.cached_property
     def _judge(self) -> CorrelatedLikelihood:
         if isinstance(self._given, CorrelatedLikelihood):
             return self._given
         return CorrelatedLikelihood(self._problem, self._problem.kernel, self._spectrum)
-
-
-def _pull(fit: WholeFit) -> float:
-    box = fit.problem.coordinates
-    return float((((fit.reference - box.middle) * box.pull) ** 2).sum() / 2)
 
 
 def regions(problem: Problem) -> list[Ranges]:

@@ -1,6 +1,7 @@
 """From the grid's starts to the modes of the inner rings, with more effort for as long as the fit is poor."""
 
 import dataclasses
+import math
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from bayeslens.model.scene import Scenes
 from bayeslens.search import warm
 from bayeslens.search.fit import Trail
 from bayeslens.search.grid import IN_FOCUS, LARGE_SPHERES, SMALL_SPHERES, Grid, Mesh
-from bayeslens.search.hopping import hop
+from bayeslens.search.hopping import GAIN, hop
 from bayeslens.search.minima import Minima, merge, promising, refit, spheres_among, winnow
 from bayeslens.search.sketch import Sketch, reach_for
 
@@ -20,7 +21,7 @@ PLAIN = 24.0  # k × radius up to which a sphere is not large in that sense
 CARRIED = 24  # spheres that are taken from one sketch to another
 CONTENDING = 100.0  # χ² above the best
 NEIGHBOURS = 6
-RIVALS = 4  # spheres from which a harder search hops
+TIED, RIVALS = 8.0, 3  # χ² above the best, and how many runners-up, from which to hop as well
 ABERRATIONS = np.array([0.16, 0.84])  # quantiles that it tries near the focus
 
 
@@ -35,8 +36,8 @@ def search(problem: Problem, centre: np.ndarray) -> tuple[Sketch, Minima]:
         found = look(grid, LARGE_SPHERES, found) or found
     found = _hopped(grid, *found)
     if in_doubt(*found):
-        found = _harder(grid, *found)
-    return found
+        return _harder(grid, *found)
+    return _from_rivals(grid, *found, TIED)
 
 
 def follow(problem: Problem, centre: np.ndarray, earlier: Trail) -> tuple[Sketch, Minima] | None:
@@ -90,10 +91,17 @@ def _harder(grid: Grid, sketch: Sketch, minima: Minima) -> tuple[Sketch, Minima]
         meshes += [dataclasses.replace(IN_FOCUS, aberration=each) for each in aberrations]
     for mesh in meshes:
         found = look(grid, mesh, found) or found
-    sketch, minima = found
-    rivals = spheres_among(problem, minima.points, coarse=True)[1 : 1 + RIVALS]
-    hopped = (hop(sketch, refit(sketch, rival[None]), most=2) for rival in rivals)
-    return _hopped(grid, sketch, merge(problem, minima, *hopped))
+    return _from_rivals(grid, *found, math.inf)
+
+
+def _from_rivals(grid: Grid, sketch: Sketch, minima: Minima, within: float) -> tuple[Sketch, Minima]:
+    """Hop from the runners-up that are `within` some χ² of the best, and then from any new best."""
+    problem = grid.problem
+    rivals = spheres_among(problem, minima.points[minima.costs < minima.costs[0] + within], coarse=True)
+    hopped = (hop(sketch, refit(sketch, rival[None]), most=1) for rival in rivals[1 : 1 + RIVALS])
+    merged = merge(problem, minima, *hopped)
+    changed = within == math.inf or merged.costs[0] < minima.costs[0] - GAIN
+    return _hopped(grid, sketch, merged) if changed else (sketch, merged)
 
 
 def _carried(new: Sketch, old: Sketch, minima: Minima) -> Minima:

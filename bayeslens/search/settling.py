@@ -5,7 +5,7 @@ import numpy as np
 from bayeslens.likelihood.problem import Problem
 from bayeslens.likelihood.space import RingSpace
 from bayeslens.model.scene import Scenes
-from bayeslens.search.hopping import GAIN, step
+from bayeslens.search.hopping import step
 from bayeslens.search.laplace import MOST_MODES
 from bayeslens.search.minima import WORTH_KEEPING, Minima, merge, promising, refit, spheres_among
 from bayeslens.search.modes import PLAIN
@@ -13,6 +13,8 @@ from bayeslens.search.scans import scan
 from bayeslens.search.whole import WholeFit
 
 MORE_THAN_NOISE = 8.0  # the log of the odds that the model errs at all
+SHARP_RIM = 0.015  # the soft edge below which the rim sends out a wave
+BETTER = 5.0  # the χ² below the reference of a minimum about which all is settled again
 ROUNDS = 4
 SETTLED = 0.5  # the χ² by which the best minimum may still be below the reference
 RIVALS_SCANNED = 3
@@ -47,21 +49,28 @@ def settle(
 
 
 def persist(fit: WholeFit, minima: Minima) -> tuple[WholeFit, Minima]:
-    """Hop on the whole window, for as long as a large sphere leaves more than noise and that helps."""
+    """Hop on the whole window, for as long as that helps a fit that the sketch may have misled.
+
+    The sketch cannot see the wave from a sharp rim, nor rank the fine lattice of a large sphere.
+    """
     problem = fit.problem
     for attempt in range(ROUNDS):
-        if not unsure(fit):
+        sharp = problem.scenes(fit.reference).microscope.soft_edge[0] < SHARP_RIM
+        if fit.strained and (sharp or _large(fit)):
+            minima = step(fit, minima, attempt)
+        if minima.costs[0] > fit.squares.cost(fit.reference[None])[0] - BETTER:
             break
-        hopped = step(fit, minima, attempt)
-        if hopped.costs[0] > minima.costs[0] - GAIN:
-            return fit, hopped
-        fit, minima = settle(problem, fit.space, promising(problem, hopped.points))
+        fit, minima = settle(problem, fit.space, promising(problem, minima.points))
     return fit, minima
 
 
 def unsure(fit: WholeFit) -> bool:
     """Whether the sphere is so large that a neighbour on its lattice may explain what this fit leaves."""
-    return fit.excess > MORE_THAN_NOISE and fit.problem.scenes(fit.reference).size[0] > PLAIN
+    return fit.excess > MORE_THAN_NOISE and _large(fit)
+
+
+def _large(fit: WholeFit) -> bool:
+    return bool(fit.problem.scenes(fit.reference).size[0] > PLAIN)
 
 
 def _plateau(fit: WholeFit, point: np.ndarray) -> Minima:

@@ -10,6 +10,7 @@ from bayeslens.model.kernels import panels
 from bayeslens.model.scene import Scenes
 from bayeslens.search.descent import LeastSquares, levelled
 
+STRAINED = 3.0
 NUDGE = 1e-3  # in u, of the finite difference in x and y
 
 
@@ -52,6 +53,17 @@ class WholeFit:
         self._data, self._model, self._slopes = vectors[0] * scales, vectors[1] * scales, vectors[2:] * scales
         self._axes = np.pad(space.axes, ((0, 0), (0, len(vectors)))) * scales
         self.squares = LeastSquares(self._residuals, problem.coordinates, np.arange(len(reference)))
+
+    @property
+    def pull(self) -> float:
+        """What the priors that have a peak take off the log-posterior at the reference."""
+        box = self.problem.coordinates
+        return float((((self.reference - box.middle) * box.pull) ** 2).sum() / 2)
+
+    @property
+    def strained(self) -> bool:
+        """Whether the reference loses enough, to its residual and the priors, that another fit may gain."""
+        return self.excess + self.pull > STRAINED
 
     def covariance(self) -> np.ndarray:
         """Of the coordinates at the reference, by Laplace's approximation."""
