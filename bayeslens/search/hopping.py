@@ -62,10 +62,11 @@ def step(fit: Fitting, minima: Minima, attempt: int) -> Minima:
     points = fit.squares.holding("radius", "index").descend(np.vstack([minima.points[:1], fine]), 6, 1e-4)[0]
     minima = merge(problem, minima, refit(fit, points))
     # The aberrations can turn the wave from a sharp rim through whole cycles, as beta can.
-    usual = problem.scenes(problem.coordinates.middle).named([*ABERRATIONS, "soft_edge"])
-    afresh = problem.points(problem.scenes(minima.points[0]).replace(**usual))
-    (afresh,), _ = fit.squares.holding(*usual).descend(afresh, 6, 1e-4)
-    return merge(problem, minima, scan(fit, afresh))
+    usual, best = problem.scenes(problem.coordinates.middle), problem.scenes(minima.points[0])
+    afresh = problem.points(best.replace(**usual.named([*ABERRATIONS, "soft_edge"])))
+    afresh = fit.squares.holding(*ABERRATIONS, "beta", "soft_edge").descend(afresh, 4, 1e-4)[0]
+    same_rim = problem.points(problem.scenes(afresh).replace(**best.named(["soft_edge"])))
+    return merge(problem, minima, refit(fit, same_rim), scan(fit, afresh[0]))
 
 
 def lattice(problem: Problem, scene: Scenes, steps: int | None = None) -> np.ndarray:
