@@ -32,7 +32,7 @@ def survey(problem: Problem, earlier: Fit | None = None) -> Survey:
     first = _learn(problem, candidates[0])
     inflation = first.noise.typical if problem.noise == "correlated" else 1.0
     whole, minima = settle(
-        problem, RingSpace(problem, WhiteNoise(first.noise.weights), centre), candidates, inflation
+        problem, RingSpace(problem, WhiteNoise(first.noise.weights), centre), candidates, inflation, ties=0
     )
     learned = _learn(problem, whole.reference)
     setting = target.Setting(

@@ -17,7 +17,7 @@ SHARP_RIM = 0.015  # the soft edge below which the rim sends out a wave
 BETTER = 5.0  # the χ² below the reference of a minimum about which all is settled again
 ROUNDS = 4
 SETTLED = 0.5  # the χ² by which the best minimum may still be below the reference
-RIVALS_SCANNED = 3
+RIVALS_SCANNED, TIES = 3, 8
 WIDE, SOFT = (
     np.array([0.6, 0.75, 0.9]),
     np.array(0.92),
@@ -26,15 +26,16 @@ FEW = 6  # minima in beta that are followed until the best sphere is known
 
 
 def settle(
-    problem: Problem, space: RingSpace, starts: np.ndarray, inflation: float = 1.0
+    problem: Problem, space: RingSpace, starts: np.ndarray, inflation: float = 1.0, ties: int = TIES
 ) -> tuple[WholeFit, Minima]:
-    """The fit about its own best minimum, and all the minima that matter."""
+    """The fit about its own best minimum, and all the minima that matter.
+
+    The rim's wave can part spheres that fit alike, so up to so many `ties` are each scanned along beta.
+    """
     fit, minima = anchor(problem, space, starts, inflation)
-    rivals = spheres_among(problem, minima.points, coarse=True)[:RIVALS_SCANNED]
-    scanned = [
-        scan(fit, point, FEW)
-        for point in rivals[fit.squares.cost(rivals) < minima.costs[0] + 3 * WORTH_KEEPING]
-    ]
+    rivals = spheres_among(problem, minima.points, coarse=True)[: max(ties, RIVALS_SCANNED)]
+    within = np.where(np.arange(len(rivals)) < RIVALS_SCANNED, 3 * WORTH_KEEPING, WORTH_KEEPING / 2)
+    scanned = [scan(fit, point, FEW) for point in rivals[fit.squares.cost(rivals) < minima.costs[0] + within]]
     minima = merge(problem, minima, *scanned)
 
     fit, minima = anchor(
