@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import bayeslens as bl
 from bayeslens.cli import runs, terminal
-from bayeslens.cli.parser import Commands, number
+from bayeslens.cli.parser import Commands, given, number
 
 if TYPE_CHECKING:
     from bayeslens.report.movie import MovieReport
@@ -23,6 +23,7 @@ def register(commands: Commands) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON in place of the table")
     parser.add_argument("--html", metavar="PAGE", help="also write one self-contained page with the plots")
     parser.add_argument("--fps", type=number, metavar="F", help="for a movie, if `track` was not told it")
+    parser.add_argument("--exposure", type=number, metavar="S", help="likewise, in seconds")
     parser.set_defaults(run=run)
 
 
@@ -31,17 +32,19 @@ def run(args: argparse.Namespace) -> int:
         _check_page(Path(args.html))
     if Path(args.path).is_dir():
         return _report_folder(args)
-    if args.fps is not None:
-        raise bl.InputError(f"--fps is for the folder of a tracked movie, and {args.path} is not a folder.")
+    for name in given(args, "fps", "exposure"):
+        raise bl.InputError(
+            f"--{name} is for the folder of a tracked movie, and {args.path} is not a folder."
+        )
     return _report_file(args)
 
 
-def read_folder(path: str, fps: float | None = None) -> "MovieReport":
+def read_folder(path: str, fps: float | None = None, exposure: float | None = None) -> "MovieReport":
     from bayeslens.report.movie import MovieReport
     from bayeslens.report.trajectory import Trajectory
     from bayeslens.storage.folder import Folder
 
-    return MovieReport(Trajectory(Folder(path), fps=fps))
+    return MovieReport(Trajectory(Folder(path), fps=fps, exposure=exposure))
 
 
 def warn_of_frames(movie: "MovieReport") -> None:
@@ -50,7 +53,7 @@ def warn_of_frames(movie: "MovieReport") -> None:
 
 
 def _report_folder(args: argparse.Namespace) -> int:
-    movie = read_folder(args.path, args.fps)
+    movie = read_folder(args.path, args.fps, args.exposure)
     if args.html is not None:
         movie.write_html(args.html)
     print(json.dumps(movie.json(), indent=2, allow_nan=False) if args.json else movie.text())

@@ -19,9 +19,19 @@ def register(commands: Commands) -> None:
     add = parser.add_argument
     add("movie", metavar="MOVIE", nargs="+", help="a stack, a video, a folder, a pattern or files")
     add("--out", metavar="DIR", help="the folder to write")
-    add("--fps", type=number, metavar="F", help="frames a second, for times, drift and diffusion")
     add("--workers", type=whole, metavar="N", help="local processes; one a core by default")
     add("--scheduler", metavar="ADDRESS", help="a Dask scheduler, whose workers take their place")
+    add = parser.add_argument_group("times and linking", "These may be changed after the fits.").add_argument
+    add("--fps", type=number, metavar="F", help="the camera's frames a second; by default the movie's own")
+    add("--times", metavar="FILE", help="in its place, a text file with each frame's time in seconds")
+    add("--exposure", type=number, metavar="S", help="in seconds, to correct diffusion for motion blur")
+    add(
+        "--search-range",
+        type=number,
+        metavar="UM",
+        help="from a particle's predicted place; chosen by default",
+    )
+    add("--memory", type=whole, metavar="FRAMES", help="for which a particle may be missed; 5 by default")
     options.add_optics(parser)
     inputs = options.add_input(parser)
     inputs.add_argument("--frames", type=_frames, metavar="START:STOP[:STEP]", help="from 0, without STOP")
@@ -43,7 +53,7 @@ def run(args: argparse.Namespace) -> int:
             optics,
             frames=args.frames if args.frame is None else slice(args.frame, args.frame + 1),
             client=args.scheduler,
-            **given(args, "out", "fps", "workers"),
+            **given(args, "out", "fps", "times", "exposure", "search_range", "memory", "workers"),
             **inputs,
             **options.posterior_keywords(args),
             **options.sampler_keywords(args),
@@ -52,7 +62,7 @@ def run(args: argparse.Namespace) -> int:
         interrupt.add_note("The finished frames are saved. Run the same command again to go on.")
         raise
     movie = report.read_folder(args.out)
-    for note in movie.trajectory.manifest.notes:
+    for note in filter(None, [*movie.trajectory.manifest.notes, movie.trajectory.timing.note]):
         terminal.remark(f"note: {note}")
     print(f"{movie.text()}\n\nThe table is {Path(args.out, 'trajectory.csv')}.")
     report.warn_of_frames(movie)

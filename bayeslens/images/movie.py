@@ -5,6 +5,8 @@ import contextlib
 import hashlib
 import itertools
 import os
+import re
+import warnings
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, cast
@@ -14,7 +16,7 @@ import numpy as np
 from bayeslens.errors import InputError
 from bayeslens.images import channels
 from bayeslens.images.formats.files import find_files, open_stack
-from bayeslens.images.formats.stack import ArrayStack, Stack, decoding
+from bayeslens.images.formats.stack import ArrayStack, Stack, Stamps, decoding
 from bayeslens.images.formats.video import MissingExtra
 
 Source = str | os.PathLike[str] | np.ndarray | Iterable[Any]
@@ -91,6 +93,41 @@ class Movie:
     def label(self, index: int) -> str:
         """What a message calls the frame."""
         return self.name(index) or (f"Frame {index}" if len(self) > 1 else "The image")
+
+    def stamps(self) -> Stamps | None:
+        """The times that the files record, if every frame has one and they rise from first to last."""
+        parts: list[Stamps] = []
+        for stack in self._stacks:
+            part = None
+            # Damaged metadata are no reason to refuse the pixels.
+            with (
+                contextlib.suppress(InputError),
+                decoding("The times"),
+                warnings.catch_warnings(action="ignore"),
+            ):
+                part = stack.stamps()
+            if part is None or len(part.seconds) != stack.length:
+                return None
+            if parts and not part.seconds[0] > parts[-1].seconds[-1]:
+                return None
+            parts.append(part)
+        seconds = np.concatenate([part.seconds for part in parts])
+        usable = len(seconds) > 1 and np.isfinite(seconds).all() and (np.diff(seconds) > 0).all()
+        return Stamps(parts[0].source, seconds) if usable else None
+
+    def numbers(self) -> list[int] | None:
+        """The frames' numbers, if each is a file and their names differ only in numbers.
+
+        Of several that rise, as a count and a time do, the slowest is the count.
+        """
+        names = [re.split(r"(\d+)", path.stem.casefold()) for path in self.paths]
+        if not 1 < len(names) == len(self) or len({tuple(name[::2]) for name in names}) > 1:
+            return None
+        fields = (
+            [int(digits) for digits in field] for field in zip(*(name[1::2] for name in names), strict=True)
+        )
+        rising = (field for field in fields if all(a < b for a, b in itertools.pairwise(field)))
+        return min(rising, key=lambda field: field[-1] - field[0], default=None)
 
     def fingerprint(self) -> str:
         """A digest that changes with the input, but not when it is moved, copied or touched.

@@ -53,6 +53,8 @@ class MovieReport:
             "frames_done": trajectory.done,
             "rows": len(trajectory.rows),
             "fps": trajectory.fps,
+            "times": trajectory.timing.note or None,
+            "exposure": trajectory.exposure,
             "warnings": [dataclasses.asdict(flag) for flag in self.flags],
             "particles": [_particle_json(particle) for particle in self.particles],
         }
@@ -161,12 +163,20 @@ class MovieReport:
             notes.append(f"Doubtful frames ({doubts}) are left out of these figures.")
         if any(particle.doubtful for particle in self.particles):
             notes.append(f"* All its frames are doubtful ({doubts}), and so are its figures.")
-        if self.particles and not any(particle.motion for particle in self.particles):
-            need = f"a particle seen in {FEWEST_POSITIONS} frames" if self.trajectory.fps else "--fps"
-            notes.append(f"Drift and diffusion need {need}.")
+        notes += self._notes_on_time()
         if not self.finished:
             notes.append("If the run has stopped, the same `bayeslens track` command goes on with it.")
         return notes
+
+    def _notes_on_time(self) -> list[str]:
+        timing, exposure = self.trajectory.timing, self.trajectory.exposure
+        notes = [timing.note] if timing.note else []
+        if not any(particle.motion for particle in self.particles):
+            need = f"a particle seen in {FEWEST_POSITIONS} frames" if timing.known else "--fps or --times"
+            return [*notes, f"Drift and diffusion need {need}."] if self.particles else notes
+        if exposure is None:
+            return [*notes, "Motion blur lowers diffusion by up to a third: --exposure corrects for it."]
+        return [*notes, f"Diffusion is corrected for the blur of an exposure of {exposure:g} s."]
 
     def _settings(self) -> dict[str, dict[str, str]]:
         manifest, frames = self.trajectory.manifest, self.trajectory.frames
@@ -175,6 +185,7 @@ class MovieReport:
             "Optics (µm, rad)": _shown(manifest.optics),
             "Priors": priors or {"all": "the defaults"},
             "Options": {"frames": spans(frames, frames.step), **_shown(manifest.options)},
+            "Linking": _shown({"search_range (µm)": manifest.search_range, "memory": manifest.memory}),
         }
 
 

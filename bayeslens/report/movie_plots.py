@@ -32,7 +32,7 @@ def plots(trajectory: Trajectory, particles: Sequence[Particle]) -> dict[str, Fi
         return {}
     others = [name for name in trajectory.manifest.parameters if name not in AXES]
     return {
-        "positions": _positions(rows, "t" if trajectory.fps else "frame"),
+        "positions": _positions(rows, "t" if trajectory.timing.known else "frame"),
         "path": _path(rows),
         "properties": _properties(rows, others, particles),
     }

@@ -21,7 +21,7 @@ class Particle:
         doubtful: There are none, so the figures come from doubtful frames.
         pooled: The radius and the index, unless they were fixed.
         axes: Those of x, y and z that were not fixed, in the order that `motion` has them.
-        motion: None without a frame rate, or with too few frames.
+        motion: None without times, or with too few frames.
     """
 
     number: int
@@ -34,18 +34,20 @@ class Particle:
 
 
 def particles(trajectory: Trajectory) -> list[Particle]:
-    return [_particle(number, rows) for number, rows in trajectory.rows.groupby("particle")]
+    return [_particle(number, rows, trajectory) for number, rows in trajectory.rows.groupby("particle")]
 
 
-def _particle(number: int, rows: "pd.DataFrame") -> Particle:
+def _particle(number: int, rows: "pd.DataFrame", trajectory: Trajectory) -> Particle:
     doubtful = bool(rows["doubtful"].all())
     used = rows if doubtful else rows[~rows["doubtful"]]
     free = [name for name in (*AXES, "radius", "index") if (used[f"{name}_sd"] > 0).all()]
     axes = [name for name in free if name in AXES]
     motion = None
     if axes and len(used) >= FEWEST_POSITIONS and used["t"].notna().all():
-        figures = (used[[name + suffix for name in axes]].to_numpy() for suffix in ("", "_sd", "_sd_noise"))
-        motion = fit_motion(used["t"].to_numpy(), *figures)
+        positions, sds, noise_sds = (
+            used[[name + suffix for name in axes]].to_numpy() for suffix in ("", "_sd", "_sd_noise")
+        )
+        motion = fit_motion(used["t"].to_numpy(), positions, sds, noise_sds, trajectory.exposure or 0.0)
     return Particle(
         number=int(number),
         frames=rows["frame"].tolist(),

@@ -4,12 +4,15 @@ import math
 from collections import defaultdict
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from bayeslens.errors import InputError, finite_number
 from bayeslens.model.parameters import TERMS
 from bayeslens.report.result import Result
 from bayeslens.report.rows import row_of
 from bayeslens.storage.folder import MANIFEST, Entry, Folder, Row, file_name
 from bayeslens.tracking.linking import link
+from bayeslens.tracking.timing import Timing, timing
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -17,6 +20,7 @@ if TYPE_CHECKING:
 # With one of these, a row's values may be wrong by more than its error bars.
 DOUBTS = ("no-sphere", "misfit", "outside-prior", "not-converged", "near-focus")
 AXES = ("x", "y", "z")
+_ROUNDING = 1.05  # by which an exposure that fills its frame may seem to outlast it
 SUFFIXES = ("", "_sd", "_low", "_high", "_sd_noise")  # of each parameter's columns in `Trajectory.rows`
 
 
@@ -28,9 +32,11 @@ class Trajectory:
         skipped: frame, source, code and message of whatever gave no row.
         messages: By warning code, the file of the first row that has it, and its message there.
         frames: Those that the run is to fit, of which `done` have an entry.
+        timing: When each frame was taken.
+        exposure: Of a frame in seconds, if it was given.
     """
 
-    def __init__(self, folder: Folder, *, fps: float | None = None) -> None:
+    def __init__(self, folder: Folder, *, fps: float | None = None, exposure: float | None = None) -> None:
         manifest = folder.manifest()
         if manifest is None:
             raise InputError(
@@ -39,6 +45,8 @@ class Trajectory:
         self.folder, self.manifest = folder, manifest
         self.fps = checked_fps(fps) or manifest.fps
         self.frames, self.done = range(*manifest.frames), 0
+        self.timing = timing(manifest.clock, self.fps, self.frames.stop)
+        self.exposure = checked_exposure(manifest.exposure if exposure is None else exposure, self.timing)
         self.messages: dict[str, tuple[str, str]] = {}
 
         import pandas as pd
@@ -64,8 +72,15 @@ class Trajectory:
                     self.messages.setdefault(code, (file_name(entry.frame, number), message))
         kinds |= dict.fromkeys(numbers, float)
         rows = pd.DataFrame({name: pd.Series(columns[name], dtype=kind) for name, kind in kinds.items()})
-        rows["particle"] = link(rows, self.frames.step)
-        rows["t"] = rows["frame"] / (self.fps or math.nan)
+        times, lags = self.timing.times[rows["frame"]], np.diff(self.timing.times[self.frames])
+        rows["particle"] = link(
+            rows,
+            self.frames.step,
+            ticks=times / (np.quantile(lags, 0.5, method="lower") if len(lags) else 1),
+            search_range=manifest.search_range,
+            memory=manifest.memory,
+        )
+        rows["t"] = times if self.timing.known else math.nan
         self.rows = rows.sort_values(["frame", "particle"], ignore_index=True)
         self.skipped = pd.DataFrame(skipped, columns=["frame", "source", "code", "message"])
 
@@ -122,3 +137,17 @@ def checked_fps(fps: object) -> float | None:
     if not 1e-9 <= (rate := finite_number("fps", fps)) <= 1e9:
         raise InputError(f"fps is the number of frames a second, from 1e-9 to 1e9, and cannot be {rate:g}.")
     return rate
+
+
+def checked_exposure(exposure: object, timing: Timing | None = None) -> float | None:
+    """Return an exposure, or refuse it. One that outlasts its frame is most likely in milliseconds."""
+    if exposure is None:
+        return None
+    if (seconds := finite_number("exposure", exposure)) < 0:
+        raise InputError(f"exposure is a time in seconds, and cannot be {seconds:g}.")
+    if timing and timing.interval and seconds > _ROUNDING * timing.interval:
+        raise InputError(
+            f"An exposure of {seconds:g} s is longer than the {timing.interval:.4g} s between frames. "
+            f"Give it in seconds. {timing.note}"
+        )
+    return seconds

@@ -11,7 +11,7 @@ import numpy as np
 from tqdm.auto import tqdm
 
 from bayeslens.compiling import on_compile
-from bayeslens.errors import InputError, one_of, whole_number
+from bayeslens.errors import InputError, finite_number, one_of, whole_number
 from bayeslens.images.correction import Correction
 from bayeslens.images.hologram import checked_center, checked_size, restore
 from bayeslens.images.loading import movie_optics
@@ -21,8 +21,9 @@ from bayeslens.likelihood.specs import Stored
 from bayeslens.model import mie
 from bayeslens.model.optics import Optics
 from bayeslens.model.parameters import MICROSCOPES, MODELS
-from bayeslens.report.trajectory import Trajectory, checked_fps
+from bayeslens.report.trajectory import Trajectory, checked_exposure, checked_fps
 from bayeslens.run import cluster
+from bayeslens.run.clocks import Times, given_clock, own_clock
 from bayeslens.run.frames import Fitter, Outcome, Task
 from bayeslens.run.options import check_options
 from bayeslens.run.posterior import NOISES
@@ -31,11 +32,13 @@ from bayeslens.run.workers import Chain, local_pool, run_chains
 from bayeslens.storage.claims import claim_folder
 from bayeslens.storage.folder import SKIPPED, TRAJECTORY, Entry, Folder, Manifest
 from bayeslens.storage.record import FORMAT_VERSION
+from bayeslens.tracking.timing import timing
 
 if TYPE_CHECKING:
     import pandas as pd
 
 MAX_WORKERS = 1024
+MAX_MEMORY = 10**9
 FRAMES_TRIED = 50
 LONGEST_BLOCK = 8
 FEWEST_BLOCKS = 16  # so that a short movie has work for every core
@@ -47,6 +50,10 @@ def track(
     *,
     out: str | os.PathLike[str] | None = None,
     fps: float | None = None,
+    times: Times | None = None,
+    exposure: float | None = None,
+    search_range: float | None = None,
+    memory: int | None = None,
     frames: range | slice | None = None,
     background: Source | float | None = None,
     dark: Source | float | None = None,
@@ -73,7 +80,13 @@ def track(
     Args:
         movie: A stack or a video; a folder, a pattern or a list of files; or an array of frames.
         out: The folder to write. If it holds a run of the same movie and options, that run goes on.
-        fps: Frames a second, which gives the column `t`. It may be given or changed at a later call.
+        fps: The camera's frames a second, which gives the column `t`. Frames that the movie's timestamps or
+            its files' numbers show to be missing are allowed for. By default the timestamps give `t`.
+        times: In place of either, the seconds of every frame of the movie, or a text file of them.
+        exposure: Of a frame in seconds, with which the report corrects diffusion for motion blur.
+        search_range: How far a sphere may be from where its particle is expected, in µm in x and y.
+        memory: In how many frames in a row a particle may be missed; 5 by default.
+            These five are stored, and may be given or changed at a later call with no frame fitted again.
         frames: Which to fit, counted from 0, such as `range(100, 200)`. By default all.
         background: As for `load_hologram`. "median" is the movie's own, which suits spheres that move.
         center: Fit only the sphere nearest to this (column, row) in each frame. By default, every sphere.
@@ -87,8 +100,10 @@ def track(
         converged, warnings (codes, with spaces between), file (its posterior, within `out`), source,
         and NAME_sd_noise for each parameter: its sd if the microscope were known.
         `table.attrs["skipped"]` has a line for each frame, or thing in one, that gave no row.
+        `table.attrs["times"]` says where `t` comes from.
     """
     fps, size = checked_fps(fps), checked_size(size)
+    later = _checked_analysis(exposure, search_range, memory)
     model, noise = one_of("model", model, MODELS), one_of("noise", noise, NOISES)
     workers = None if workers is None else whole_number("workers", workers, 1, MAX_WORKERS)
     if workers and client is not None:
@@ -97,6 +112,7 @@ def track(
         raise InputError(f"out must be the path of a folder, not {out!r:.60}.")
     movie = Movie(movie, channel=channel)
     optics, frames = movie_optics(movie, optics), _checked_frames(frames, len(movie))
+    clock = own_clock(movie) if times is None else given_clock(times, len(movie))
     center = None if center is None else checked_center(center, movie.shape)
     began_with = _format_begun(out)
     if microscope is None:
@@ -123,11 +139,15 @@ def track(
             folder.check_vacant()
         elif seed is None:
             options = dataclasses.replace(options, seed=stored.options["seed"])
+        if stored:
+            later = {name: getattr(stored, name) if value is None else value for name, value in later.items()}
+            if times is None and not fps:
+                fps, clock = stored.fps, stored.clock if stored.clock and stored.clock.given else clock
         manifest = Manifest(
             title=_title(movie),
             frames=[frames.start, frames.stop, frames.step],
             parameters=[name for name in checked.specs if name in (*checked.shown, *given)],
-            fps=fps or (stored.fps if stored else None),
+            fps=fps if times is None else None,
             optics=dataclasses.asdict(optics),
             priors=given,
             options={"center": center, "size": size, "channel": movie.channel, "model": model, "noise": noise}
@@ -136,9 +156,12 @@ def track(
             digests={"movie": movie.fingerprint()},
             notes=[*movie.notes, *checked.notes],
             began_with=began_with,
+            clock=clock,
+            **later,
         )
         if stored:  # first without the backgrounds, which can take a while to read
             check_same(folder, stored, manifest)
+        checked_exposure(manifest.exposure, timing(clock, manifest.fps, len(movie)))
         correction = Correction(movie, optics, background=background, dark=dark)
         manifest.digests.update(correction.fingerprints())
         if stored:
@@ -225,7 +248,19 @@ def _tabulate(folder: Folder, *, kept: bool) -> "pd.DataFrame":
     table.attrs["skipped"] = "\n".join(
         f"frame {s.frame}: {s.code}: {s.message}" for s in skipped.itertuples()
     )
+    table.attrs["times"] = trajectory.timing.note
     return table
+
+
+def _checked_analysis(exposure: object, search_range: object, memory: object) -> dict[str, Any]:
+    """The options that bear on no fit, as the manifest has them."""
+    if search_range is not None and (search_range := finite_number("search_range", search_range)) <= 0:
+        raise InputError(f"search_range is a distance in µm above 0, and cannot be {search_range:g}.")
+    return {
+        "exposure": checked_exposure(exposure),
+        "search_range": search_range,
+        "memory": None if memory is None else whole_number("memory", memory, 0, MAX_MEMORY),
+    }
 
 
 def _checked_frames(frames: object, length: int) -> range:

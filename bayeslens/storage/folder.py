@@ -23,6 +23,23 @@ LOG = "log"
 
 
 @dataclass(frozen=True, kw_only=True)
+class Clock:
+    """What is on record of when the frames were taken.
+
+    Attributes:
+        source: What a note calls it.
+        readings: Rising, one for each frame of the movie, fitted or not.
+        in_seconds: If not, they only count.
+        given: By the user, and not read from the movie.
+    """
+
+    source: str
+    readings: list[float]
+    in_seconds: bool
+    given: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
 class Manifest:
     """What a folder is a run of.
 
@@ -37,6 +54,7 @@ class Manifest:
         digests: Of the movie, the background and the dark level.
         notes: Sentences about the choices made in reading the movie.
         began_with: The format that the run began with, whose likelihood it keeps.
+        clock, exposure, search_range, memory: If known or given. No fit depends on these either.
     """
 
     title: str
@@ -49,6 +67,10 @@ class Manifest:
     digests: dict[str, str]
     notes: list[str]
     began_with: int = FORMAT_VERSION
+    clock: Clock | None = None
+    exposure: float | None = None
+    search_range: float | None = None
+    memory: int | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -103,6 +125,8 @@ class Folder:
             version, fields = _read(path)
             if version == 1:
                 fields |= {"options": fields["options"] | {"microscope": "ideal"}, "began_with": 1}
+            if fields.get("clock"):
+                fields["clock"] = Clock(**fields["clock"])
             return Manifest(**fields)
         except InputError:
             raise

@@ -1,6 +1,7 @@
-"""Joining the spheres of successive frames into particles."""
+"""Joining the spheres of successive frames into particles, each sought where its velocity takes it."""
 
 import itertools
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,55 +10,159 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MEMORY = 5  # frames for which a particle may be missed and keep its number
-REACH = (5.0, 30.0)  # µm in x and y from one frame to the next
-STEPS = 4.0  # within those limits, the reach is this many of the movie's usual steps
+REACH = (5.0, 30.0)  # µm in x and y from where a particle is expected in the next frame
+STEPS = 4.0  # within those limits, the reach is this many of the movie's usual random steps
 RADIUS_CHANGE = 0.25  # beyond the error bars, a radius that changes by this share is another sphere's
+HISTORY = 4  # steps over which a particle's velocity is taken
+FASTEST = 2.0  # times the flow: a channel's middle runs at up to twice its mean speed
+_ALIKE = 1.0  # µm a frame, within which two velocities count as one
+_PAIRS_OF_FRAMES = 200  # from which the flow and the random step are judged
+_MOST_VOTES = 5000
+_TIE_BREAK = 0.1  # the cost, at most, of a new particle's moving neither with the flow nor not at all
+_NO_LINK = 4 + _TIE_BREAK  # as much as the worst possible link
 
 
-def link(rows: "pd.DataFrame", step: int = 1) -> np.ndarray:
+def link(
+    rows: "pd.DataFrame",
+    step: int = 1,
+    *,
+    ticks: np.ndarray | None = None,
+    search_range: float | None = None,
+    memory: int | None = None,
+) -> np.ndarray:
     """A particle number for each row, from 0 in order of appearance.
 
-    In each frame, spheres are matched to the particles seen lately so as to move and change them least.
+    In each frame, spheres are matched to the particles seen lately so as to depart least from their
+    predicted places and their radii.
 
     Args:
         rows: In order of frame, with the columns frame, x, y, z, radius, radius_sd and doubtful.
         step: Between the frames that were fitted.
+        ticks: Each row's time, in units of the usual time between those frames. By default they are even.
+        search_range: How far in x and y a sphere may be from its predicted place. By default it is chosen.
+        memory: In how many of those frames in a row a particle may be missed.
     """
     from scipy.optimize import linear_sum_assignment
 
-    time, place = rows["frame"].to_numpy() / step, rows[["x", "y"]].to_numpy(float)
+    memory = MEMORY if memory is None else memory
+    count, place = rows["frame"].to_numpy() / step, rows[["x", "y"]].to_numpy(float)
     z, radius, radius_sd = rows[["z", "radius", "radius_sd"]].to_numpy(float).T
     radius_sd = np.where(rows["doubtful"], np.inf, radius_sd)
-    frames = np.split(np.arange(len(rows)), np.flatnonzero(np.diff(time)) + 1) if len(rows) else []
-    reach = np.clip(STEPS * _usual_step(frames, place), *REACH)
+    frames = np.split(np.arange(len(rows)), np.flatnonzero(np.diff(count)) + 1) if len(rows) else []
+    predictor = _Predictor.of(frames, place, count if ticks is None else ticks, search_range)
 
     particles, numbers = np.full(len(rows), -1), itertools.count()
+    previous = np.arange(len(rows))  # each row's forerunner in its particle, or itself
     latest = np.zeros(0, int)  # the last row of each particle that is remembered
     for now in frames:
-        latest = latest[time[now[0]] - time[latest] < MEMORY + 1.5]
-        old = latest[:, None]
-        gap = time[now] - time[old]
+        latest = latest[count[now[0]] - count[latest] < memory + 1.5]
+        earliest, old = latest, latest[:, None]
+        for _ in range(HISTORY):
+            earliest = previous[earliest]
+        gap = count[now[0]] - count[old]
+        miss, oddness, reach = predictor.misses(earliest, latest, now, gap)
         # Each term is 1 where it alone rules a link out. z never does, since a user may sweep the focus.
-        across = ((place[now] - place[old]) ** 2).sum(axis=-1) / (reach**2 * gap)
-        along = np.minimum((z[now] - z[old]) ** 2 / (reach**2 * gap), 1)
+        across = (miss / reach) ** 2
+        along = np.minimum(((z[now] - z[old]) / reach) ** 2, 1)
         allowed = RADIUS_CHANGE * np.minimum(radius[now], radius[old]) + 4 * (radius_sd[now] + radius_sd[old])
         change = ((radius[now] - radius[old]) / allowed) ** 2
         possible = (across <= 1) & (change <= 1)
-        # An impossible link costs as much as the worst possible one, and stands for no link.
-        cost = np.where(possible, across + along + change + (gap - 1) / MEMORY, 4)
-        before, after = linear_sum_assignment(cost)
-        linked = possible[before, after]
-        particles[now[after[linked]]] = particles[latest[before[linked]]]
+        cost = across + along + change + (gap - 1) / max(memory, 1) + _TIE_BREAK * oddness
+        before, after = linear_sum_assignment(np.where(possible, cost, _NO_LINK))
+        before, after = (each[possible[before, after]] for each in (before, after))
+        particles[now[after]], previous[now[after]] = particles[latest[before]], latest[before]
         for row in now[particles[now] < 0]:
             particles[row] = next(numbers)
-        latest = np.concatenate([np.delete(latest, before[linked]), now])
+        latest = np.concatenate([np.delete(latest, before), now])
     return particles
 
 
-def _usual_step(frames: list[np.ndarray], place: np.ndarray) -> float:
-    """The median distance from a sphere to the nearest in the frame before."""
-    steps = [
-        np.linalg.norm(place[now] - place[before, None], axis=-1).min(axis=0)
-        for before, now in itertools.pairwise(frames)
-    ]
-    return float(np.quantile(np.concatenate(steps), 0.5, method="lower")) if steps else 0.0
+@dataclass(frozen=True, eq=False)
+class _Predictor:
+    """Where particles are expected. `flow` is the movie's commonest velocity, `wander` its random step."""
+
+    place: np.ndarray
+    time: np.ndarray
+    flow: np.ndarray
+    wander: float
+    search_range: float | None
+
+    @classmethod
+    def of(
+        cls, frames: list[np.ndarray], place: np.ndarray, time: np.ndarray, search_range: float | None
+    ) -> "_Predictor":
+        pairs = list(itertools.pairwise(frames))[:: len(frames) // _PAIRS_OF_FRAMES + 1]
+        lags = [time[now[0]] - time[before[0]] for before, now in pairs]
+        velocities = [
+            (place[now] - place[before, None]) / lag for (before, now), lag in zip(pairs, lags, strict=True)
+        ]
+        flow = _commonest(velocities, search_range or REACH[1])
+        creep = _creep(velocities)
+        misses = [
+            np.minimum(_off_course(each, flow), _length(each - creep)).min(axis=0) * np.sqrt(lag)
+            for each, lag in zip(velocities, lags, strict=True)
+        ]
+        wander = np.quantile(np.concatenate(misses), 0.5, method="lower") if misses else 0.0
+        return cls(place, time, flow, min(float(wander), REACH[1] / STEPS), search_range)
+
+    def misses(
+        self, earliest: np.ndarray, latest: np.ndarray, now: np.ndarray, gap: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For each particle and each sphere of a frame: how far the sphere is from where the particle is
+        expected, how odd a velocity that gives a new particle (0 to 1), and how far it may be.
+
+        A particle that was seen once has no velocity. It may be stuck, or move with the flow at any speed.
+        """
+        lag = (self.time[now[0]] - self.time[latest])[:, None]
+        span = (self.time[latest] - self.time[earliest])[:, None]
+        new, span = span == 0, np.where(span > 0, span, np.inf)
+        velocity = (self.place[latest] - self.place[earliest]) / span
+        # A velocity that random steps could give predicts nothing, so it is shrunk as James and Stein do.
+        chance = (2 * self.wander) ** 2 / span
+        velocity *= 1 - chance / np.maximum((velocity**2).sum(axis=1, keepdims=True), chance + 1e-12)
+
+        moves, drift = self.place[now] - self.place[latest, None], (self.flow * lag)[:, None]
+        miss = np.where(new, _off_course(moves, drift), _length(moves - (velocity * lag)[:, None]))
+        if self.search_range:
+            reach = np.full_like(lag, self.search_range)
+        else:  # a random walk spreads with time, and so does the error of its velocity
+            reach = np.maximum(STEPS * self.wander * np.sqrt(lag + lag**2 / span), REACH[0] * np.sqrt(gap))
+            reach = np.minimum(reach, REACH[1] * np.sqrt(gap))
+        oddness = np.minimum(np.minimum(_length(moves), _length(moves - drift)) / reach, 1)
+        return miss, new * oddness, reach
+
+
+def _commonest(velocities: list[np.ndarray], limit: float) -> np.ndarray:
+    """Of the velocities (before, now, 2) of every pairing in successive frames, that which most share.
+
+    Spheres that stay where they are have no vote, so that those stuck to the glass do not hide a flow.
+    """
+    from scipy.spatial import KDTree
+
+    votes = np.zeros((0, 2))
+    for each in velocities:
+        still = _length(each) < _ALIKE
+        moving = ~still.any(axis=1, keepdims=True) & ~still.any(axis=0) & (_length(each) <= limit)
+        votes = np.concatenate([votes, each[moving]])
+    if not len(votes):
+        return np.zeros(2)
+    votes = votes[:: len(votes) // _MOST_VOTES + 1]
+    votes = votes[np.argsort(_length(votes), kind="stable")]  # so that the slowest wins a tie
+    winner = votes[KDTree(votes).query_ball_point(votes, _ALIKE, return_length=True).argmax()]
+    return np.median(votes[_length(votes - winner) <= _ALIKE], axis=0)
+
+
+def _creep(velocities: list[np.ndarray]) -> np.ndarray:
+    """The median velocity of the spheres that nearly stay where they are: a drift too slow for the vote."""
+    slow = np.concatenate([np.zeros((0, 2)), *(each[_length(each) < _ALIKE] for each in velocities)])
+    return np.median(slow, axis=0) if len(slow) else np.zeros(2)
+
+
+def _off_course(moves: np.ndarray, drift: np.ndarray) -> np.ndarray:
+    """The distance from each move to the nearest multiple of `drift`, from none of it to the fastest."""
+    share = (moves * drift).sum(axis=-1) / np.maximum((drift**2).sum(axis=-1), 1e-12)
+    return _length(moves - np.clip(share, 0, FASTEST)[..., None] * drift)
+
+
+def _length(vectors: np.ndarray) -> np.ndarray:
+    return np.linalg.norm(vectors, axis=-1)

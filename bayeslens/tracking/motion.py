@@ -3,6 +3,9 @@
 Along an axis, the step in a time Δt is v Δt, plus a Brownian step of variance 2 D Δt, plus the error of its
 last position, less that of its first. Successive steps share an error, so their covariance is tridiagonal.
 
+A frame shows the mean position during its exposure τ. That takes 2 D τ / 3 from a step's variance, and gives
+successive steps a covariance of D τ / 3 (Berglund, Phys. Rev. E 82, 011917, 2010).
+
 An unknown microscope adds an error of two parts. One is a jitter, since each frame estimates the microscope
 anew: so a position's own error lies between its sd from noise and its whole sd, and the steps say where. The
 other is shared by all frames. As an offset it would cancel in every step, so it is taken as an error of
@@ -29,10 +32,12 @@ class Motion:
     isotropic: Interval
 
 
-def fit_motion(times: np.ndarray, positions: np.ndarray, sds: np.ndarray, noise_sds: np.ndarray) -> Motion:
-    """From rising `times` (n,) in seconds, and `positions`, their `sds` and `noise_sds` (n, axes) in µm."""
+def fit_motion(
+    times: np.ndarray, positions: np.ndarray, sds: np.ndarray, noise_sds: np.ndarray, exposure: float = 0.0
+) -> Motion:
+    """From rising `times` (n,) and the `exposure` in s, and `positions` and their sds (n, axes) in µm."""
     lags = np.diff(times)
-    axes = [_Axis(lags, *each) for each in zip(positions.T, sds.T, noise_sds.T, strict=True)]
+    axes = [_Axis(lags, exposure, *each) for each in zip(positions.T, sds.T, noise_sds.T, strict=True)]
     velocities, diffusions = [], []
     for axis in axes:
         velocity, diffusion = infer(axis.regression, axis.floor)
@@ -56,9 +61,11 @@ class _Axis:
     """The steps along one axis. `scale_error` is the relative error that all its lengths may share."""
 
     def __init__(
-        self, lags: np.ndarray, positions: np.ndarray, sds: np.ndarray, noise_sds: np.ndarray
+        self, lags: np.ndarray, exposure: float, positions: np.ndarray, sds: np.ndarray, noise_sds: np.ndarray
     ) -> None:
         self.lags, self.steps = lags, np.diff(positions)
+        # Timestamps that jitter can put two frames closer than an exposure, which they cannot have been.
+        self._blur, self._spans = exposure / 3, np.maximum(lags, exposure) - exposure / 3
         self.floor = float(np.median(noise_sds**2) / np.median(lags))
         self.scale_error = math.sqrt(
             microscope_variances(sds, noise_sds).sum() / (positions**2 + sds**2).sum()
@@ -82,8 +89,8 @@ class _Axis:
         """Generalised least squares for the velocity, given the variance of each position's own error."""
         from scipy.linalg.lapack import dptsv
 
-        diagonal = 2 * diffusion * self.lags + variances[:-1] + variances[1:]
-        pivots, _, solved, _ = dptsv(diagonal, -variances[1:-1], self._sides)
+        diagonal = 2 * diffusion * self._spans + variances[:-1] + variances[1:]
+        pivots, _, solved, _ = dptsv(diagonal, diffusion * self._blur - variances[1:-1], self._sides)
         precision, moment = self.lags @ solved
         velocity = moment / precision
         chi2 = (self.steps - velocity * self.lags) @ (solved[:, 1] - velocity * solved[:, 0])

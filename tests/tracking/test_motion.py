@@ -67,3 +67,17 @@ def test_an_uncertain_pixel_size_limits_drift_and_diffusion_however_long_the_tra
     velocity, diffusion = motion.velocity[0], motion.diffusion[0]
     assert velocity.sd / velocity.value == pytest.approx(0.05, rel=0.02)
     assert diffusion.sd / diffusion.value == pytest.approx(np.hypot(0.1, np.sqrt(2 / count)), rel=0.1)
+
+
+@pytest.mark.parametrize("exposure", [0.05, 0.1])
+def test_the_exposure_undoes_the_blur_that_lowers_diffusion(exposure):
+    """Each frame is the mean of a finely drawn path while the shutter is open. A fifth are missed."""
+    random, count, fine = np.random.default_rng(0), 3000, 40
+    path = random.normal(0, np.sqrt(2 * 0.2 * 0.1 / fine), (count * fine, 3)).cumsum(axis=0)
+    seen = random.random(count) < 0.8
+    means = path.reshape(count, fine, 3)[seen, : round(fine * exposure / 0.1)].mean(axis=1)
+    sds = np.full(means.shape, 0.01)
+    track = 0.1 * np.flatnonzero(seen), random.normal(means, sds), sds, sds
+    corrected, blurred = fit_motion(*track, exposure).isotropic, fit_motion(*track).isotropic
+    assert corrected.value == pytest.approx(0.2, abs=3 * corrected.sd)
+    assert blurred.value < 0.2 - 5 * blurred.sd

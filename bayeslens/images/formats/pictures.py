@@ -11,7 +11,8 @@ import tifffile
 from PIL import Image
 
 from bayeslens.errors import InputError
-from bayeslens.images.formats.stack import Stack, check_shape, without_alpha
+from bayeslens.images.formats.stack import Stack, Stamps, check_shape, without_alpha
+from bayeslens.images.formats.stamps import tiff_stamps
 
 # tifffile logs the damage that it then raises, and a log with no handler goes to the terminal.
 logging.getLogger("tifffile").addHandler(logging.NullHandler())
@@ -33,13 +34,24 @@ class Tiff(Stack):
         self.length = max(1, planes // self._channels)
 
     def read(self, index: int) -> np.ndarray:
-        block, place = divmod(index, self._stride)
         with tifffile.TiffFile(self._path) as file:
-            planes = [
-                self._plane(file, (block * self._channels + channel) * self._stride + place)
-                for channel in range(self._channels)
-            ]
+            planes = [self._plane(file, self._page(index, channel)) for channel in range(self._channels)]
         return np.dstack(planes)
+
+    def stamps(self) -> Stamps | None:
+        """Frames that were cut off give no rows, so any later times serve for them."""
+        pages = (self._page(index, 0) for index in range(self.length))
+        offsets = [self._offsets[page] for page in pages if page < len(self._offsets)]
+        with tifffile.TiffFile(self._path) as file:
+            stamps = tiff_stamps(file, offsets, self.length)
+        if stamps and 1 < len(stamps.seconds) < self.length:
+            more = np.median(np.diff(stamps.seconds)) * np.arange(1, self.length - len(stamps.seconds) + 1)
+            return Stamps(stamps.source, np.append(stamps.seconds, stamps.seconds[-1] + more))
+        return stamps
+
+    def _page(self, index: int, channel: int) -> int:
+        block, place = divmod(index, self._stride)
+        return (block * self._channels + channel) * self._stride + place
 
     def _plane(self, file: tifffile.TiffFile, number: int) -> np.ndarray:
         if number >= len(self._offsets) and not self._contiguous:

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,6 +11,14 @@ from bayeslens.errors import InputError
 
 MAX_PIXELS = 8192 * 8192
 MIN_SIDE = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Stamps:
+    """The time of each frame, as a file records it. `source` names the record to the user."""
+
+    source: str
+    seconds: np.ndarray
 
 
 class Stack(ABC):
@@ -24,6 +33,10 @@ class Stack(ABC):
     def stream(self, indices: Iterable[int]) -> Iterator[np.ndarray]:
         """The frames at rising `indices`."""
         return map(self.read, indices)
+
+    def stamps(self) -> Stamps | None:
+        """None if the file records no times."""
+        return None
 
 
 class ArrayStack(Stack):

@@ -27,7 +27,7 @@ class Table(Stack):
 
     def read(self, index: int) -> np.ndarray:
         rows = _body(_split(unicodedata.normalize("NFKC", read_text(self._path))), self._path)
-        cells = _with_decimal_points([cell for _, row in rows for cell in row])
+        cells = with_decimal_points([cell for _, row in rows for cell in row])
         width, values = len(rows[0][1]), []
         for place, cell in enumerate(cells):
             try:
@@ -93,7 +93,7 @@ def _body(rows: list[Row], path: Path) -> list[Row]:
     return [(line, row[first:width]) for line, row in rows]
 
 
-def _with_decimal_points(cells: list[str]) -> list[str]:
+def with_decimal_points(cells: list[str]) -> list[str]:
     """Rewrite decimal commas, and drop the marks that group thousands."""
     text = "\n".join(cells)
     if both := re.search(r"\d([.,])\d{3}(?!\1)[.,]\d", text):

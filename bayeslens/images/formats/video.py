@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bayeslens.errors import InputError
-from bayeslens.images.formats.stack import Stack, check_shape
+from bayeslens.images.formats.stack import Stack, Stamps, check_shape
 
 
 class MissingExtra(InputError):
@@ -31,6 +31,7 @@ class Video(Stack):
             ]
             # AVI gives no times to frames stored out of order, so those are counted from the start.
             reordered = container.format.name == "avi" and stream.codec_context.has_b_frames
+            self._tick, self._rate = float(stream.time_base or 0), float(stream.guessed_rate or 0)
         if not times:
             raise InputError(f"{path} is truncated or damaged: it holds no frames.")
         self.length = len(times)
@@ -61,6 +62,17 @@ class Video(Stack):
                     raise InputError(f"{self._path} is truncated: it ends before frame {index}.")
                 yield _pixels(decoded)
 
+    def stamps(self) -> Stamps | None:
+        if self._times is None:
+            return None
+        seconds = (np.array(self._times) - self._times[0]) * self._tick
+        # Matroska rounds times to a millisecond, which in a fast flow would pass for diffusion.
+        if 0 < self._rate * self._tick < 1:
+            even = np.round(seconds * self._rate) / self._rate
+            if np.ptp(even - seconds) <= 1.001 * self._tick and np.diff(even).all():
+                seconds = even
+        return Stamps("the video's timestamps", seconds)
+
     def _open(self) -> Any:
         # An absolute path, because FFmpeg takes what precedes a colon for a protocol.
         return _require("av", "video", self._path).open(str(self._path.absolute()))
@@ -80,6 +92,11 @@ class Nd2(Stack):
             frame = np.array(file.read_frame(index))  # a copy: the frame is a view of the open file
             planes = frame if file.sizes.get("C", 1) > 1 else [frame]
         return np.dstack(list(planes))
+
+    def stamps(self) -> Stamps | None:
+        with self._open() as file:  # events with no index are not frames
+            times = {event["Index"]: event["Time [s]"] for event in file.events() if "Index" in event}
+        return Stamps("the ND2 timestamps", np.array([times[index] for index in range(self.length)], float))
 
     def _open(self) -> Any:
         return _require("nd2", "nd2", self._path).ND2File(self._path)

@@ -1,0 +1,72 @@
+import json
+from pathlib import Path
+
+import pandas as pd
+import pytest
+import tifffile
+
+import bayeslens as bl
+from tests.movies import OPTICS, QUICK, frame_of
+
+TRACK = (
+    "track movie --wavelength 0.66 --medium-index 1.33 --pixel-size 0.1755 --out run --workers 1 --draws 10 "
+    "--noise white --microscope ideal --temperatures 1 --prior z=uniform:-8,8 --prior radius=0.6 "
+    "--prior index=1.59 --prior alpha=0.8 --prior beta=0.8"
+)
+COUNTS = [0, 1, 5, 6]
+
+
+@pytest.fixture
+def movie(tmp_path):
+    """A sphere that moves 0.3 µm a frame, less the frames that were dropped."""
+    (tmp_path / "movie").mkdir()
+    for count in COUNTS:
+        tifffile.imwrite(
+            tmp_path / f"movie/img{count + 8}.tif", frame_of((3 + 0.3 * count, 4, 4), seed=count)
+        )
+    return tmp_path / "movie"
+
+
+def column(name):
+    return pd.read_csv("run/trajectory.csv")[name].tolist()
+
+
+def test_times_and_linking_may_be_changed_with_no_new_fit_and_are_stored(cli, movie):
+    assert "note: Times are from --fps 10. By the files' numbers, 3 frames" in cli(f"{TRACK} --fps 10").err
+    assert (column("frame"), column("t")) == ([0, 1, 2, 3], [0, 0.1, 0.5, 0.6])
+    (particle,) = json.loads(cli("report run --json").out)["particles"]
+    assert particle["velocity"]["x"]["value"] == pytest.approx(3, abs=0.05)
+    fitted = {path: path.stat().st_mtime_ns for path in Path("run/frames").iterdir()}
+
+    Path("log.csv").write_text("time_ms\n0\n200\n1000\n1200\n")
+    Path("more.toml").write_text("times = 'log.csv'\nexposure = 0.15\nsearch_range = 0.1\nmemory = 0")
+    for flags in ("--config more.toml", ""):
+        assert "Times are from log.csv" in cli(f"{TRACK} {flags}").err
+        assert (column("t"), column("particle")) == ([0, 0.2, 1, 1.2], [0, 1, 2, 3])
+    assert "an exposure of 0.15 s" in cli(f"{TRACK} --search-range 1 --fps 5").out
+    assert column("particle") == [0] * 4
+    blurred, sharp = (
+        json.loads(cli(f"report run --json {flags}").out)["particles"][0]["diffusion"]["all"]["high"]
+        for flags in ("", "--exposure 0")
+    )
+    assert blurred > 1.1 * sharp
+    assert fitted == {path: path.stat().st_mtime_ns for path in fitted}
+
+
+@pytest.mark.parametrize(
+    ("mistake", "message"),
+    [
+        ({"times": [0, 1, 2]}, "3 times, and the movie has 4 frames"),
+        ({"times": [0, 1, 1, 2]}, "rise from each frame"),
+        ({"times": 0.1}, "a file, or a sequence"),
+        ({"times": "absent.txt"}, "does not exist"),
+        ({"exposure": 20, "fps": 10}, "longer than the 0.1 s between frames"),
+        ({"exposure": -1}, "exposure"),
+        ({"search_range": 0}, "search_range"),
+        ({"memory": 1.5}, "memory"),
+    ],
+)
+def test_a_mistake_is_refused_before_any_fit(movie, tmp_path, mistake, message):
+    with pytest.raises(bl.InputError, match=message):
+        bl.track(movie, OPTICS, out=tmp_path / "run", workers=1, **QUICK, **mistake)
+    assert not any(tmp_path.glob("run/*"))

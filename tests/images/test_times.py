@@ -1,0 +1,126 @@
+import json
+from fractions import Fraction
+from pathlib import Path
+
+import av
+import numpy as np
+import pytest
+import tifffile
+
+from bayeslens import InputError
+from bayeslens.images.formats.times import read_times
+from bayeslens.images.movie import Movie
+
+FRAMES = np.random.default_rng(0).integers(1, 255, (5, 32, 32), np.uint8)
+TIMES = [0, 0.1, 0.25, 1, 1.5]
+FORMATS = Path("/work/shared/formats")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0\n0.1\n0.25\n1\n1.5\n",
+        "0\r\n0,1\r\n0,25\r\n1\r\n1,5",
+        "0,00\n0,10\n0,25\n1,00\n1,50",
+        "0, 0.1, 0.25, 1, 1.5",
+        "# time (ms)\n0\n100\n250\n1000\n1500",
+        'Time [ms]\n0\n100\n250\n"1,000"\n"1,500"',
+        "0 ms\n100 ms\n250 ms\n1 s\n1.5 s",
+        "Run 7, 2024\n\nframe;Time (s);Exposure time (ms)\n0;0;5\n1;0,1;5\n2;0,25;5\n3;1;5\n4;1,5;5\n;;\nEnd",
+        "frame,ElapsedTime-ms\n0,0\n1,100\n2,250\n3,1000\n4,1500",
+        "frame  time (ms)\n0  0\n1  100\n2  250\n3  1000\n4  1500",
+        "0\t0.0\n1\t0.1\n2\t0.25\n3\t1.0\n4\t1.5",
+        "file,t\na0.tif,0\na1.tif,.1\na2.tif,2.5e-1\na3.tif,1\na4.tif,1.5",
+        "14:59:59\n14:59:59.1\n14:59:59.25\n15:00:00\n15:00:00.5",
+        "\n".join(f"2024-05-17 10:00:0{time:.2f}" for time in TIMES),
+    ],
+)
+def test_a_file_of_times_is_read_however_it_was_written(text, tmp_path):
+    (tmp_path / "times").write_text(text, "utf-16", newline="")
+    assert read_times(tmp_path / "times") == pytest.approx(TIMES, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("time\n", "holds no times"),
+        ("0\n0.2\n0.2", "line 3: '0.2' is not later"),
+        ("0\nnan\n0.2", "line 2: 'nan' is not a time"),
+        ("frame,t\n0,0\n1,\n2,0.2", "line 3: '' is not a time"),
+        ("0,0\n1,100\n2,200", "one number or two"),
+        ("0 0\n1 100\n2 200", "which holds the times"),
+        ("a,b\n0.5,0\n1.5,0.1", "which holds the times"),
+    ],
+)
+def test_a_faulty_or_ambiguous_file_of_times_is_refused(text, message, tmp_path):
+    (tmp_path / "times").write_text(text)
+    with pytest.raises(InputError, match=message):
+        read_times(tmp_path / "times")
+
+
+@pytest.mark.parametrize(
+    ("name", "codec", "pixels"),
+    [("a.mkv", "ffv1", "gray"), ("a.avi", "ffv1", "gray"), ("a.mp4", "libx264", "yuv420p")],
+)
+def test_a_videos_dropped_frames_show_in_its_times_which_are_not_rounded(name, codec, pixels, tmp_path):
+    counts = [0, 1, 2, 7, 8]
+    with av.open(str(tmp_path / name), "w") as container:
+        stream = container.add_stream(codec, rate=30, width=32, height=32, pix_fmt=pixels)
+        for count, pixels in zip(counts, FRAMES, strict=True):
+            frame = av.VideoFrame.from_ndarray(pixels, format="gray")
+            frame.pts, frame.time_base = count, Fraction(1, 30)
+            container.mux(stream.encode(frame))
+        container.mux(stream.encode())
+    assert Movie(tmp_path / name).stamps().seconds * 30 == pytest.approx(counts)
+
+
+@pytest.mark.parametrize(
+    ("kind", "metadata", "times"),
+    [
+        ("ome", {"Plane": {"DeltaT": [1000 * t for t in TIMES], "DeltaTUnit": ["ms"] * 5}}, TIMES),
+        ("ome", {"TimeIncrement": 0.5}, [0, 0.5, 1, 1.5, 2]),
+        ("ome", {}, None),
+        ("imagej", {"finterval": 500, "tunit": "msec", "fps": 7}, [0, 0.5, 1, 1.5, 2]),
+        ("imagej", {"finterval": 2}, [0, 2, 4, 6, 8]),
+        ("imagej", {"finterval": 2, "tunit": "frames"}, None),
+        ("imagej", {"fps": 7}, None),
+    ],
+)
+def test_a_tiffs_times_are_read_in_their_unit(kind, metadata, times, tmp_path):
+    tifffile.imwrite(tmp_path / "a.tif", FRAMES, metadata={"axes": "TYX", **metadata}, **{kind: True})
+    stamps = Movie(tmp_path / "a.tif").stamps()
+    assert stamps is None if times is None else stamps.seconds == pytest.approx(times)
+
+
+def test_micro_managers_times_run_on_from_file_to_file_and_must_rise(tmp_path):
+    for name, times in (("a.tif", TIMES[:2]), ("b.tif", TIMES[2:]), ("c.tif", TIMES[:2])):
+        with tifffile.TiffWriter(tmp_path / name) as file:
+            for time in times:
+                tag = (51123, "s", 0, json.dumps({"ElapsedTime-ms": 1000 * time}), False)
+                file.write(FRAMES[0], extratags=[tag], metadata=None)
+    assert Movie(tmp_path / "[ab].tif").stamps().seconds == pytest.approx(TIMES)
+    assert Movie(tmp_path).stamps() is None
+
+
+@pytest.mark.skipif(not FORMATS.is_dir(), reason="the files from other programs are not here")
+@pytest.mark.parametrize(
+    ("name", "first"),
+    [("cluster.nd2", [0.44508, 1.45935]), ("12_bit_pycromanager_mda_NDTiffStack.tif", [0, 0.013])],
+)
+def test_real_files_give_their_times(name, first):
+    assert Movie(FORMATS / name).stamps().seconds[:2] == pytest.approx(first, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("names", "numbers"),
+    [
+        (["run2_img9_c1", "run2_img10_c1", "run2_img14_c1"], [9, 10, 14]),
+        (["1033ms_1", "1067ms_2", "1200ms_6"], [1, 2, 6]),
+        (["a1", "b2", "b6"], None),
+        (["a1_1", "a1_2", "a2_1"], None),
+    ],
+)
+def test_the_frames_numbers_are_found_among_the_others_in_their_names(names, numbers, tmp_path):
+    for name in names:
+        tifffile.imwrite(tmp_path / f"{name}.tif", FRAMES[0])
+    assert Movie(tmp_path).numbers() == numbers
