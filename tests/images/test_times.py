@@ -25,6 +25,8 @@ FORMATS = Path("/work/shared/formats")
         "0, 0.1, 0.25, 1, 1.5",
         "# time (ms)\n0\n100\n250\n1000\n1500",
         'Time [ms]\n0\n100\n250\n"1,000"\n"1,500"',
+        "# every 100 ms\n0\n0.1\n0.25\n1\n1.5",
+        "time in ms, camera 2\n# first run\n0\n100\n250\n1000\n1500",
         "0 ms\n100 ms\n250 ms\n1 s\n1.5 s",
         "Run 7, 2024\n\nframe;Time (s);Exposure time (ms)\n0;0;5\n1;0,1;5\n2;0,25;5\n3;1;5\n4;1,5;5\n;;\nEnd",
         "frame,ElapsedTime-ms\n0,0\n1,100\n2,250\n3,1000\n4,1500",

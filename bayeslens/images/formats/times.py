@@ -55,7 +55,7 @@ def _table(path: str | os.PathLike[str]) -> tuple[list[str], list[Row]]:
     if separator == "," and len(heading) < 2 and _has_decimal_commas(data, bool(heading), path):
         separator, width = ";", 1
     if width == 1:
-        heading = above[-1:]
+        heading = [line for line in above if _names_times(line)][-1:]
     elif separator == " " and above:  # a unit in brackets is no heading of its own
         heading = _cells(re.sub(r"\s+(?=[(\[])", "", above[-1]), separator)
     inside = [
@@ -119,6 +119,13 @@ def _has_decimal_commas(data: list[tuple[int, str]], headed: bool, path: str | o
 
 def _words(heading: str) -> list[str]:
     return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", heading).lower())
+
+
+def _names_times(line: str) -> bool:
+    """Whether it heads a column of times, unlike a remark such as "exposure 5 ms"."""
+    words = set(_words(line))
+    quantity = any(word.lower() in SECONDS for word in re.findall(r"\d *([^\W\d]+)", line))
+    return bool(words & (_TIME_WORDS | SECONDS.keys())) and not words & _OTHER_WORDS and not quantity
 
 
 def _unit(heading: str) -> float:
