@@ -71,6 +71,8 @@ def strides(problem: Problem) -> np.ndarray:
 
 def spheres_among(problem: Problem, points: np.ndarray, coarse: bool = False) -> np.ndarray:
     """The first of `points` for each sphere, whatever the microscope."""
+    if not len(points):
+        return points
     apart = OTHER_SPHERE if coarse else SAME_SPHERE
     return points[_first_of_each(_in_strides(problem, points) / apart)]
 

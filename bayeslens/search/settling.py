@@ -17,7 +17,7 @@ SHARP_RIM = 0.015  # the soft edge below which the rim sends out a wave
 BETTER = 5.0  # the χ² below the reference of a minimum about which all is settled again
 ROUNDS = 4
 SETTLED = 0.5  # the χ² by which the best minimum may still be below the reference
-RIVALS_SCANNED, TIES = 3, 8
+RIVALS_SCANNED, TIES = 3, 5
 WIDE, SOFT = (
     np.array([0.6, 0.75, 0.9]),
     np.array(0.92),
@@ -30,13 +30,20 @@ def settle(
 ) -> tuple[WholeFit, Minima]:
     """The fit about its own best minimum, and all the minima that matter.
 
-    The rim's wave can part spheres that fit alike, so up to so many `ties` are each scanned along beta.
+    The rim's wave can part spheres that fit alike, so up to so many more `ties` are scanned along beta.
     """
     fit, minima = anchor(problem, space, starts, inflation)
-    rivals = spheres_among(problem, minima.points, coarse=True)[: max(ties, RIVALS_SCANNED)]
-    within = np.where(np.arange(len(rivals)) < RIVALS_SCANNED, 3 * WORTH_KEEPING, WORTH_KEEPING / 2)
-    scanned = [scan(fit, point, FEW) for point in rivals[fit.squares.cost(rivals) < minima.costs[0] + within]]
-    minima = merge(problem, minima, *scanned)
+    spheres = spheres_among(problem, minima.points, coarse=True)
+    rivals = spheres[:RIVALS_SCANNED]
+    near = fit.squares.cost(rivals) < minima.costs[0] + 3 * WORTH_KEEPING
+    minima = merge(problem, minima, *(scan(fit, point, FEW) for point in rivals[near]))
+    if ties and len(others := np.vstack([rivals[~near], spheres[RIVALS_SCANNED:]])):
+        # A sphere may have fallen behind only because its start had the rim in a wrong place.
+        rim = problem.scenes(minima.points[0]).named(("beta", "soft_edge"))
+        again = refit(fit, problem.points(problem.scenes(others).replace(**rim)))
+        tied = again.points[again.costs < minima.costs[0] + WORTH_KEEPING]
+        scanned = (scan(fit, point, FEW) for point in spheres_among(problem, tied, coarse=True)[:ties])
+        minima = merge(problem, minima, again, *scanned)
 
     fit, minima = anchor(
         problem, space, minima.points[minima.costs < minima.costs[0] + 2 * WORTH_KEEPING], inflation
