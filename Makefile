@@ -6,7 +6,7 @@ HOLOGRAMS ?= ../shared/holograms
 REAL_NOISE ?= --pair $(HOLOGRAMS)/leahy/image0029.tif $(HOLOGRAMS)/leahy/bkg0001.tif \
 	--avoid 574 691 --avoid 487 192 --avoid 520 439 --avoid 478 0 --avoid 443 333
 SIMULATED := focus_sweep focus_sweep_fit sedimentation model_comparison fringe_spacing far_field interpolation \
-	model_speed energy_conservation anisotropic_particle tempering aberration
+	model_speed energy_conservation anisotropic_particle tempering aberration whole_prior
 
 .PHONY: demo test lint bench results
 
