@@ -15,6 +15,7 @@ from bayeslens.likelihood.target import Setting, Target
 from bayeslens.search import laplace, modes, verdicts, warm
 from bayeslens.search.beyond import Beyond
 from bayeslens.search.centre import find_centre
+from bayeslens.search.faint import reconsider
 from bayeslens.search.fit import Fit
 from bayeslens.search.minima import spheres_among
 from bayeslens.search.settling import persist, settle
@@ -57,7 +58,7 @@ def survey(problem: Problem, earlier: Fit | None = None) -> Survey:
 
     followed = modes.follow(problem, centre, earlier.trail) if earlier and earlier.trail else None
     inner, found = followed or modes.search(problem, centre)
-    whole, minima = persist(*settle(problem, space, modes.candidates(inner, found)))
+    whole, minima = persist(*reconsider(*settle(problem, space, modes.candidates(inner, found))))
 
     setting = Setting(reference=whole.reference, reach=0.0)
     chosen = expand(
