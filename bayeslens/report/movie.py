@@ -98,7 +98,7 @@ class MovieReport:
         return [
             {
                 "particle": _name(particle),
-                "frames": f"{particle.used} of {len(particle.frames)}",
+                "frames": f"{particle.agreeing} of {len(particle.frames)}",
                 "parameter": label(name),
                 "pooled": _value(pooled.estimate),
                 "sd": rounded(pooled.estimate.sd, pooled.estimate.sd),
@@ -163,6 +163,11 @@ class MovieReport:
             notes.append(f"Doubtful frames ({doubts}) are left out of these figures.")
         if any(particle.doubtful for particle in self.particles):
             notes.append(f"* All its frames are doubtful ({doubts}), and so are its figures.")
+        if any(particle.agreeing < particle.used for particle in self.particles):
+            notes.append(
+                "Frames that fell into another mode of radius and index are left out of these figures."
+            )
+        notes += [_rivals(particle) for particle in self.particles if particle.split]
         notes += self._notes_on_time()
         if not self.finished:
             notes.append("If the run has stopped, the same `bayeslens track` command goes on with it.")
@@ -212,6 +217,17 @@ def _name(particle: Particle) -> str:
     return f"{particle.number}{'*' if particle.doubtful else ''}"
 
 
+def _rivals(particle: Particle) -> str:
+    values = ", and ".join(
+        f"{label(name)} {' or '.join(f'{value:.4g}' for value in pooled.rivals)}"
+        for name, pooled in particle.pooled.items()
+    )
+    return (
+        f"The frames of particle {particle.number} also allow {values}. Its figures are those of the "
+        "likeliest mode, and the intervals of radius and index span all. A --prior can rule the others out."
+    )
+
+
 def _value(interval: Interval) -> str:
     return rounded(interval.value, interval.sd)
 
@@ -233,6 +249,7 @@ def _particle_json(particle: Particle) -> dict[str, Any]:
         "last_frame": particle.frames[-1],
         "frames": len(particle.frames),
         "frames_used": particle.used,
+        "frames_pooled": particle.agreeing,
         "doubtful": particle.doubtful,
         **dict.fromkeys(("radius", "index", "velocity", "diffusion")),
     }
@@ -243,6 +260,7 @@ def _particle_json(particle: Particle) -> dict[str, Any]:
             "scatter": scatter,
             "stated_sd": pooled.stated,
             "stated_sd_noise": pooled.stated_noise,
+            "rivals": list(pooled.rivals),
         }
     if motion := particle.motion:
         document["velocity"] = dict(zip(particle.axes, map(vars, motion.velocity), strict=True))

@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from bayeslens.report.figures import COLORS, GREY, INK, Plot, tidy
 from bayeslens.report.particles import Particle
+from bayeslens.report.population import population
 from bayeslens.report.rounding import label
 from bayeslens.report.trajectory import AXES, Trajectory
 
@@ -26,12 +27,16 @@ _RING: dict[str, Any] = {
 
 
 def plots(trajectory: Trajectory, particles: Sequence[Particle]) -> dict[str, Figure]:
-    """By name: "positions", "path" and "properties". There are none until there is a row."""
+    """By name: "positions", "path", "properties" and, for many particles, "population".
+
+    There are none until there is a row.
+    """
     rows = trajectory.rows
     if rows.empty:
         return {}
     others = [name for name in trajectory.manifest.parameters if name not in AXES]
-    return {
+    crowd = population(particles)
+    return ({"population": crowd} if crowd else {}) | {
         "positions": _positions(rows, "t" if trajectory.timing.known else "frame"),
         "path": _path(rows),
         "properties": _properties(rows, others, particles),

@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from bayeslens.report.trajectory import AXES, SUFFIXES, Trajectory
+from bayeslens.report.properties import pooled_properties
+from bayeslens.report.trajectory import AXES, Trajectory
 from bayeslens.tracking.motion import FEWEST_POSITIONS, Motion, fit_motion
-from bayeslens.tracking.pooling import Pooled, pool
+from bayeslens.tracking.pooling import Pooled
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -17,9 +18,10 @@ class Particle:
 
     Attributes:
         frames: All in which it was seen.
-        used: How many of them the figures come from: those that are not doubtful, if there are any.
+        used: How many of them are not doubtful, or all if every one is.
         doubtful: There are none, so the figures come from doubtful frames.
         pooled: The radius and the index, unless they were fixed.
+        agreeing: How many of the frames used have the likeliest mode. The figures come from these.
         axes: Those of x, y and z that were not fixed, in the order that `motion` has them.
         motion: None without times, or with too few frames.
     """
@@ -29,8 +31,14 @@ class Particle:
     used: int
     doubtful: bool
     pooled: dict[str, Pooled]
+    agreeing: int
     axes: list[str]
     motion: Motion | None
+
+    @property
+    def split(self) -> bool:
+        """Whether its frames leave several modes standing."""
+        return any(pooled.rivals for pooled in self.pooled.values())
 
 
 def particles(trajectory: Trajectory) -> list[Particle]:
@@ -40,24 +48,21 @@ def particles(trajectory: Trajectory) -> list[Particle]:
 def _particle(number: int, rows: "pd.DataFrame", trajectory: Trajectory) -> Particle:
     doubtful = bool(rows["doubtful"].all())
     used = rows if doubtful else rows[~rows["doubtful"]]
-    free = [name for name in (*AXES, "radius", "index") if (used[f"{name}_sd"] > 0).all()]
-    axes = [name for name in free if name in AXES]
+    axes = [name for name in AXES if (used[f"{name}_sd"] > 0).all()]
+    pooled, agreeing = pooled_properties(used, trajectory.manifest.priors)
     motion = None
-    if axes and len(used) >= FEWEST_POSITIONS and used["t"].notna().all():
+    if axes and len(agreeing) >= FEWEST_POSITIONS and agreeing["t"].notna().all():
         positions, sds, noise_sds = (
-            used[[name + suffix for name in axes]].to_numpy() for suffix in ("", "_sd", "_sd_noise")
+            agreeing[[name + suffix for name in axes]].to_numpy() for suffix in ("", "_sd", "_sd_noise")
         )
-        motion = fit_motion(used["t"].to_numpy(), positions, sds, noise_sds, trajectory.exposure or 0.0)
+        motion = fit_motion(agreeing["t"].to_numpy(), positions, sds, noise_sds, trajectory.exposure or 0.0)
     return Particle(
         number=int(number),
         frames=rows["frame"].tolist(),
         used=len(used),
         doubtful=doubtful,
-        pooled={
-            name: pool(*(used[name + suffix].to_numpy() for suffix in SUFFIXES))
-            for name in free
-            if name not in AXES
-        },
+        pooled=pooled,
+        agreeing=len(agreeing),
         axes=axes,
         motion=motion,
     )

@@ -1,8 +1,14 @@
 """A Result reduced to its row of a movie's table."""
 
+import numpy as np
+
+from bayeslens.report.analysis import Analysis
 from bayeslens.report.result import Result
 from bayeslens.storage.folder import Row
 from bayeslens.storage.record import Record
+from bayeslens.tracking.prior_once import likelihoods
+
+POOLED = ("radius", "index")  # the parameters that a particle keeps from frame to frame
 
 
 def row_of(result: Result) -> Row:
@@ -13,10 +19,34 @@ def row_of(result: Result) -> Row:
     return Row(
         values=fixed | free,
         sd_noise={name: each.sd_noise for name, each in run.estimates.items()},
+        modes=[
+            {"weight": mode.weight}
+            | {name: [mode.mean[name], mode.sd[name]] for name in POOLED if name in free}
+            for mode in run.modes
+        ],
+        pulls=_pulls(run),
         converged=result.converged,
         warnings={warning.code: warning.message for warning in result.warnings},
         fit=run.record.fit,
     )
+
+
+def _pulls(run: Analysis) -> dict[str, float]:
+    """A prior of precision λ on one parameter gives another's mean an error of variance λ cov²."""
+    sds = {name: each.sd for name, each in run.estimates.items() if each.sd > 0 and name not in run.unknowns}
+    precisions = {}
+    for name, sd in sds.items():
+        (share,) = likelihoods(run.priors[name], np.array([run.estimates[name].mean]), np.array([sd])).share
+        precisions[name] = np.clip(1 - share, 0, 1) / sd**2
+    pulls = {}
+    for name in (name for name in POOLED if name in sds):
+        variance = sum(
+            precision * np.cov(run.chains[name].ravel(), run.chains[other].ravel())[0, 1] ** 2
+            for other, precision in precisions.items()
+            if other != name
+        )
+        pulls[name] = min(float(np.sqrt(variance)), sds[name])
+    return pulls
 
 
 def record_of(result: Result) -> Record:

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from bayeslens.errors import InputError, finite_number
 from bayeslens.model.parameters import TERMS
 from bayeslens.report.result import Result
-from bayeslens.report.rows import row_of
+from bayeslens.report.rows import POOLED, row_of
 from bayeslens.storage.folder import MANIFEST, Entry, Folder, Row, file_name
 from bayeslens.tracking.linking import link
 from bayeslens.tracking.timing import Timing, timing
@@ -28,7 +29,8 @@ class Trajectory:
     """What a folder holds so far.
 
     Attributes:
-        rows: The table's columns, with NAME_low and NAME_high (94%) for each parameter, and `doubtful`.
+        rows: The table's columns, with NAME_low and NAME_high (94%) for each parameter, `doubtful`,
+            and the `modes` and NAME_pull that pooling needs.
         skipped: frame, source, code and message of whatever gave no row.
         messages: By warning code, the file of the first row that has it, and its message there.
         frames: Those that the run is to fit, of which `done` have an entry.
@@ -59,6 +61,7 @@ class Trajectory:
             "warnings": str,
             "file": str,
             "source": str,
+            "modes": object,
         }
         columns: dict[str, list[Any]] = defaultdict(list)
         skipped = []
@@ -70,7 +73,7 @@ class Trajectory:
                     columns[name].append(value)
                 for code, message in row.warnings.items():
                     self.messages.setdefault(code, (file_name(entry.frame, number), message))
-        kinds |= dict.fromkeys(numbers, float)
+        kinds |= dict.fromkeys([*numbers, *(f"{name}_pull" for name in POOLED)], float)
         rows = pd.DataFrame({name: pd.Series(columns[name], dtype=kind) for name, kind in kinds.items()})
         times, lags = self.timing.times[rows["frame"]], np.diff(self.timing.times[self.frames])
         rows["particle"] = link(
@@ -102,7 +105,12 @@ class Trajectory:
         """An entry's rows, with those whose files have been resumed since worked out again."""
         changed = self.folder.changed(entry, or_if=self._lacks_shares)
         resumed = {number: row_of(Result(record)) for number, record in changed if record}
-        return [resumed.get(number, row) for number, row in enumerate(entry.rows)]
+        rows = [resumed.get(number, row) for number, row in enumerate(entry.rows)]
+        if any(map(_lacks_modes, rows)):
+            for number, record in self.folder.changed(entry, or_if=_lacks_modes):
+                if record and _lacks_modes(rows[number]):
+                    rows[number] = replace(rows[number], modes=row_of(Result(record)).modes)
+        return rows
 
     def _lacks_shares(self, row: Row) -> bool:
         """Whether it is of format 1, which stored no sd_noise, and has a term of the microscope free."""
@@ -116,12 +124,18 @@ class Trajectory:
             "warnings": " ".join(row.warnings),
             "file": file_name(entry.frame, number),
             "source": entry.source,
+            "modes": row.modes or [],
+            **{f"{name}_pull": row.pulls.get(name, 0.0) for name in POOLED},
             **{
                 name + suffix: value
                 for name in self.manifest.parameters
                 for suffix, value in zip(SUFFIXES, _figures(row, name), strict=True)
             },
         }
+
+
+def _lacks_modes(row: Row) -> bool:
+    return row.modes is None and "multimodal" in row.warnings
 
 
 def _figures(row: Row, name: str) -> list[float]:

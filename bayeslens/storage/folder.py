@@ -80,6 +80,9 @@ class Row:
     Attributes:
         values: By parameter: the mean, the sd, and the two ends of the 94% interval.
         sd_noise: By free parameter, the sd if the microscope were known. Format 1 has none.
+        modes: If there are several, each one's "weight", and its "radius" and "index" as a mean and an sd.
+            None in a row from before they were stored.
+        pulls: For the radius and the index, the part of the sd that is owed to other parameters' priors.
         warnings: Each message, by its code.
         fit: The `Record.fit`, from which the next frame's search starts.
         size: Of the file in bytes, which shows whether it has been resumed since.
@@ -87,6 +90,8 @@ class Row:
 
     values: dict[str, list[float]]
     sd_noise: dict[str, float] = field(default_factory=dict)
+    modes: list[dict[str, Any]] | None = None
+    pulls: dict[str, float] = field(default_factory=dict)
     converged: bool
     warnings: dict[str, str]
     fit: Fit

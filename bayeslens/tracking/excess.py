@@ -12,7 +12,7 @@ from bayeslens.intervals import INTERVAL
 # Given the excess: the log-likelihood with the mean integrated out, the best mean, and its variance.
 Regression = Callable[[float], tuple[float, float, float]]
 
-_SDS_TO_AN_END = NormalDist().inv_cdf((1 + INTERVAL) / 2)
+SDS_TO_AN_END = NormalDist().inv_cdf((1 + INTERVAL) / 2)
 _POINTS = 96
 _NEGLIGIBLE = 9.0  # a fall in log-density
 _WIDEST = 45.0  # in the logarithm of the variance
@@ -34,7 +34,7 @@ class Interval:
         """With a further, normal error added in quadrature. The interval stays above `least`."""
         if not sd:
             return self
-        below, above = (math.hypot(end - self.value, _SDS_TO_AN_END * sd) for end in (self.low, self.high))
+        below, above = (math.hypot(end - self.value, SDS_TO_AN_END * sd) for end in (self.low, self.high))
         return Interval(
             self.value, math.hypot(self.sd, sd), max(self.value - below, least), self.value + above
         )

@@ -1,0 +1,85 @@
+"""A particle's radius and index from its rows: each group of modes is pooled alone, with the prior once."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bayeslens.likelihood.priors import Prior
+from bayeslens.likelihood.specs import from_spec
+from bayeslens.model.parameters import PARAMETERS, Spec
+from bayeslens.report.rows import POOLED
+from bayeslens.report.trajectory import SUFFIXES
+from bayeslens.tracking.consensus import groups
+from bayeslens.tracking.excess import SDS_TO_AN_END, microscope_variances
+from bayeslens.tracking.pooling import Pooled, pool
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+_LEAST_NOISE = 0.01  # of a mode's variance, however much of its frame's is the microscope's
+
+
+def pooled_properties(
+    rows: "pd.DataFrame", priors: Mapping[str, Spec]
+) -> tuple[dict[str, Pooled], "pd.DataFrame"]:
+    """Those that were not fixed, and the rows that went into them. `priors` are the user's."""
+    names = [name for name in POOLED if (rows[f"{name}_sd"] > 0).all()]
+    if not names:
+        return {}, rows
+    modes = _Modes(rows, names)
+    found = groups(modes.frames, modes.weights, modes.means, modes.sds)
+    pooled = {}
+    for name in names:
+        prior = _prior(name, priors[name]) if name in priors else None
+        first, *rivals = (modes.pool(name, group, prior) for group in found)
+        if rivals:
+            first = first.beside(rivals, modes.pool(name, np.concatenate(found), prior))
+        pooled[name] = first
+    return pooled, rows.iloc[np.unique(modes.frames[found[0]])]
+
+
+class _Modes:
+    """Every mode of every row, as `groups` takes them. A row that lists none is one mode."""
+
+    def __init__(self, rows: "pd.DataFrame", names: list[str]) -> None:
+        self._rows, self._names = rows, names
+        whole = rows[[name + suffix for name in names for suffix in ("", "_sd")]].to_numpy()
+        frames, weights, figures = [], [], []
+        for frame, listed in enumerate(rows["modes"]):
+            modes = [(mode["weight"], np.ravel([mode[name] for name in names])) for mode in listed]
+            # A walker that never moved makes a mode of no width.
+            for weight, each in [mode for mode in modes if (mode[1][1::2] > 0).all()] or [
+                (1.0, whole[frame])
+            ]:
+                frames.append(frame)
+                weights.append(weight)
+                figures.append(each)
+        self.frames, self.weights = np.array(frames), np.array(weights)
+        self.means, self.sds = np.array(figures)[:, ::2], np.array(figures)[:, 1::2]
+
+    def pool(self, name: str, group: np.ndarray, prior: Prior | None) -> Pooled:
+        """Over the frames that have modes in `group`, each cut down to those modes."""
+        frames, places, counts = np.unique(self.frames[group], return_inverse=True, return_counts=True)
+        columns = [name + suffix for suffix in (*SUFFIXES, "_pull")]
+        whole = self._rows[columns].to_numpy()[frames].T
+        means, sds = (each[group, self._names.index(name)] for each in (self.means, self.sds))
+        weights = self.weights[group] / np.bincount(places, self.weights[group])[places]
+        mean = np.bincount(places, weights * means)
+        sd = np.sqrt(np.bincount(places, weights * (sds**2 + (means - mean[places]) ** 2)))
+        # How a mode's variance divides is not stored, so all that the row shares is laid on it, if it fits.
+        _, whole_sd, _, _, whole_noise, whole_pull = whole
+        noise = np.sqrt(np.maximum(sd**2 - microscope_variances(whole_sd, whole_noise), _LEAST_NOISE * sd**2))
+        ends = mean - SDS_TO_AN_END * sd, mean + SDS_TO_AN_END * sd
+        cut = mean, sd, *ends, noise, np.minimum(whole_pull, sd)
+        *figures, pulls = np.where(counts == np.bincount(self.frames)[frames], whole, cut)
+        return pool(*figures, prior=prior, pulls=pulls)
+
+
+def _prior(name: str, spec: Spec) -> Prior:
+    """Cut to the parameter's limits, as it was for each frame."""
+    distribution = from_spec(name, spec)
+    low, high = np.clip(distribution.support(), *PARAMETERS[name].limits).tolist()
+    below = float(distribution.cdf(low))
+    return Prior(distribution, low, high, below, float(distribution.cdf(high)) - below)
