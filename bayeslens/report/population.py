@@ -61,8 +61,7 @@ def _figures(particles: Sequence[Particle], name: str) -> np.ndarray:
 
 
 def _limits(figures: np.ndarray, sure: np.ndarray) -> tuple[float, float]:
-    """Every point, with room for a usual interval: one that is very wide would shrink the rest to a dot."""
-    values, lows, highs = figures
-    widths = (highs - lows)[sure] if sure.any() else highs - lows
-    margin = _MARGIN * np.ptp(values) + 0.6 * np.median(widths)
+    """The sure points, with room for a usual interval. One wild fit would shrink the rest to a dot."""
+    values, lows, highs = figures[:, sure] if sure.sum() >= FEWEST_PARTICLES else figures
+    margin = _MARGIN * np.ptp(values) + 0.6 * np.median(highs - lows)
     return float(values.min() - margin), float(values.max() + margin)
