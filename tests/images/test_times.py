@@ -48,6 +48,8 @@ def test_a_file_of_times_is_read_however_it_was_written(text, tmp_path):
         ("time\n", "holds no times"),
         ("0\n0.2\n0.2", "line 3: '0.2' is not later"),
         ("0\nnan\n0.2", "line 2: 'nan' is not a time"),
+        ("0\n1e999", "line 2: '1e999' is not a time"),
+        pytest.param("1" * 200_000, "not a table of times", id="endless"),
         ("frame,t\n0,0\n1,\n2,0.2", "line 3: '' is not a time"),
         ("0,0\n1,100\n2,200", "one number or two"),
         ("0 0\n1 100\n2 200", "which holds the times"),

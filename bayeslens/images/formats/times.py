@@ -24,7 +24,10 @@ _OTHER_WORDS = {"exposure", "interval", "duration", "readout"}  # of times that 
 
 def read_times(path: str | os.PathLike[str]) -> np.ndarray:
     """Seconds, from a line a frame. Of several columns, the one whose heading names a time is taken."""
-    heading, rows = _table(path)
+    try:
+        heading, rows = _table(path)
+    except csv.Error as error:
+        raise InputError(f"{path} is not a table of times: {error}.") from None
     if len(rows) == 1 and not heading:  # all on one line
         rows = [(rows[0][0], [cell]) for cell in rows[0][1] if cell]
     column = _time_column(heading, rows, path)
@@ -163,6 +166,8 @@ def _seconds(cells: list[tuple[int, str]], unit: float, path: str | os.PathLike[
                 raise ValueError
             scale = SECONDS[quantity[2].lower()] if quantity and quantity[2] else unit
             times.append(float(number) * scale if quantity else _moment(cell))
+            if not np.isfinite(times[-1]):
+                raise ValueError
         except (ValueError, KeyError):
             raise InputError(
                 f"{path}, line {line}: {cell!r:.40} is not a time. Write all of them like 1.25, or 1250 ms, "
