@@ -140,7 +140,8 @@ class Sampler:
         state = dataclasses.replace(state, stage_start=state.sweep)
         if not covered or (self.engine == "emcee" and state.stage > 0 and time > SLOW):
             state = dataclasses.replace(state, jumps=min(round(state.jumps * 1.3), JUMPS[1]))
-            state = self._scouted_from(state, np.vstack(history[:, history.shape[1] // 4 :, :-2]))
+            later = history[:, history.shape[1] // 4 :, :-2]
+            state = self._scouted_from(state, later.reshape(-1, later.shape[-1]))
         walkers = self._with_ladder(state.walkers, slow=time > SLOW and state.stage > 1)
         return dataclasses.replace(state, walkers=walkers, stage=state.stage + 1)
 

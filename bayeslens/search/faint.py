@@ -1,7 +1,7 @@
 """A second look for a faint sphere, among the small ones near the focus.
 
-Their holograms are a spot or two. The sketch takes noise for white, and in speckle it prefers any sphere whose
-rings follow the speckle. So these are tried on the whole window, under the run's own noise.
+Their holograms are a spot or two. The sketch takes noise for white, and in speckle it prefers any sphere
+whose rings follow it. So these are tried on the whole window, under the run's own noise.
 """
 
 import numpy as np
