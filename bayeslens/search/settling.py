@@ -42,7 +42,7 @@ def settle(
         rim = problem.scenes(minima.points[0]).named(("beta", "soft_edge"))
         again = refit(fit, problem.points(problem.scenes(others).replace(**rim)))
         tied = again.points[again.costs < minima.costs[0] + WORTH_KEEPING]
-        scanned = (scan(fit, point, FEW) for point in spheres_among(problem, tied, coarse=True)[:ties])
+        scanned = [scan(fit, point, FEW) for point in spheres_among(problem, tied, coarse=True)[:ties]]
         minima = merge(problem, minima, again, *scanned)
 
     fit, minima = anchor(
