@@ -8,9 +8,10 @@ on the camera         The rings fix x and y in pixels, whatever a pixel's size m
 
 import numpy as np
 
+from bayeslens.likelihood.correlated import Correlated
 from bayeslens.likelihood.priors import Priors
 from bayeslens.model.optics import Optics
-from bayeslens.model.parameters import PARAMETERS
+from bayeslens.model.parameters import PARAMETERS, Spec
 
 ONE_SD = np.array([0.16, 0.5, 0.84])  # the shares of a normal distribution below −1, 0 and 1 sd
 INSET = 1e-9  # of a prior's range, so that rounding never leaves it
@@ -24,7 +25,8 @@ class Coordinates:
         names: The free parameters.
         low, high: A box of points that holds nearly all of the priors' mass.
         middle, width: The mean and sd of a normal distribution of points that is like the priors.
-        pull: 1 / width for a prior that has a peak, and 0 for one that only sets bounds.
+        precision: Of that distribution, (free, free).
+        pull: A root of the part of it that is from priors with a peak. The others only set bounds.
     """
 
     def __init__(self, priors: Priors, optics: Optics) -> None:
@@ -40,7 +42,12 @@ class Coordinates:
 
         lower, self.middle, upper = self._each(np.array([p.quantile(ONE_SD) for p in priors.free.values()]).T)
         self.width = (upper - lower) / 2
-        self.pull = np.array([not prior.flat for prior in priors.free.values()]) / self.width
+        self.precision = np.diag(self.width**-2.0)
+        self.pull = np.diag(np.array([not prior.flat for prior in priors.free.values()]) / self.width)
+        if tied := [self.names.index(name) for name in priors.correlated.names]:
+            self.middle[tied], self.width[tied] = priors.correlated.mean, priors.correlated.sd
+            self.precision[np.ix_(tied, tied)] = precision = np.linalg.inv(priors.correlated.covariance)
+            self.pull[np.ix_(tied, tied)] = np.linalg.cholesky(precision)
 
         inset = INSET * (priors.high - priors.low)
         low = priors.low + inset
@@ -71,6 +78,15 @@ class Coordinates:
         if len(self._placed):
             gains[..., self._placed] = np.log(np.abs(self._stretch(points)))
         return gains[..., first:].sum(axis=-1)
+
+    def strain(self, points: np.ndarray) -> np.ndarray:
+        """The χ² that the priors with a peak give each point."""
+        return (((points - self.middle) @ self.pull) ** 2).sum(axis=-1)
+
+    def specs(self, normal: Correlated) -> dict[str, Spec]:
+        """A normal distribution in some of these coordinates, as priors."""
+        floors = {self.names[i]: floor for i, floor in zip(self._logged, self._floors.tolist(), strict=True)}
+        return normal.specs(floors, [self.names[i] for i in self._tailed])
 
     def _each(self, theta: np.ndarray) -> np.ndarray:
         """The part of the map that takes each parameter alone."""

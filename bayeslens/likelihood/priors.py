@@ -10,6 +10,7 @@ import numpy as np
 
 from bayeslens.errors import InputError, one_of
 from bayeslens.images.hologram import Hologram
+from bayeslens.likelihood.correlated import Correlated
 from bayeslens.likelihood.specs import Stored, from_spec, to_spec
 from bayeslens.model.optics import PIXEL_SIZES
 from bayeslens.model.parameters import CONSTANTS, PARAMETERS, TERMS, Spec, parameters_of, uniform
@@ -79,6 +80,7 @@ class Priors:
         free: The priors of the parameters that are not fixed.
         names: Those parameters, and `columns`, their places in a table of `Scenes`.
         hidden: The last of those: the microscope's terms that are integrated out. The others are `shown`.
+        correlated: Those of them that a calibration ties together.
         limits: Where the model holds, by parameter. Every prior is cut to these.
     """
 
@@ -110,6 +112,9 @@ class Priors:
             raise InputError("Every parameter is fixed, so there is nothing to infer. Give one a range.")
 
         self.names = tuple(self.free)
+        self.correlated = Correlated.among({name: self.specs[name] for name in self.names})
+        if self.correlated.names:
+            self.microscope = "calibrated"
         self.columns = np.array([COLUMNS.index(name) for name in self.names])
         self.low, self.high = np.array([(prior.low, prior.high) for prior in self.free.values()]).T
         self._limits = np.array([limits[name] for name in self.names]).T
@@ -133,7 +138,7 @@ class Priors:
             f"The prior of {name} was cut to {prior.low:.4g} to {prior.high:.4g}, which leaves out "
             f"{1 - prior.mass:.0%} of it: {_range(name, *self.limits[name])}."
             for name, prior in self.free.items()
-            if name in self.shown and prior.mass < 1 - NOTED_LOSS
+            if name in self.shown and name not in self.correlated.names and prior.mass < 1 - NOTED_LOSS
         ]
 
     def bounds(self, name: str) -> tuple[float, float]:
@@ -160,7 +165,12 @@ class Priors:
         inside = self._within(theta, self.low, self.high)
         density = np.full(len(theta), -np.inf)
         density[inside] = sum(map(Prior.log_density, self.free.values(), theta[inside].T))
+        density[inside] += self.log_dependence(theta[inside])
         return density
+
+    def log_dependence(self, theta: np.ndarray) -> np.ndarray | float:
+        """What their correlations add to that."""
+        return self.correlated.log_dependence(self.specs, dict(zip(self.names, theta.T, strict=False)))
 
     def computable(self, theta: np.ndarray) -> np.ndarray:
         """Which such rows are within the model's limits, whatever the priors say."""

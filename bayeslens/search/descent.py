@@ -38,8 +38,7 @@ class LeastSquares:
 
     def cost(self, points: np.ndarray, residuals: np.ndarray | None = None) -> np.ndarray:
         residuals = self.residuals(points) if residuals is None else residuals
-        prior = (points - self.coordinates.middle) * self.coordinates.pull
-        return np.einsum("nm,nm->n", residuals, residuals) + (prior**2).sum(axis=1)
+        return np.einsum("nm,nm->n", residuals, residuals) + self.coordinates.strain(points)
 
     def jacobian(self, points: np.ndarray, residuals: np.ndarray) -> np.ndarray:
         """(n, moving, m)."""
@@ -57,7 +56,14 @@ class LeastSquares:
     def curvature(self, points: np.ndarray, jacobian: np.ndarray | None = None) -> np.ndarray:
         """Minus the Hessian of the log-posterior, by Gauss-Newton: (n, moving, moving)."""
         jacobian = self.jacobian(points, self.residuals(points)) if jacobian is None else jacobian
-        return jacobian @ jacobian.swapaxes(1, 2) + np.diag(self.coordinates.width[self.moving] ** -2.0)
+        return (
+            jacobian @ jacobian.swapaxes(1, 2) + self.coordinates.precision[np.ix_(self.moving, self.moving)]
+        )
+
+    def normal_equations(self, points: np.ndarray, residuals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The `curvature`, and half the slope of the residuals' χ², (n, moving)."""
+        jacobian = self.jacobian(points, residuals)
+        return self.curvature(points, jacobian), (jacobian @ residuals[..., None])[..., 0]
 
     def descend(
         self, starts: np.ndarray, iterations: int, damping: float = 1e-2
@@ -92,11 +98,8 @@ class LeastSquares:
     def _steps(self, points: np.ndarray, residuals: np.ndarray, dampings: np.ndarray) -> np.ndarray:
         """The step of each point under each of its dampings, (n, dampings, moving)."""
         box, moving = self.coordinates, self.moving
-        jacobian = self.jacobian(points, residuals)
-        downhill = (
-            -(jacobian @ residuals[..., None])[..., 0] - ((points - box.middle) * box.pull**2)[:, moving]
-        )
-        curvature = self.curvature(points, jacobian)
+        curvature, slope = self.normal_equations(points, residuals)
+        downhill = -slope - ((points - box.middle) @ (box.pull @ box.pull.T))[:, moving]
         walled = np.where(downhill > 0, (points >= box.high)[:, moving], (points <= box.low)[:, moving])
         # A coordinate that presses on a wall is damped to a standstill, so that the others slide along it.
         scale = (dampings[..., None] + 1e12 * walled[:, None]) * np.einsum("nii->ni", curvature)[:, None]

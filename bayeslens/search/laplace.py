@@ -105,7 +105,7 @@ def _trace(squares: LeastSquares, mean: np.ndarray) -> np.ndarray:
     for _ in range(TRACING_STEPS):
         residuals = squares.residuals(points)
         jacobian = squares.jacobian(points, residuals)
-        slope = (jacobian @ (residuals - wanted)[..., None])[..., 0] + ((points - drawn) / box.width**2)[
+        slope = (jacobian @ (residuals - wanted)[..., None])[..., 0] + ((points - drawn) @ box.precision)[
             :, moving
         ]
         points[:, moving] -= np.linalg.solve(squares.curvature(points, jacobian), slope[..., None])[..., 0]

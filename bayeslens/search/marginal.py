@@ -30,9 +30,13 @@ class Marginal:
         self._target, self._fit, self._priors = target, fit, fit.problem.priors
         self._shown = len(self._priors.shown)
         box = copy.deepcopy(fit.problem.coordinates)
-        box.low[: self._shown], box.high[: self._shown], box.pull[: self._shown] = -np.inf, np.inf, 0
+        box.low[: self._shown], box.high[: self._shown] = -np.inf, np.inf
+        # The terms' prior may depend on the shown parameters, so it pulls through the residuals.
         moving = np.arange(self._shown, len(fit.reference))
-        self._squares = LeastSquares(lambda points: fit.residuals_of(self._scenes(points)), box, moving)
+        root = np.linalg.cholesky(box.precision[self._shown :, self._shown :])
+        self._pull = np.linalg.solve(root, box.precision[self._shown :]).T
+        box.pull[:], box.precision[:] = 0, 0
+        self._squares = LeastSquares(self._residuals, box, moving)
         self._least = fit.squares.cost(fit.reference[None])[0]
 
         curvature = fit.squares.curvature(fit.reference[None])[0]
@@ -61,6 +65,11 @@ class Marginal:
         values[near] = special.logsumexp(logs, axis=1) - np.log(POINTS) + volumes[near]
         return values
 
+    def _residuals(self, points: np.ndarray) -> np.ndarray:
+        box, whole = self._fit.problem.coordinates, points.copy()
+        whole[:, : self._shown] = box.points(points).clip(box.low, box.high)[:, : self._shown]
+        return np.hstack([self._fit.residuals_of(self._scenes(points)), (whole - box.middle) @ self._pull])
+
     def _starts(self, theta: np.ndarray) -> np.ndarray:
         """The better of the best fit's own terms, and those that follow `theta` to first order."""
         reference, box = self._fit.reference, self._fit.problem.coordinates
@@ -72,11 +81,12 @@ class Marginal:
         return np.where((self._squares.cost(moved) < self._squares.cost(still))[:, None], moved, still)
 
     def _log_density(self, points: np.ndarray) -> np.ndarray:
-        """The likelihood times the terms' prior, in their coordinates."""
+        """The likelihood times the terms' prior given the shown parameters, in the terms' coordinates."""
         box, whole = self._fit.problem.coordinates, self._with_reference(points)
-        terms = zip(self._priors.hidden, box.theta(whole).T[self._shown :], strict=True)
+        theta = np.hstack([points[:, : self._shown], box.theta(whole)[:, self._shown :]])
         values = box.log_jacobian(whole, self._shown)
-        for name, term in terms:
+        values += self._priors.log_dependence(theta) - self._priors.log_dependence(points[:, : self._shown])
+        for name, term in zip(self._priors.hidden, theta.T[self._shown :], strict=True):
             prior = self._priors.free[name]
             values += np.where((term >= prior.low) & (term <= prior.high), prior.log_density(term), -np.inf)
         inside = values > -np.inf

@@ -49,7 +49,7 @@ def followed(
     others, points = squares.holding(*names), moved.copy()
     jacobian = others.jacobian(point[None], squares.residuals(point[None]))[0]
     residuals, box = squares.residuals(points), squares.coordinates
-    curvature = jacobian @ jacobian.T + np.diag(STIFFENING / box.width[others.moving] ** 2)
+    curvature = jacobian @ jacobian.T + STIFFENING * box.precision[np.ix_(others.moving, others.moving)]
     steps = -np.linalg.solve(curvature, jacobian @ residuals.T).T
     points[:, others.moving] += steps
     return points, squares.cost(points, residuals + steps @ jacobian)

@@ -57,8 +57,7 @@ class WholeFit:
     @property
     def pull(self) -> float:
         """What the priors that have a peak take off the log-posterior at the reference."""
-        box = self.problem.coordinates
-        return float((((self.reference - box.middle) * box.pull) ** 2).sum() / 2)
+        return float(self.problem.coordinates.strain(self.reference) / 2)
 
     @property
     def strained(self) -> bool:
