@@ -118,6 +118,11 @@ def footnotes(run: Analysis) -> list[str]:
     if widening := [ratio for name, ratio in run.record.fit.widening.items() if name in run.chains]:
         span = " to ".join(dict.fromkeys(f"{ratio:.1f}" for ratio in (min(widening), max(widening))))
         notes.append(f"The intervals are {span} times as wide as white noise would make them.")
+    if run.record.sampler_state.get("uncovered"):
+        notes.append(
+            "The warm-up ended with some draws in places that the sampler seldom jumps to, so a tail or a "
+            "minor mode may have the wrong weight. Compare with another --seed."
+        )
     fixed = {
         name: value
         for name, value in run.fixed.items()

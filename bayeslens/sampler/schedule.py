@@ -24,6 +24,7 @@ UNCOVERED = 0.01  # the share of draws that the proposal may miss when the warm-
 SELDOM = 5.0  # it misses a place that it offers too seldom by this factor for each jump of a sweep
 JUMPS_TAKEN = 96.0  # an ensemble is offered enough jumps in a sweep to take about this many
 JUMPS = (4, 96)  # but a walker no fewer and no more than these
+JUMPS_A_DRAW = 192  # thinning stops at so many, which bounds the time of a run that never converges
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ class Sampler:
     def start(self, modes: Proposal, walkers: int, rugged: bool = False, hurry: bool = False) -> State:
         """Draw `walkers` for each ensemble from `modes`, whose means must be inside the prior.
 
-        `rugged` says that there may be more modes than those, so that the warm-up is tempered from the start.
+        `rugged` says that there may be more modes than those, so that the whole run is tempered.
         With `hurry`, the modes are taken as they are.
         """
         random = np.random.default_rng([self.seed, 0])
@@ -65,7 +66,7 @@ class Sampler:
         if not hurry:
             state = self._scouted(state, walkers, random)
         cold = Walkers(state.walkers.values[:, :, :walkers], state.walkers.coldness)
-        return dataclasses.replace(state, walkers=self._with_ladder(cold, slow=rugged))
+        return dataclasses.replace(state, walkers=self._with_ladder(cold, slow=rugged), rugged=rugged)
 
     def _scouted(self, state: State, walkers: int, random: np.random.Generator) -> State:
         """`state` once its walkers have scouted, with enough jumps for so many `walkers` in the run."""
@@ -132,17 +133,21 @@ class Sampler:
         engine, history = ENGINES[self.engine], np.stack(state.history, axis=1)
         time = autocorrelation_time(history[:, -length:, :-1])
         covered = self.engine != "emcee" or _uncovered(history[:, -length // 2 :], state) < UNCOVERED
-        untempered = state.walkers.coldness.shape[1] == (self.temperatures or 1)
-        settled = (time < QUICK and untempered) or (state.stage > 0 and time < length / 8)
+        # A ladder that was put up for slow chains may no longer be needed.
+        lasting = state.rugged or state.walkers.coldness.shape[1] == (self.temperatures or 1)
+        settled = (time < QUICK and lasting) or (state.stage > 0 and time < length / 8)
         if (covered and settled) or state.stage + 1 == len(engine.stages):
-            return state.end_warm_up(thin=int(np.clip(round(time / 1.6), 1, engine.most_thin)))
+            thin = min(round(time / 1.6), engine.most_thin)
+            if self.engine == "emcee":
+                thin = min(thin, JUMPS_A_DRAW // state.jumps)
+            return state.end_warm_up(thin=max(thin, 1), uncovered=not covered)
 
         state = dataclasses.replace(state, stage_start=state.sweep)
         if not covered or (self.engine == "emcee" and state.stage > 0 and time > SLOW):
             state = dataclasses.replace(state, jumps=min(round(state.jumps * 1.3), JUMPS[1]))
             later = history[:, history.shape[1] // 4 :, :-2]
             state = self._scouted_from(state, later.reshape(-1, later.shape[-1]))
-        walkers = self._with_ladder(state.walkers, slow=time > SLOW and state.stage > 1)
+        walkers = self._with_ladder(state.walkers, slow=state.rugged or (time > SLOW and state.stage > 1))
         return dataclasses.replace(state, walkers=walkers, stage=state.stage + 1)
 
     def _with_ladder(self, walkers: Walkers, slow: bool) -> Walkers:

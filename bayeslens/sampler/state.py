@@ -10,7 +10,7 @@ from bayeslens.sampler.proposal import Proposal
 from bayeslens.sampler.walkers import Walkers
 
 _PROPOSALS = ("modes", "fitted", "proposal")
-_COUNTS = ("sweep", "stage", "stage_start", "thin", "jumps")
+_COUNTS = ("sweep", "stage", "stage_start", "thin", "jumps", "rugged", "uncovered")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -27,6 +27,8 @@ class State:
         stage: Of the warm-up, and `stage_start`, the sweep at which that stage, or the sampling, began.
         thin: Sweeps to a kept draw; 0 during warm-up.
         jumps: That each walker is offered in a sweep.
+        rugged: There are rival modes, so the ladder is never dropped.
+        uncovered: The warm-up ran out while the proposal still missed some of the draws.
         history: The cold walkers (chains, d + 2): after each sweep of the warm-up, then at each kept draw.
     """
 
@@ -39,15 +41,17 @@ class State:
     stage_start: int = 0
     thin: int = 0
     jumps: int = 4
+    rugged: bool = False
+    uncovered: bool = False
     history: tuple[np.ndarray, ...] = ()
 
     @property
     def draws(self) -> int:
         return len(self.history) if self.thin else 0
 
-    def end_warm_up(self, *, thin: int) -> "State":
+    def end_warm_up(self, *, thin: int, uncovered: bool = False) -> "State":
         """The state from which every `thin`-th sweep is kept."""
-        return dataclasses.replace(self, stage_start=self.sweep, thin=thin, history=())
+        return dataclasses.replace(self, stage_start=self.sweep, thin=thin, uncovered=uncovered, history=())
 
     def kept(self) -> np.ndarray:
         """The draws after warm-up, (chains, draws, d + 2)."""
@@ -67,6 +71,6 @@ class State:
     def from_arrays(cls, arrays: dict[str, np.ndarray], kept: np.ndarray) -> "State":
         parts: dict[str, Any] = {name: Proposal.from_arrays(name, arrays) for name in _PROPOSALS}
         parts["walkers"] = Walkers(arrays["walkers_values"], arrays["walkers_betas"])
-        parts |= {name: int(arrays[name]) for name in _COUNTS if name in arrays}  # format 1 has no jumps
+        parts |= {name: arrays[name].item() for name in _COUNTS if name in arrays}  # format 1 lacks some
         history = kept.swapaxes(0, 1) if arrays["thin"] else arrays["warm_up"]
         return cls(**parts, history=tuple(history))

@@ -1,5 +1,7 @@
 """Both engines, on densities whose answers are known."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 from scipy import special, stats
@@ -96,6 +98,25 @@ def test_nothing_adapts_after_the_first_kept_draw():
     later = run(sampler, first, 30)
     assert (first.walkers.coldness != start.walkers.coldness).any()
     assert (later.walkers.coldness == first.walkers.coldness).all() and later.proposal is first.proposal
+
+
+@pytest.mark.parametrize(("rugged", "rungs"), [(True, 3), (False, 1)])
+def test_rival_modes_keep_their_ladder_through_the_kept_draws(rugged, rungs):
+    sampler = Sampler(density=in_box(two_modes, 20), seed=0)
+    start = sampler.start(one_mode([8, 8], np.eye(2)), 8, rugged)
+    stored = State.from_arrays(start.to_arrays(), start.kept())
+    assert run(sampler, stored, 2).walkers.coldness.shape == (2, rungs)
+
+
+def test_a_warm_up_that_runs_out_with_draws_uncovered_records_it():
+    def density(points):
+        return -0.5 * (points**2).sum(axis=1), np.zeros(len(points))
+
+    sampler = Sampler(density=density, seed=0, temperatures=1)
+    start = sampler.start(one_mode([0, 0], np.eye(2)), 8)
+    last = dataclasses.replace(start, stage=5, stage_start=start.sweep)
+    narrow = dataclasses.replace(last, proposal=one_mode([0, 0], 0.01 * np.eye(2)))
+    assert run(sampler, narrow, 1).uncovered and not run(sampler, last, 1).uncovered
 
 
 def test_the_ladder_widens_a_gap_that_swaps_often_and_narrows_one_that_does_not():
