@@ -7,6 +7,7 @@ import re
 from importlib.metadata import version
 from pathlib import Path
 
+import commands
 import likelihood
 import posterior
 import tracking
@@ -20,7 +21,7 @@ def machine() -> str:
     info = Path("/proc/cpuinfo")
     named = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
     packages = ", ".join(
-        f"{name} {version(name)}" for name in ("numpy", "scipy", "numba", "arviz", "pylorenzmie")
+        f"{name} {version(name)}" for name in ("numpy", "scipy", "numba", "arviz-stats", "pylorenzmie")
     )
     processor = named[1] if named else platform.processor()
     hardware = f"{processor}, {os.cpu_count()} cores, {platform.system()}"
@@ -70,5 +71,5 @@ def write(rows: list[Row]) -> None:
 
 
 if __name__ == "__main__":
-    write(likelihood.measure() + posterior.measure() + tracking.measure())
+    write(likelihood.measure() + posterior.measure() + commands.measure() + tracking.measure())
     plot(posterior.growth()).savefig(ROOT / "results" / "benchmark.png", dpi=90)

@@ -1,4 +1,4 @@
-"""Convergence and intervals, by ArviZ. No other module imports it."""
+"""Convergence and intervals, by ArviZ's `arviz-stats`. No other module imports that, or ArviZ."""
 
 import functools
 import math
@@ -50,8 +50,8 @@ class Diagnostics:
         chains, draws = self._chains.shape
         if chains < 2 or draws < _FEWEST_DRAWS or not np.ptp(self._chains, axis=1).any():
             return math.nan
-        with np.errstate(divide="ignore", invalid="ignore"), _without_numba():
-            return float(getattr(_arviz(), function)(self._chains, **options))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return float(getattr(_statistics(), function)(self._chains, **options))
 
 
 def diagnose(chains: np.ndarray) -> Diagnostics:
@@ -73,7 +73,7 @@ def converged(draws: np.ndarray) -> bool:
 
 def hdi(values: np.ndarray) -> tuple[float, float]:
     """The narrowest interval that holds 94% of `values`."""
-    low, high = _arviz().hdi(values.ravel(), INTERVAL)
+    low, high = _statistics().hdi(values.ravel(), INTERVAL)
     return float(low), float(high)
 
 
@@ -82,9 +82,16 @@ def to_arviz(groups: dict[str, Group]) -> Any:
     import xarray as xr
 
     datasets = {name: xr.decode_cf(xr.Dataset(group)).copy(deep=True) for name, group in groups.items()}
-    if _before_one():
+    if _arviz().__version__.startswith("0."):
         return _arviz().InferenceData(**datasets)
     return xr.DataTree.from_dict(datasets)
+
+
+def _statistics() -> Any:
+    """ArviZ's functions of plain arrays, which load in half the time of the whole of it."""
+    from arviz_stats.base import array_stats
+
+    return array_stats
 
 
 @functools.cache
@@ -98,23 +105,6 @@ def _arviz() -> ModuleType:
             with _temporary_cache():
                 import arviz
     return arviz
-
-
-@contextmanager
-def _without_numba() -> Iterator[None]:
-    """ArviZ 0.x would compile a variance anew in every process, which costs more than all its uses here."""
-    enabled = _before_one() and _arviz().Numba.numba_flag
-    if enabled:
-        _arviz().Numba.disable_numba()
-    try:
-        yield
-    finally:
-        if enabled:
-            _arviz().Numba.numba_flag = True
-
-
-def _before_one() -> bool:
-    return _arviz().__version__.startswith("0.")
 
 
 @contextmanager

@@ -26,7 +26,7 @@ _JSON_FIELDS = ("names", "terms", "priors", "options", "fit")
 _FORMAT_1 = {"microscope": "ideal", "terms": "[]", "began_with": 1}  # what it leaves unsaid
 _STATE_FIELDS = ("likelihood_state", "sampler_state")
 _HOLOGRAM_FIELDS = ("origin", "center", "saturated", "neighbors", "source", "notes")
-_PACKAGES = ("numpy", "scipy", "numba", "emcee", "ptemcee", "arviz", "h5py")
+_PACKAGES = ("numpy", "scipy", "numba", "emcee", "ptemcee", "arviz-stats", "h5py")
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 # netCDF's own words for a dimension that has no coordinate.

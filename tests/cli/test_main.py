@@ -17,11 +17,22 @@ SIMULATE = f"simulate {OPTICS} --shape 20 30 --x 1.5 --y 1 --radius 0.5 --index 
 BAYESLENS = [sys.executable, "-m", "bayeslens"]
 
 
-def test_help_imports_no_heavy_library():
-    command = [sys.executable, "-X", "importtime", "-m", "bayeslens", "sample", "--help"]
+def output_and_imports(*words):
+    command = [sys.executable, "-X", "importtime", "-m", "bayeslens", *words]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
-    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
-    assert "--wavelength" in done.stdout
+    return done.stdout, {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+
+
+def test_a_report_imports_no_library_of_tables_or_plots(tmp_path):
+    runfile.write(tmp_path / "run.h5", make_record())
+    output, imported = output_and_imports("report", tmp_path / "run.h5")
+    assert "R-hat" in output and "arviz_stats" in imported
+    assert not imported & {"matplotlib", "arviz", "pandas"}
+
+
+def test_help_imports_no_heavy_library():
+    output, imported = output_and_imports("sample", "--help")
+    assert "--wavelength" in output
     assert "argparse" in imported
     assert not imported & {"numpy", "scipy", "numba", "h5py", "matplotlib", "arviz", "pandas"}
 

@@ -46,6 +46,17 @@ def test_ess_is_that_of_an_autoregressive_chain():
     assert diagnose(chains).ess_bulk == pytest.approx(chains.size * (1 - 0.6) / (1 + 0.6), rel=0.1)
 
 
+def test_the_figures_are_those_that_arviz_itself_gives():
+    chains = np.random.default_rng(0).normal(size=(6, 91)).cumsum(axis=1).round(1) ** 2  # skewed, with ties
+    arviz, found = diagnostics._arviz(), diagnose(chains)
+    data = diagnostics.to_arviz({"posterior": {"z": (("chain", "draw"), chains)}})
+    theirs = [arviz.rhat(data), arviz.ess(data), arviz.ess(data, method="tail", prob=(0.05, 0.95))]
+    assert [found.r_hat, found.ess_bulk, found.ess_tail] == pytest.approx(
+        [float(each["z"]) for each in theirs]
+    )
+    assert diagnostics.hdi(chains) == tuple(arviz.hdi(chains.ravel(), 0.94))
+
+
 @pytest.mark.filterwarnings("error")
 def test_chains_too_short_or_stuck_fail_in_silence(draws, capfd):
     stuck = np.repeat(draws[:, :1], 500, axis=1)
