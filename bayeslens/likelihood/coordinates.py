@@ -6,6 +6,8 @@ asinh                 Draws in a prior's long tails.
 on the camera         The rings fix x and y in pixels, whatever a pixel's size may be.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from bayeslens.likelihood.correlated import Correlated
@@ -18,15 +20,39 @@ INSET = 1e-9  # of a prior's range, so that rounding never leaves it
 LEAST = 1e-3  # of its median, at which the box stops a parameter that moves in its logarithm
 
 
-class Coordinates:
+@dataclass(eq=False)
+class Box:
+    """The priors, as least squares sees them.
+
+    Attributes:
+        low, high: A box of points that holds nearly all of the priors' mass.
+        middle, precision: Of a normal distribution of points that is like the priors.
+        pull: A root of the part of that precision which is from priors with a peak. Others only set bounds.
+    """
+
+    names: tuple[str, ...]
+    low: np.ndarray
+    high: np.ndarray
+    middle: np.ndarray
+    precision: np.ndarray
+    pull: np.ndarray
+
+    def strain(self, points: np.ndarray) -> np.ndarray:
+        """The χ² that the priors with a peak give each point."""
+        return (((points - self.middle) @ self.pull) ** 2).sum(axis=-1)
+
+    def part(self, columns: list[int]) -> "Box":
+        """Of some coordinates, which must not be correlated with the others."""
+        names, square = tuple(self.names[column] for column in columns), np.ix_(columns, columns)
+        ends = self.low[columns], self.high[columns]
+        return Box(names, *ends, self.middle[columns], self.precision[square], self.pull[square])
+
+
+class Coordinates(Box):
     """The map between free parameters `theta` and `points`, both (..., free).
 
     Attributes:
-        names: The free parameters.
-        low, high: A box of points that holds nearly all of the priors' mass.
-        middle, width: The mean and sd of a normal distribution of points that is like the priors.
-        precision: Of that distribution, (free, free).
-        pull: A root of the part of it that is from priors with a peak. The others only set bounds.
+        width: The sd of each coordinate in the normal distribution that is like the priors.
     """
 
     def __init__(self, priors: Priors, optics: Optics) -> None:
@@ -78,10 +104,6 @@ class Coordinates:
         if len(self._placed):
             gains[..., self._placed] = np.log(np.abs(self._stretch(points)))
         return gains[..., first:].sum(axis=-1)
-
-    def strain(self, points: np.ndarray) -> np.ndarray:
-        """The χ² that the priors with a peak give each point."""
-        return (((points - self.middle) @ self.pull) ** 2).sum(axis=-1)
 
     def specs(self, normal: Correlated) -> dict[str, Spec]:
         """A normal distribution in some of these coordinates, as priors."""

@@ -35,6 +35,11 @@ _CAUSES = {
         "An imperfect microscope, such as one with spherical aberration, explains the residual.",
         "Use --microscope unknown.",
     ),
+    "calibration": (
+        "This hologram disagrees with the calibration: another microscope fits it decisively better.",
+        "Check that the objective, its collar, the depth in the sample and the camera's settings are as they "
+        "were. Calibrate again, or use --microscope unknown in `sample`.",
+    ),
     "lattice": (
         "The best fit leaves more than noise, and a sphere this large has many others that fit almost alike.",
         "Give radius or index a --prior if you know it, check the optics, and look at the residual (--html).",

@@ -11,7 +11,7 @@ from bayeslens.likelihood.priors import Priors
 from bayeslens.likelihood.problem import Problem
 from bayeslens.likelihood.specs import Stored
 from bayeslens.likelihood.sums import CorrelatedLikelihood, Likelihood
-from bayeslens.model.parameters import PARAMETERS, TERMS
+from bayeslens.model.parameters import CONSTANTS, PARAMETERS, TERMS
 from bayeslens.model.scene import Scenes
 from bayeslens.search import modes
 from bayeslens.search.descent import LeastSquares
@@ -68,15 +68,23 @@ class Beyond:
     """Rivals of the `whole` fit, which came from the `found` minima of a `sketch`.
 
     All are judged under correlated noise and the model's error, whatever the run's own noise is. Under white
-    noise, any freedom is decisive on a real hologram.
+    noise, any freedom is decisive on a real hologram. A fit that holds its microscope still is judged under
+    the `loose` problem, which lets it move as far as its calibration does.
     """
 
     def __init__(
-        self, whole: WholeFit, likelihood: Likelihood, spectrum: Spectrum, sketch: Sketch, found: Minima
+        self,
+        whole: WholeFit,
+        likelihood: Likelihood,
+        spectrum: Spectrum,
+        sketch: Sketch,
+        found: Minima,
+        loose: Problem | None = None,
     ) -> None:
         self._whole, self._given, self._spectrum = whole, likelihood, spectrum
         self._problem, self._sketch, self._found = whole.problem, sketch, found
-        self._best = whole.problem.scenes(whole.reference)
+        self._best, self._loose = whole.problem.scenes(whole.reference), loose
+        self.microscope = (loose or whole.problem).microscope
 
     def rival(self) -> Rival | None:
         """The best sphere that the priors exclude, if a reader must know of it."""
@@ -99,8 +107,8 @@ class Beyond:
 
     @property
     def microscope_explains(self) -> bool:
-        """Whether the run takes the microscope to be ideal, and an imperfect one fits decisively better."""
-        if self._problem.microscope != "ideal" or not self._inside.fit.strained:
+        """Whether the run takes its microscope to be known, and another fits decisively better."""
+        if self.microscope == "unknown" or not self._inside.fit.strained:
             return False
         return self._imperfect.height - self._inside.height > MICROSCOPE
 
@@ -155,6 +163,8 @@ class Beyond:
 
     @functools.cached_property
     def _inside(self) -> Peak:
+        if self._loose:
+            return self._peak(self._loose, self._loose.points(self._best))
         if self._judge is self._given:
             return self._peak_at(self._whole)
         points = [self._whole.reference, *modes.candidates(self._sketch, self._found)]
@@ -163,10 +173,9 @@ class Beyond:
     @functools.cached_property
     def _imperfect(self) -> Peak:
         """Under the lens model and an unknown microscope. A term that was given a prior keeps it."""
-        problem, priors = self._problem, self._problem.priors
-        kept = {
-            name: Stored(spec) for name, spec in priors.specs.items() if name not in set(TERMS) - priors.given
-        }
+        problem, priors = self._problem, (self._loose or self._problem).priors
+        unknown = set(TERMS) - priors.given | set(priors.correlated.names) - set(CONSTANTS)
+        kept = {name: Stored(spec) for name, spec in priors.specs.items() if name not in unknown}
         freed = Problem(
             problem.hologram, Priors(kept, problem.hologram, "lens", "unknown"), "lens", problem.noise
         )

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayeslens.likelihood.coordinates import Coordinates
+from bayeslens.likelihood.coordinates import Box
 
 STEP = 1e-5
 DAMPINGS = np.array([0.03, 3.0])  # each iteration tries these multiples of the last damping
@@ -27,7 +27,7 @@ class LeastSquares:
     """
 
     residuals: Callable[[np.ndarray], np.ndarray]
-    coordinates: Coordinates
+    coordinates: Box
     moving: np.ndarray
     step: float | np.ndarray = STEP
 

@@ -6,7 +6,7 @@ from typing import Any, Literal
 from bayeslens.model.parameters import PARAMETERS
 
 Values = dict[str, float]  # of a scene, by parameter
-Cause = Literal["interlace", "motion", "blur", "microscope", "lattice"]
+Cause = Literal["interlace", "motion", "blur", "microscope", "calibration", "lattice"]
 
 
 @dataclass(frozen=True)

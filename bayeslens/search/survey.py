@@ -10,13 +10,14 @@ import numpy as np
 from bayeslens.likelihood import noise, target
 from bayeslens.likelihood.problem import Problem
 from bayeslens.likelihood.space import RingSpace
-from bayeslens.likelihood.sums import CorrelatedLikelihood
+from bayeslens.likelihood.sums import CorrelatedLikelihood, Likelihood
 from bayeslens.likelihood.target import Setting, Target
 from bayeslens.search import laplace, modes, verdicts, warm
-from bayeslens.search.beyond import Beyond
+from bayeslens.search.beyond import OWN, Beyond
 from bayeslens.search.centre import find_centre
 from bayeslens.search.faint import reconsider
 from bayeslens.search.fit import Fit
+from bayeslens.search.joint.outcome import Shared
 from bayeslens.search.minima import spheres_among
 from bayeslens.search.settling import persist, settle
 from bayeslens.search.whole import WholeFit
@@ -31,6 +32,25 @@ TRIALS = 8  # such points
 
 
 @dataclass(frozen=True)
+class Groundwork:
+    """What the pixels give with no model: the centre of their rings, and their noise."""
+
+    centre: np.ndarray
+    spectrum: noise.Spectrum
+    likelihood: Likelihood
+    space: RingSpace
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Groundwork":
+        centre = find_centre(problem)
+        spectrum = noise.learn(problem, centre)
+        likelihood = target.likelihood_of(problem, spectrum)
+        if isinstance(likelihood, CorrelatedLikelihood):
+            return cls(centre, spectrum, likelihood, likelihood.discrepancy)
+        return cls(centre, spectrum, likelihood, RingSpace(problem, likelihood.noise, centre))
+
+
+@dataclass(frozen=True)
 class Survey:
     """The target, the fit about its best mode, all its modes, and what `verdicts` made of the best."""
 
@@ -38,6 +58,7 @@ class Survey:
     whole: WholeFit
     ridges: list[laplace.Ridge]
     fit: Fit
+    shared: Shared | None = None
 
     @property
     def has_rivals(self) -> bool:
@@ -46,15 +67,13 @@ class Survey:
         return len(spheres_among(self.target.problem, heads, coarse=True)) > 1
 
 
-def survey(problem: Problem, earlier: Fit | None = None) -> Survey:
-    """`earlier` is the fit of the same sphere in another frame."""
-    centre = find_centre(problem)
-    spectrum = noise.learn(problem, centre)
-    likelihood = target.likelihood_of(problem, spectrum)
-    if isinstance(likelihood, CorrelatedLikelihood):
-        space: RingSpace = likelihood.discrepancy
-    else:
-        space = RingSpace(problem, likelihood.noise, centre)
+def survey(problem: Problem, earlier: Fit | None = None, loose: Problem | None = None) -> Survey:
+    """`earlier` is the fit of the same sphere in another frame.
+
+    If `problem` holds still what many frames share, `loose` is the one that gives those their priors.
+    """
+    ground = Groundwork.of(problem)
+    centre, spectrum, likelihood, space = ground.centre, ground.spectrum, ground.likelihood, ground.space
 
     followed = modes.follow(problem, centre, earlier.trail) if earlier and earlier.trail else None
     inner, found = followed or modes.search(problem, centre)
@@ -66,7 +85,8 @@ def survey(problem: Problem, earlier: Fit | None = None) -> Survey:
         lambda reach: target.build(problem, likelihood, spectrum, dataclasses.replace(setting, reach=reach)),
     )
     settled = followed and earlier and not earlier.outside
-    beyond = None if settled else Beyond(whole, likelihood, spectrum, inner, found)
+    judged = loose and not set(OWN).isdisjoint(loose.priors.correlated.names)  # the sphere, by its own fit
+    beyond = None if settled or judged else Beyond(whole, likelihood, spectrum, inner, found, loose)
     ridges = laplace.ridges(whole, minima, chosen)
     heaviest = problem.scenes(max(ridges, key=lambda ridge: ridge.weights.sum()).means[0])
     fit = verdicts.describe(whole, heaviest, spectrum, warm.trail(inner, found), beyond)

@@ -73,7 +73,7 @@ def _cause(beyond: Beyond | None, fit: WholeFit, best: Scenes, significance: flo
     if smear := smears.of_the_camera(problem, best, significance):
         return smear
     if beyond and problem.model == "lens" and beyond.microscope_explains:
-        return "microscope"
+        return "calibration" if beyond.microscope == "calibrated" else "microscope"
     if "apodization" in problem.priors.hidden and smears.blurred(best, fit.excess > MORE_THAN_NOISE):
         return "blur"
     return "lattice" if unsure(fit) else None

@@ -1,0 +1,182 @@
+"""The joint posterior of what several holograms share."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from bayeslens.likelihood.coordinates import Coordinates
+from bayeslens.likelihood.correlated import Correlated
+from bayeslens.likelihood.priors import Priors
+from bayeslens.likelihood.problem import Problem
+from bayeslens.model.parameters import CONSTANTS, owned_by
+from bayeslens.model.scene import Scenes
+from bayeslens.search.beyond import MICROSCOPE
+from bayeslens.search.joint import rim, scatter
+from bayeslens.search.joint.assembly import assemble
+from bayeslens.search.joint.outcome import Estimates, Learned, Look, Member
+from bayeslens.search.joint.squares import Joint
+from bayeslens.search.minima import promising, spheres_among
+from bayeslens.search.survey import Groundwork, Survey
+from bayeslens.search.whole import WholeFit
+
+MODES = 6  # of one hologram, from which a joint fit may start
+SOLUTIONS = 3  # that are compared
+RIVAL = 0.03  # the weight from which another solution is reported
+OUTLYING = 4.0  # times the median loss, beyond which a hologram that loses decisively is left out
+ATTEMPTS = 3
+
+
+def look(found: Survey) -> Look:
+    """What a joint fit needs of one hologram's survey."""
+    problem, trail = found.target.problem, found.fit.trail
+    sides = [Scenes.of(problem.hologram.optics, values) for values in (trail.spheres if trail else ())]
+    points = np.vstack([found.whole.reference, *(ridge.means[0] for ridge in found.ridges)])
+    points = np.vstack([promising(problem, points)[: MODES - len(sides)], *map(problem.points, sides)])
+    scenes = problem.scenes(spheres_among(problem, points))
+    return Look(found.fit, [scenes[row].named(problem.priors.specs) for row in range(len(scenes))])
+
+
+class Witness:
+    """One hologram, with its noise learned and its own modes known."""
+
+    def __init__(self, problem: Problem, seen: Look) -> None:
+        self.problem, self.ground = problem, Groundwork.of(problem)
+        scenes = Scenes.joined(Scenes.of(problem.hologram.optics, values) for values in seen.scenes)
+        self.modes = problem.points(scenes.moved_to(scenes.centres[0]))
+        self.alone = self.fit_at(self.modes[0])
+
+    def fit_at(self, point: np.ndarray) -> WholeFit:
+        return WholeFit(self.problem, self.ground.space, point)
+
+    def log_likelihood(self, point: np.ndarray) -> float:
+        return float(self.ground.likelihood(self.problem.scenes(point))[0])
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A joint minimum, the fit that is anchored there, and the log-likelihood of each hologram."""
+
+    joint: Joint
+    point: np.ndarray
+    log_likelihoods: np.ndarray
+
+    @property
+    def height(self) -> float:
+        strain = self.joint.squares.coordinates.strain(self.point)
+        return float(self.joint.weight * self.log_likelihoods.sum() - strain / 2)
+
+
+def learn(witnesses: Sequence[Witness], shared: Sequence[str]) -> Learned:
+    """Holograms that disagree with the rest are left out. The `shared` parameters must be free."""
+    widths, losses = _widths(witnesses[0].problem, shared), np.zeros(len(witnesses))
+    kept = np.arange(len(witnesses))
+    for attempt in range(ATTEMPTS):
+        used = [witnesses[place] for place in kept.tolist()]
+        minima, solutions = _solve(used, shared, widths)
+        losses[kept] = _losses(used, solutions[0])
+        agreeing = losses[kept] < max(MICROSCOPE, OUTLYING * np.median(losses[kept]))
+        if agreeing.all() or attempt == ATTEMPTS - 1:
+            break
+        kept = kept[agreeing]
+
+    best, fits = solutions[0], list(solutions[0].joint.fits)
+    sds, worth = scatter.scatters(best.joint, best.point, widths), scatter.independent(fits)
+    joint = Joint(fits, shared, sds, worth / len(fits))
+    alike = [point for point in minima if _same_spheres(joint, point, best.point)]
+    starts, costs = joint.squares.descend(np.array([best.point, *alike]), 12, damping=1e-5)
+    centre, moments = rim.integrate(joint, starts[costs.argsort()])
+
+    # The solutions were compared before it was known how little each hologram counts.
+    heights = np.array([each.height for each in solutions]) * joint.weight
+    weights, count = special.softmax(heights), len(shared)
+    offsets = np.array([(each.point - centre)[:count] for each in solutions[1:]]).reshape(-1, count)
+    moments = moments + (offsets.T * weights[1:]) @ offsets
+
+    box, first = used[0].problem.coordinates, joint.split(centre)[0]
+    spread = np.diag([sds.get(name, 0.0) ** 2 for name in shared])
+    between = _estimates(box, joint.under(centre[None, :count], first[None])[0, 0], sds)
+    covariances = joint.split_covariance(np.linalg.inv(joint.squares.curvature(centre[None])[0]))
+    together = dict(zip(kept.tolist(), zip(joint.split(centre), covariances, strict=True), strict=True))
+    return Learned(
+        typical=box.specs(Correlated(tuple(shared), centre[:count], moments)),
+        predictive=box.specs(Correlated(tuple(shared), centre[:count], moments + spread)),
+        scatter={name: sd for name, (_, sd) in between.items()},
+        independent=worth,
+        members=[
+            Member(
+                loss=float(losses[place]),
+                alone=_laplace(each.problem, each.alone.reference, each.alone.covariance()),
+                together=_laplace(each.problem, *together[place]) if place in together else {},
+            )
+            for place, each in enumerate(witnesses)
+        ],
+        rivals=[
+            (float(weight), used[0].problem.scenes(each.joint.split(each.point)[0]).named(box.names))
+            for weight, each in zip(weights[1:], solutions[1:], strict=True)
+            if weight > RIVAL
+        ],
+    )
+
+
+def _widths(problem: Problem, shared: Sequence[str]) -> dict[str, float]:
+    """An unknown microscope's width in each parameter that may differ from sphere to sphere."""
+    unknown = Coordinates(Priors(None, problem.hologram, problem.model, "unknown"), problem.hologram.optics)
+    varying = set(owned_by("microscope")) - {*rim.RIM, *CONSTANTS}
+    return {name: float(unknown.width[unknown.names.index(name)]) for name in shared if name in varying}
+
+
+def _solve(
+    witnesses: Sequence[Witness], shared: Sequence[str], widths: dict[str, float]
+) -> tuple[np.ndarray, list[Solution]]:
+    """The joint minima, and those with distinct spheres as solutions, best first."""
+    usual = {name: scatter.USUAL * width for name, width in widths.items()}
+    joint = Joint([each.alone for each in witnesses], shared, usual)
+    minima, distinct = assemble(joint, [each.modes for each in witnesses]), list[np.ndarray]()
+    for point in minima:
+        if len(distinct) < SOLUTIONS and not any(_same_spheres(joint, point, other) for other in distinct):
+            distinct.append(point)
+    solutions = [_anchored(witnesses, joint, point) for point in distinct]
+    return minima, sorted(solutions, key=lambda solution: -solution.height)
+
+
+def _anchored(witnesses: Sequence[Witness], joint: Joint, point: np.ndarray) -> Solution:
+    """A hologram that must agree with others shows more of the model's error than it did alone."""
+    for _ in range(2):
+        fits = [each.fit_at(own) for each, own in zip(witnesses, joint.split(point), strict=True)]
+        joint = Joint(fits, joint.shared, joint.scatter)
+        point = joint.squares.descend(point[None], 12, damping=1e-5)[0][0]
+    logs = [each.log_likelihood(own) for each, own in zip(witnesses, joint.split(point), strict=True)]
+    return Solution(joint, point, np.array(logs))
+
+
+def _same_spheres(joint: Joint, first: np.ndarray, second: np.ndarray) -> bool:
+    """Whether two joint points give most holograms the same sphere."""
+    pairs = zip(joint.fits, joint.split(np.array([first, second])), strict=True)
+    return bool(
+        np.mean([len(spheres_among(fit.problem, pair, coarse=True)) == 1 for fit, pair in pairs]) > 0.5
+    )
+
+
+def _losses(witnesses: Sequence[Witness], solution: Solution) -> np.ndarray:
+    joint = solution.joint
+    departures = solution.point[joint.departures] / np.array(list(joint.scatter.values()))
+    alone = [each.log_likelihood(each.alone.reference) - each.alone.pull for each in witnesses]
+    return alone - solution.log_likelihoods + (departures**2).sum(axis=1) / 2
+
+
+def _laplace(problem: Problem, point: np.ndarray, covariance: np.ndarray) -> Estimates:
+    sds = dict(zip(problem.priors.names, np.sqrt(np.diag(covariance)).tolist(), strict=True))
+    return _estimates(problem.coordinates, point, sds)
+
+
+def _estimates(box: Coordinates, point: np.ndarray, sds: dict[str, float]) -> Estimates:
+    """In the parameters' own terms, to first order."""
+    step = 1e-6
+    values, slopes = (
+        box.theta(point),
+        np.diag(box.theta(point + step * np.eye(len(point))) - box.theta(point)),
+    )
+    places = {name: box.names.index(name) for name in sds}
+    return {name: [float(values[i]), float(slopes[i] / step * sds[name])] for name, i in places.items()}
