@@ -2,11 +2,13 @@
 
 import functools
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.caching import FunctionCache
 from threadpoolctl import ThreadpoolController
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -24,10 +26,22 @@ _OPTIONS: dict[str, Any] = {
 
 def compiled(function: Function) -> Function:
     """Compile on first call, and cache beside the source or, if that is read-only, in the user's cache."""
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # numba found nowhere at all to write
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+    kernel = numba.njit(**_OPTIONS)(function)
+    with suppress(RuntimeError):  # numba found nowhere at all to write
+        kernel._cache = _Cache(function)  # as cache=True does
+    return cast(Function, kernel)
+
+
+class _Cache(FunctionCache):
+    """A cache whose disk may be full or over its quota. That costs time, and does not stop the run."""
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        try:
+            super().save_overload(sig, data)
+        except OSError:
+            # The index is written first, and would now pass an older version's code for this one's.
+            with suppress(OSError):
+                Path(self._cache_file._index_path).unlink()
 
 
 def one_blas_thread() -> AbstractContextManager[object]:

@@ -4,14 +4,24 @@ import difflib
 import math
 import numbers
 from collections.abc import Collection
+from typing import Any
 
 
 class InputError(ValueError):
     """Something that the user supplied cannot be used. The message names it and says what to do."""
 
 
+def unwrapped(value: Any) -> Any:
+    """The number in a NumPy scalar or in an array of no dimensions. Anything else is left as it is."""
+    bare = getattr(value, "shape", None) == () and getattr(getattr(value, "dtype", None), "kind", "") in {
+        *"iuf"
+    }
+    return value.item() if bare and not getattr(value, "mask", False) else value
+
+
 def finite_number(name: str, value: object) -> float:
     """Return `value` as a float, or refuse it."""
+    value = unwrapped(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
         raise InputError(f"{name} must be a finite number, not {value!r}.")
     return float(value)
@@ -19,6 +29,7 @@ def finite_number(name: str, value: object) -> float:
 
 def whole_number(name: str, value: object, low: int, high: int) -> int:
     """Return `value` as an int from `low` to `high`, or refuse it."""
+    value = unwrapped(value)
     number = finite_number(name, value)
     if not number.is_integer() or not low <= number <= high:
         raise InputError(f"{name} must be a whole number from {low:,} to {high:,}, not {value}.")

@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 import bayeslens as bl
+from bayeslens import shell
 from bayeslens.cli import runs, terminal
 from bayeslens.cli.parser import Commands
 from bayeslens.cli.simulate import write_tiff
@@ -51,7 +52,7 @@ def run(args: argparse.Namespace) -> int:
             result = bl.sample(posterior, out=out, overwrite=True, seed=_SEED)
         result.write_html(page)
     status = runs.show(result, out, truth=TRUTH | FLAWS)
-    same = terminal.command(
+    same = shell.command(
         *("sample", image, "--background", background, "--wavelength", OPTICS.wavelength),
         *("--medium-index", OPTICS.medium_index, "--pixel-size", OPTICS.pixel_size, "--out", "frame.h5"),
     )

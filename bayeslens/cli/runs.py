@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from bayeslens import shell
 from bayeslens.cli import terminal
 
 if TYPE_CHECKING:
@@ -19,7 +20,7 @@ def saying_how_to_resume(path: str | Path, *, resuming: bool = False) -> Iterato
         yield
     except KeyboardInterrupt as interrupt:
         if resuming or _written(path) != before:
-            interrupt.add_note(f"The run is saved. Go on with: {terminal.command('resume', path)}")
+            interrupt.add_note(f"The run is saved. Go on with: {shell.command('resume', path)}")
         else:
             interrupt.add_note("Sampling had not begun, so nothing was saved. Run the same command again.")
         raise
@@ -44,5 +45,5 @@ def show(result: "Result", path: str | Path, *, truth: Mapping[str, float] | Non
 def warn(result: "Result", path: str | Path) -> None:
     for warning in result.warnings:
         # A Result does not know where it is stored.
-        message = warning.message.replace("bayeslens resume FILE", terminal.command("resume", path))
+        message = warning.message.replace("bayeslens resume FILE", shell.command("resume", path))
         terminal.remark(f"warning: {warning.code}: {message}")

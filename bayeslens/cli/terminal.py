@@ -3,7 +3,6 @@
 import codecs
 import io
 import os
-import shlex
 import sys
 import unicodedata
 from collections.abc import Iterator
@@ -55,11 +54,6 @@ def _flush() -> None:
 def discard(stream: TextIO) -> None:
     """Drop what a stream could not write, or Python would try again as it exits, and complain."""
     os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
-
-
-def command(*words: object) -> str:
-    """A bayeslens command as it can be pasted into a shell."""
-    return shlex.join(["bayeslens", *map(str, words)])
 
 
 def _plain(error: UnicodeError) -> tuple[str | bytes, int]:

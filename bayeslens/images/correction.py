@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayeslens.errors import InputError, finite_number
+from bayeslens.errors import InputError, finite_number, unwrapped
 from bayeslens.images import defects
 from bayeslens.images.illumination import shading
 from bayeslens.images.movie import Movie, Source
@@ -157,6 +157,7 @@ def _reference(name: str, source: Source | float | None, movie: Movie) -> np.nda
     """The mean of the background or dark frames, or their level as an array of no dimensions."""
     if source is None or (isinstance(source, list | tuple) and not source):
         return None
+    source = unwrapped(source)
     if isinstance(source, numbers.Real | float):
         return np.array(finite_number(name, source))
     try:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bayeslens.errors import InputError, finite_number
+from bayeslens.errors import InputError, finite_number, unwrapped
 from bayeslens.model.parameters import Spec, uniform
 
 
@@ -24,7 +24,7 @@ def to_spec(name: str, prior: Any) -> Spec:
     """Turn any form of prior into the one that is stored."""
     if isinstance(prior, Stored):
         return prior.spec
-    if isinstance(prior, numbers.Number):
+    if isinstance(unwrapped(prior), numbers.Number):
         return {"fixed": finite_number(f"The value that fixes {name}", prior)}
     if isinstance(prior, tuple | list | np.ndarray) and np.shape(np.array(prior, object)) == (2,):
         low, high = (finite_number(f"Each end of the range of {name}", end) for end in prior)

@@ -1,10 +1,10 @@
 """A movie's warnings: one for each code, with the frames that it concerns."""
 
 import itertools
-import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from bayeslens import shell
 from bayeslens.report.trajectory import DOUBTS, Trajectory
 
 _SPANS_LISTED = 12
@@ -30,7 +30,7 @@ def find_flags(trajectory: Trajectory) -> list[Flag]:
         rows = trajectory.warned(code)
         file, message = trajectory.messages[code]
         # A Result does not know where it is stored.
-        message = message.replace("resume FILE", f"resume {shlex.quote(str(trajectory.folder.path / file))}")
+        message = message.replace("resume FILE", f"resume {shell.quoted(trajectory.folder.path / file)}")
         flags.append(_flag(code, "In", sorted(set(rows["frame"].tolist())), step, message))
     return flags
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from typing import Any
 
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from bayeslens.compiling import on_compile, one_blas_thread
 from bayeslens.errors import InputError
@@ -14,6 +14,7 @@ from bayeslens.report.result import Result
 from bayeslens.run.job import Job
 from bayeslens.run.options import check_options
 from bayeslens.run.posterior import Posterior, survey_of
+from bayeslens.run.progress import progress_bar
 from bayeslens.storage import runfile
 from bayeslens.storage.claims import claim
 from bayeslens.storage.record import Record
@@ -99,7 +100,7 @@ def load(path: PathLike) -> Result:
 @contextmanager
 def _working(description: str, progress: bool) -> Iterator[tqdm]:
     with (
-        tqdm(desc=description, unit=" draws", disable=not progress, leave=False) as bar,
+        progress_bar(shown=progress, desc=description, unit=" draws", leave=False) as bar,
         on_compile(lambda: _describe(bar, "compiling (first run only)")),
         one_blas_thread(),
     ):

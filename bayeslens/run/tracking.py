@@ -8,7 +8,7 @@ from contextlib import ExitStack, closing, suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from bayeslens.compiling import on_compile
 from bayeslens.errors import InputError, finite_number, one_of, whole_number
@@ -27,6 +27,7 @@ from bayeslens.run.clocks import Times, given_clock, own_clock
 from bayeslens.run.frames import Fitter, Outcome, Task
 from bayeslens.run.options import check_options
 from bayeslens.run.posterior import NOISES
+from bayeslens.run.progress import progress_bar
 from bayeslens.run.resuming import check_same, finished_frames, pixel_digest
 from bayeslens.run.workers import Chain, local_pool, run_chains
 from bayeslens.storage.claims import claim_folder
@@ -185,7 +186,7 @@ def track(
         )
         left = len(frames) - len(done)
         pool = local_pool(fitter, workers, left) if client is None else cluster.Cluster(fitter, client)
-        bar = tqdm(total=len(frames), initial=len(done), unit="frame", smoothing=0.05, disable=not progress)
+        bar = progress_bar(shown=progress, total=len(frames), initial=len(done), unit="frame", smoothing=0.05)
         with closing(pool), bar:
             _say_if_compiling(bar)
             run_chains(pool, (_chain(block, movie, folder, done, bar) for block in _blocks(frames)))

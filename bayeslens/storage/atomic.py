@@ -3,12 +3,14 @@
 import glob
 import os
 import secrets
+import time
 from contextlib import suppress
 from pathlib import Path
 
 from bayeslens.errors import InputError
 
 _TEMPORARY = ".{name}.{token}.tmp"
+_PAUSES = [0.01 * 2**step for step in range(9)]  # seconds, five in all
 
 
 class WriteError(InputError, OSError):
@@ -25,13 +27,24 @@ def replace(path: str | os.PathLike[str], data: bytes) -> None:
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
-        temporary.replace(target)
+        _move(temporary, target)
     except OSError as error:
         kept = " The last good copy is kept." if target.exists() else ""
         raise WriteError(f"{path} cannot be written: {error.strerror}.{kept}") from error
     finally:
         with suppress(OSError):
             temporary.unlink()
+
+
+def _move(source: Path, target: Path) -> None:
+    """Windows refuses while a reader or a virus scanner has either file open, which is seldom for long."""
+    for pause in _PAUSES:
+        try:
+            source.replace(target)
+            return
+        except PermissionError:
+            time.sleep(pause)
+    source.replace(target)
 
 
 def check_writable(path: str | os.PathLike[str]) -> None:

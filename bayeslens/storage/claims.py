@@ -1,14 +1,15 @@
 """One writer to an output, settled before any work is done."""
 
-import errno
 import os
-import shlex
+import sys
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import filelock
 
+from bayeslens import shell
 from bayeslens.errors import InputError
 from bayeslens.storage.atomic import WriteError, check_writable, clear_temporaries
 
@@ -28,7 +29,7 @@ def claim(path: str | os.PathLike[str], *, overwrite: bool = False, resuming: bo
     with _locked(file.with_name(f".{file.name}.lock"), path):
         if file.exists() and not (overwrite or resuming):
             raise InputError(
-                f"{path} exists. Go on with it by `bayeslens resume {shlex.quote(str(path))}`, "
+                f"{path} exists. Go on with it by `{shell.command('resume', path)}`, "
                 "or replace it with --overwrite (in Python, bl.resume or overwrite=True)."
             )
         clear_temporaries(file)
@@ -56,15 +57,14 @@ def _locked(lock_file: Path, output: str | os.PathLike[str]) -> Iterator[None]:
     lock = filelock.FileLock(lock_file, blocking=False)
     try:
         lock_file.touch()  # filelock would take some failures to make the file for a rival's doing
-        lock.acquire()
+        if _has_locks(lock_file.parent):
+            lock.acquire()
     except filelock.Timeout:
         raise InputError(
             f"Another run is writing {output}. Wait for it to end, or choose another output."
         ) from None
     except OSError as error:
-        # Some network disks have no locks, which is no reason to refuse a run.
-        if error.errno not in (errno.ENOLCK, errno.EOPNOTSUPP):
-            raise WriteError(f"{output} cannot be written: {error.strerror}.") from None
+        raise WriteError(f"{output} cannot be written: {error.strerror}.") from None
     try:
         yield
     finally:
@@ -72,3 +72,20 @@ def _locked(lock_file: Path, output: str | os.PathLike[str]) -> Iterator[None]:
         with suppress(OSError):
             lock_file.unlink()
         lock.release()
+
+
+def _has_locks(folder: Path) -> bool:
+    """Some network disks have none, each with an error of its own, and a run there goes unguarded.
+
+    filelock would let the lock's file stand for the lock, and one left by a killed job would bar every node.
+    """
+    if sys.platform == "win32":
+        return True
+    import fcntl
+
+    with tempfile.TemporaryFile(dir=folder) as private:
+        try:
+            fcntl.flock(private.fileno(), fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError:
+            return False
+    return True

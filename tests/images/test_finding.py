@@ -8,7 +8,7 @@ from scipy import ndimage
 
 import bayeslens as bl
 from bayeslens.images.correction import Correction
-from bayeslens.images.finding.spheres import find_spheres, survey
+from bayeslens.images.finding.spheres import survey
 from bayeslens.images.finding.windows import window
 from bayeslens.images.movie import Movie
 
@@ -16,7 +16,7 @@ COARSE = bl.Optics(wavelength=0.6, medium_index=1.45, pixel_size=0.35)
 
 
 def find(image, optics):
-    return find_spheres(image, np.zeros(image.shape, bool), optics)
+    return survey(image, np.zeros(image.shape, bool), optics).spheres
 
 
 def assert_found(spheres, places, tolerance=0.5):
@@ -192,7 +192,7 @@ def test_both_spheres_of_a_real_frame_are_found_and_nothing_else(name, places, h
     optics = bl.Optics(wavelength=0.447, medium_index=1.34, pixel_size=0.048)
     movie = Movie(holograms / "pylorenzmie" / name)
     frame = Correction(movie, optics).frame(movie, 0)
-    assert_found(find_spheres(frame.image, frame.mask, optics), places, tolerance=1.5)
+    assert_found(survey(frame.image, frame.mask, optics).spheres, places, tolerance=1.5)
 
 
 @pytest.mark.parametrize("number", range(5))
@@ -214,7 +214,7 @@ def test_the_single_beads_of_a_real_crowd_are_found(number, holograms):
     optics = bl.Optics(wavelength=0.532, medium_index=1.52, pixel_size=0.395)
     movie = Movie(holograms / "crowded" / "beads.tif")
     frame = Correction(movie, optics).frame(movie, number)
-    found = find_spheres(frame.image, frame.mask, optics)
+    found = survey(frame.image, frame.mask, optics).spheres
     for place in singles:
         assert min(math.dist(sphere.center, place) for sphere in found) < 1.5
     for sphere in found:

@@ -1,3 +1,5 @@
+import errno
+import os
 import subprocess
 import sys
 from contextlib import ExitStack
@@ -5,6 +7,7 @@ from contextlib import ExitStack
 import pytest
 
 from bayeslens import InputError
+from bayeslens.storage import atomic
 from bayeslens.storage.claims import claim, claim_folder
 
 # Stops for good between writing a temporary file and moving it into place.
@@ -87,3 +90,34 @@ def test_a_file_is_refused_where_a_folder_is_needed(tmp_path):
     (tmp_path / "run").touch()
     with pytest.raises(InputError, match="is a file"):
         enter(claim_folder(tmp_path / "run"))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, 524])
+def test_a_disk_with_no_locks_refuses_no_run_even_after_a_kill(code, tmp_path, monkeypatch):
+    def flock(*_):
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", flock)
+    (tmp_path / ".lock").write_text("1\nanother node\n")
+    with claim_folder(tmp_path), claim(tmp_path / "run.h5"):
+        atomic.replace(tmp_path / "run.h5", b"done")
+    assert [path.name for path in tmp_path.iterdir()] == ["run.h5"]
+
+
+def test_a_replace_waits_for_a_reader_but_not_for_ever(tmp_path, monkeypatch):
+    waited, move = [], type(tmp_path).replace
+
+    def blocked(source, target):
+        if sum(waited) < held:
+            raise PermissionError(errno.EACCES, "Access is denied")
+        move(source, target)
+
+    monkeypatch.setattr(type(tmp_path), "replace", blocked)
+    monkeypatch.setattr(atomic.time, "sleep", waited.append)
+    held = 1
+    atomic.replace(tmp_path / "run.h5", b"first")
+    held = 60
+    with pytest.raises(InputError, match=r"Access is denied.*last good copy"):
+        atomic.replace(tmp_path / "run.h5", b"second")
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"first"]

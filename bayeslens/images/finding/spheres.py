@@ -54,11 +54,6 @@ class Contents:
     likeliest: Sighting
 
 
-def find_spheres(image: np.ndarray, mask: np.ndarray, optics: Optics) -> list[Sighting]:
-    """Return the spheres in a normalised frame, strongest first. Pixels where `mask` is True are ignored."""
-    return survey(image, mask, optics).spheres
-
-
 def survey(
     image: np.ndarray, mask: np.ndarray, optics: Optics, *, region: tuple[slice, slice] = np.s_[0:, 0:]
 ) -> Contents:
