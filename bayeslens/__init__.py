@@ -12,6 +12,7 @@ if _typing.TYPE_CHECKING:
     from bayeslens.model.optics import Optics
     from bayeslens.model.simulation import simulate
     from bayeslens.report.result import Result
+    from bayeslens.run.comparing import compare
     from bayeslens.run.posterior import Posterior
     from bayeslens.run.sampling import load, resume, sample
     from bayeslens.run.tracking import track
@@ -24,6 +25,7 @@ __all__ = [
     "Optics",
     "Posterior",
     "Result",
+    "compare",
     "lensless_height",
     "load",
     "load_hologram",
@@ -41,6 +43,7 @@ _HOMES = {
     "Optics": "model.optics",
     "Posterior": "run.posterior",
     "Result": "report.result",
+    "compare": "run.comparing",
     "lensless_height": "model.fringes",
     "load": "run.sampling",
     "load_hologram": "images.loading",

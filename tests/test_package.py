@@ -13,6 +13,7 @@ STAGES = [
     "search",
     "format1",
     "sampler",
+    "evidence",
     "storage",
     "tracking",
     "report",
@@ -43,7 +44,7 @@ def test_imports_point_one_way_and_the_sampler_knows_nothing_of_holograms():
 def test_the_exports_are_those_that_are_promised_and_each_is_documented():
     assert set(bl.__all__) == {
         *("Optics", "simulate", "simulate_scatterer", "lensless_height", "Hologram", "load_hologram"),
-        *("Posterior", "sample", "resume", "load", "Result", "track", "InputError"),
+        *("Posterior", "sample", "resume", "load", "Result", "track", "compare", "InputError"),
     }
     assert all(getattr(bl, name).__doc__ for name in bl.__all__)
 

@@ -1,0 +1,61 @@
+"""The integral of a density, by bridge sampling (Meng and Wong, 1996) from the sampler's own proposal.
+
+That proposal is frozen before the first kept draw, so the draws are independent of it and all can be used.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize, special
+
+from bayeslens.sampler.mixture import FREEDOM
+from bayeslens.sampler.proposal import Proposal
+from bayeslens.sampler.walkers import Density
+
+OFFERS = 4000  # draws of the proposal, and about the most of the posterior's that are used
+
+
+@dataclass(frozen=True)
+class Integral:
+    """The logarithm of an integral, and the Monte Carlo error of that."""
+
+    log: float
+    sd: float
+
+    def over(self, other: "Integral") -> "Integral":
+        return Integral(self.log - other.log, math.hypot(self.sd, other.sd))
+
+
+def bridge(density: Density, chains: np.ndarray, proposal: Proposal, random: np.random.Generator) -> Integral:
+    """Of likelihood × prior, given `chains` of its draws, (chains, draws, d)."""
+    chains = chains[:, :: math.ceil(chains[..., 0].size / OFFERS)]
+    drawn = _log_ratios(density, proposal, chains.reshape(-1, chains.shape[-1])).reshape(chains.shape[:2])
+    offered = _log_ratios(density, proposal, proposal.draw(random, np.ones(OFFERS)))
+    odds = math.log(drawn.size / offered.size)
+
+    def strays(log: float) -> tuple[np.ndarray, np.ndarray]:
+        """The chance that each point came from the other set, were `log` right. They then sum alike."""
+        return special.expit(log - drawn - odds), special.expit(offered + odds - log)
+
+    def imbalance(log: float) -> float:
+        return float(np.subtract(*map(np.sum, strays(log))))
+
+    finite = np.append(drawn, offered)
+    finite = finite[np.isfinite(finite)]
+    log = optimize.brentq(imbalance, finite.min() - 50, finite.max() + 50, maxiter=500)
+    # The error of Frühwirth-Schnatter (2004), with the chains' own scatter for their autocorrelation.
+    of_drawn, of_offered = strays(log)
+    return Integral(log, math.hypot(relative_error(of_drawn.mean(axis=1)), relative_error(of_offered)))
+
+
+def relative_error(values: np.ndarray) -> float:
+    """Of the mean of independent `values`, which to first order is the error of its logarithm."""
+    return float((values / values.mean()).std(ddof=1) / math.sqrt(len(values)))
+
+
+def _log_ratios(density: Density, proposal: Proposal, points: np.ndarray) -> np.ndarray:
+    """Of the density to the proposal's, with the constant of Student's t that the sampler has no need of."""
+    half, total = points.shape[1] / 2, sum(ridge.mixture.weights.sum() for ridge in proposal.ridges)
+    constant = math.lgamma(FREEDOM / 2 + half) - math.lgamma(FREEDOM / 2) - half * math.log(FREEDOM * math.pi)
+    return np.add(*density(points)) - proposal.log_density(points, np.ones(1)) - constant + math.log(total)

@@ -1,0 +1,108 @@
+"""What `compare` returns: the odds between runs, and the reasons to doubt them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from bayeslens.report import tables
+from bayeslens.report.analysis import Analysis
+from bayeslens.report.warnings import RunWarning, find_warnings
+from bayeslens.storage.record import Record
+
+DECISIVE = 4.6  # in log evidence: Jeffreys's odds of 100 to 1
+# What a run's own warning means for the odds, if it is the preferred run.
+_OF_THE_BEST = {
+    "no-sphere": "found no sphere, so the odds are between models of nothing",
+    "outside-prior": "has priors that exclude a sphere which fits as well or better",
+    "misfit": "does not fit either, so it may only be the least wrong",
+    "several-spheres": "leaves out a neighbour, whose fringes may sway the odds",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Entrant:
+    """One run in a comparison. Its `name` is its `file`, or else its place."""
+
+    name: str
+    file: str | None
+    record: Record
+    log_evidence: float
+    sd: float
+
+    @cached_property
+    def analysis(self) -> Analysis:
+        return Analysis(self.record)
+
+
+class Comparison(dict[str, list[dict[str, Any]]]):
+    """The document that `bayeslens compare --json` prints. Printing it gives the table and the warnings."""
+
+    text: str
+
+    @classmethod
+    def of(cls, entrants: Sequence[Entrant]) -> "Comparison":
+        logs = np.array([each.log_evidence for each in entrants])
+        best, chances = entrants[int(logs.argmax())], special.softmax(logs).tolist()
+        comparison = cls(
+            runs=[
+                {"file": each.file, "log_evidence": each.log_evidence, "sd": each.sd, "probability": chance}
+                for each, chance in zip(entrants, chances, strict=True)
+            ],
+            warnings=[vars(warning) for warning in _warnings(entrants, best)],
+        )
+        rows = [_row(each, best, chance) for each, chance in zip(entrants, chances, strict=True)]
+        comparison.text = f"{tables.aligned(rows, left=2)}\n\n{tables.wrapped(_verdict(entrants, best))}"
+        return comparison
+
+    def __repr__(self) -> str:
+        return "\n\n".join(
+            [self.text, *(tables.wrapped(str(RunWarning(**each))) for each in self["warnings"])]
+        )
+
+
+def _row(entrant: Entrant, best: Entrant, chance: float) -> dict[str, str]:
+    record = entrant.record
+    return {
+        "run": entrant.name,
+        "model": tables.kinds(record.model, record.microscope, record.noise),
+        "log evidence": f"{entrant.log_evidence:.2f}",
+        "sd": f"{entrant.sd:.2f}",
+        "less the best": f"{entrant.log_evidence - best.log_evidence:z.2f}",
+        "probability": "<0.001" if chance < 0.001 else ">0.999" if chance > 0.999 else f"{chance:.3f}",
+    }
+
+
+def _is_behind(entrant: Entrant, best: Entrant) -> bool:
+    """Decisively, and by more than the Monte Carlo error could make up."""
+    return bool(best.log_evidence - entrant.log_evidence > DECISIVE + 2 * np.hypot(best.sd, entrant.sd))
+
+
+def _verdict(entrants: Sequence[Entrant], best: Entrant) -> str:
+    rivals = [each.name for each in entrants if each is not best and not _is_behind(each, best)]
+    lead = f"do not decide between {best.name} and {' or '.join(rivals)}" if rivals else f"favour {best.name}"
+    return (
+        f"The data {lead}{'' if rivals else ', by over 100 to 1'}. The odds rest on the priors: one that is "
+        "ten times as wide costs its run up to 2.3 in log evidence."
+    )
+
+
+def _warnings(entrants: Sequence[Entrant], best: Entrant) -> Iterator[RunWarning]:
+    if unsettled := [each.name for each in entrants if not each.analysis.converged]:
+        yield RunWarning(
+            "not-converged",
+            f"The chains of {', '.join(unsettled)} have not converged. If they have missed a mode, the log "
+            "evidence is too low by more than its sd. Resume each, and compare again.",
+        )
+    for warning in find_warnings(best.analysis):
+        if meaning := _OF_THE_BEST.get(warning.code):
+            yield RunWarning(warning.code, f"The preferred run, {best.name}, {meaning}. See its own report.")
+    if best.record.noise == "white":
+        yield RunWarning(
+            "white-noise",
+            "These odds take the pixels for independent and the best model for exact. On a real hologram "
+            "they are then far too sure. Sample with --noise correlated.",
+        )
