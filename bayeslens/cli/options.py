@@ -8,6 +8,7 @@ from typing import Any
 from bayeslens.cli.parser import Parser, choice, given, number, require, whole
 from bayeslens.cli.priors import FORMS, as_priors, read_prior
 from bayeslens.errors import InputError
+from bayeslens.model.makeup import ONE_SPHERE, Makeup
 from bayeslens.model.optics import Optics
 from bayeslens.model.parameters import MICROSCOPES, MODELS
 
@@ -99,12 +100,12 @@ def add_fit(parser: Parser) -> None:
     add("--seed", type=whole, metavar="N", help="the same seed gives the same draws")
 
 
-def posterior_keywords(args: argparse.Namespace) -> dict[str, Any]:
+def posterior_keywords(args: argparse.Namespace, makeup: Makeup = ONE_SPHERE) -> dict[str, Any]:
     """The part of FIT that `Posterior` takes, checked as far as it can be before any image is read."""
     from bayeslens.likelihood.priors import check_given
 
     priors = as_priors(args.prior or ())
-    check_given(priors, args.model or "lens")
+    check_given(priors, args.model or "lens", makeup)
     return {"priors": priors, **given(args, "model", "noise", "microscope")}
 
 

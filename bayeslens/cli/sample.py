@@ -5,7 +5,8 @@ from pathlib import Path
 
 import bayeslens as bl
 from bayeslens.cli import options, runs, terminal
-from bayeslens.cli.parser import Commands, given, require
+from bayeslens.cli.parser import Commands, given, require, whole
+from bayeslens.model.makeup import Makeup
 
 
 def register(commands: Commands) -> None:
@@ -21,6 +22,8 @@ def register(commands: Commands) -> None:
     options.add_optics(parser)
     options.add_input(parser)
     options.add_fit(parser)
+    add = parser.add_argument_group("scene").add_argument
+    add("--layers", type=whole, metavar="N", help="2 for a coated sphere, with core_radius and core_index")
     parser.set_defaults(run=run)
 
 
@@ -30,7 +33,8 @@ def run(args: argparse.Namespace) -> int:
     require(given(args, "out"), "out")
     _check_output(args)
     optics, sampler = options.optics(args, args.image), options.sampler_keywords(args)
-    inference = options.posterior_keywords(args)
+    scene = given(args, "layers")
+    inference = options.posterior_keywords(args, Makeup.checked(**scene)) | scene
     hologram = bl.load_hologram(args.image, optics, frame=args.frame, **options.input_keywords(args))
     posterior = bl.Posterior(hologram, **inference)
     for note in (*hologram.notes, *notes_of(posterior)):

@@ -110,6 +110,10 @@ class Coordinates(Box):
         floors = {self.names[i]: floor for i, floor in zip(self._logged, self._floors.tolist(), strict=True)}
         return normal.specs(floors, [self.names[i] for i in self._tailed])
 
+    def allowed(self, theta: np.ndarray) -> np.ndarray:
+        """`theta` within those of the priors' walls that the box does not hold. Here it holds them all."""
+        return theta
+
     def _each(self, theta: np.ndarray) -> np.ndarray:
         """The part of the map that takes each parameter alone."""
         points = np.array(theta, float)

@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from bayeslens.errors import InputError, one_of
+from bayeslens.errors import InputError
 from bayeslens.images.hologram import Hologram
+from bayeslens.likelihood import solids
 from bayeslens.likelihood.correlated import Correlated
 from bayeslens.likelihood.specs import Stored, from_spec, to_spec
+from bayeslens.model.makeup import ONE_SPHERE, Makeup
 from bayeslens.model.optics import PIXEL_SIZES
-from bayeslens.model.parameters import CONSTANTS, PARAMETERS, TERMS, Spec, parameters_of, uniform
+from bayeslens.model.parameters import CONSTANTS, PARAMETERS, TERMS, Spec, uniform
 from bayeslens.model.scene import COLUMNS, Scenes
 
 MARGIN = 0.5  # of the window's side, by which x and y may lie outside it
@@ -75,6 +77,7 @@ class Priors:
     """The joint prior of one model on one window.
 
     Attributes:
+        makeup: What is in the scene.
         specs: Every parameter's prior, as it is stored. A constant of the optics has one only if given.
         given: The parameters whose priors are not the defaults.
         free: The priors of the parameters that are not fixed.
@@ -85,9 +88,16 @@ class Priors:
     """
 
     def __init__(
-        self, given: Mapping[str, Any] | None, hologram: Hologram, model: str, microscope: str = "ideal"
+        self,
+        given: Mapping[str, Any] | None,
+        hologram: Hologram,
+        model: str,
+        microscope: str = "ideal",
+        makeup: Makeup | None = None,
     ) -> None:
-        stated = check_given(given, model)
+        """`makeup` is by default that which the names in `given` imply."""
+        self.makeup = makeup or Makeup.of(given or ())
+        stated = check_given(given, model, self.makeup)
         hidden = {name for name, prior in (given or {}).items() if isinstance(prior, Stored) and prior.hidden}
         self.given = frozenset(stated) - hidden
         defaults = _defaults(hologram, model, stated)
@@ -97,7 +107,7 @@ class Priors:
             defaults |= {name: each.unknown for name, each in PARAMETERS.items() if each.unknown}
         limits = _limits(model) | {name: _around(defaults[name]["args"]) for name in "xy"}
         self.limits, specs = limits, defaults | stated
-        self.specs = {name: specs[name] for name in parameters_of(model) if name in specs}
+        self.specs = {name: specs[name] for name in self.makeup.names(model) if name in specs}
         self.free: dict[str, Prior] = {}
         self._optics, fixed = hologram.optics, {}
         for name in sorted(self.specs, key=hidden.__contains__):
@@ -123,6 +133,7 @@ class Priors:
             raise InputError(
                 f"The {model} model needs z above the radius, and the priors allow none. Use the lens model."
             )
+        self._log_share = solids.log_share(self)
 
     @classmethod
     def restored(
@@ -165,7 +176,7 @@ class Priors:
         inside = self._within(theta, self.low, self.high)
         density = np.full(len(theta), -np.inf)
         density[inside] = sum(map(Prior.log_density, self.free.values(), theta[inside].T))
-        density[inside] += self.log_dependence(theta[inside])
+        density[inside] += self.log_dependence(theta[inside]) - self._log_share
         return density
 
     def log_dependence(self, theta: np.ndarray) -> np.ndarray | float:
@@ -182,17 +193,18 @@ class Priors:
         if self.above_focus:
             sphere = self.scenes(theta).sphere
             inside &= sphere.z > sphere.radius
+        if self.makeup != ONE_SPHERE:
+            inside &= solids.possible(self.scenes(theta))
         return inside
 
 
-def check_given(given: Mapping[str, Any] | None, model: str) -> dict[str, Spec]:
+def check_given(given: Mapping[str, Any] | None, model: str, makeup: Makeup = ONE_SPHERE) -> dict[str, Spec]:
     """The user's priors as they are stored, checked as far as they can be with no window."""
     if not isinstance(given, Mapping | None):
         raise InputError('priors must be a dictionary, such as {"z": (-20, 20), "beta": 0.8}.')
     specs = {}
     for name, prior in (given or {}).items():
-        if one_of("The name of a prior", name, PARAMETERS) not in parameters_of(model):
-            raise InputError(f"The {model} model has no {name}: drop that prior, or use the lens model.")
+        makeup.check(name, model)
         specs[name] = to_spec(name, prior)
         if name not in "xy":
             _within_limits(name, specs[name], *_limits(model)[name])

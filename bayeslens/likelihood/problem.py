@@ -5,7 +5,7 @@ import copy
 import numpy as np
 
 from bayeslens.images.hologram import Hologram
-from bayeslens.likelihood.coordinates import Coordinates
+from bayeslens.likelihood.layers import coordinates_of
 from bayeslens.likelihood.pixels import Pixels
 from bayeslens.likelihood.priors import Priors
 from bayeslens.model.kernels.kernel import Kernel
@@ -19,7 +19,7 @@ class Problem(Pixels):
         super().__init__(hologram)
         self.hologram, self.priors, self.model, self.noise = hologram, priors, model, noise
         self.kernel = Kernel(model, self.raster)
-        self.coordinates = Coordinates(priors, hologram.optics)
+        self.coordinates = coordinates_of(priors, hologram.optics)
 
     @property
     def microscope(self) -> str:
@@ -28,24 +28,26 @@ class Problem(Pixels):
     def with_priors(self, priors: Priors) -> "Problem":
         """The same pixels under other priors."""
         other = copy.copy(self)
-        other.priors, other.coordinates = priors, Coordinates(priors, self.hologram.optics)
+        other.priors, other.coordinates = priors, coordinates_of(priors, self.hologram.optics)
         return other
 
     def scenes(self, points: np.ndarray) -> Scenes:
         """The scenes at one or many `points` of the coordinates' box, lifted to where the model holds."""
-        scenes = self.priors.scenes(self.coordinates.theta(np.atleast_2d(points)))
+        scenes = self.priors.scenes(self.coordinates.allowed(self.coordinates.theta(np.atleast_2d(points))))
         if self.priors.above_focus:
             z, radius = scenes.sphere.z, scenes.sphere.radius
             if "z" in self.priors.free:
                 z[:] = np.maximum(z, np.minimum(radius * (1 + 1e-6), self.priors.bounds("z")[1]))
             radius[:] = np.minimum(radius, z * (1 - 1e-9))
+            np.minimum(scenes.sphere.core_radius, radius, out=scenes.sphere.core_radius)
         return scenes
 
     def lifted(self, points: np.ndarray) -> np.ndarray:
-        """`points` moved to where their scenes are, which for the lens model is where they are already."""
-        return self.points(self.scenes(points)) if self.priors.above_focus else points
+        """`points` moved to where their scenes are, which mostly is where they are already."""
+        walled = self.priors.above_focus or self.priors.makeup.layers > 1
+        return self.points(self.scenes(points)) if walled else points
 
     def points(self, scenes: Scenes) -> np.ndarray:
         """The points of the coordinates' box that are nearest to `scenes`."""
-        points = self.coordinates.points(scenes.table[:, self.priors.columns])
+        points = self.coordinates.points(self.coordinates.allowed(scenes.table[:, self.priors.columns]))
         return np.clip(points, self.coordinates.low, self.coordinates.high)

@@ -60,15 +60,34 @@ def scaled_height(optics: Optics, z: float) -> float:
     return optics.wavenumber * in_range("z", z, -limit, limit, " µm")
 
 
-def scaled_sphere(optics: Optics, radius: float, index: float, absorption: float) -> tuple[float, complex]:
+def scaled_sphere(
+    optics: Optics, radius: float, index: float, absorption: float, prefix: str = ""
+) -> tuple[float, complex]:
     """The size parameter k × radius, and the complex index relative to the medium."""
-    radius = in_range("radius", radius, RADII[0], min(RADII[1], MAX_SIZE / optics.wavenumber), " µm")
+    radius = in_range(f"{prefix}radius", radius, RADII[0], min(RADII[1], MAX_SIZE / optics.wavenumber), " µm")
     if isinstance(index, complex):
         raise InputError(
-            f"index is the real part alone: give index={index.real:g}, absorption={index.imag:g}."
+            f"{prefix}index is the real part alone: give {prefix}index={index.real:g}, "
+            f"{prefix}absorption={index.imag:g}."
         )
-    complex_index = complex(in_range("index", index, 0.01, 10), in_range("absorption", absorption, 0, 20))
-    return optics.wavenumber * radius, complex_index / optics.medium_index
+    parts = in_range(f"{prefix}index", index, 0.01, 10), in_range(f"{prefix}absorption", absorption, 0, 20)
+    return optics.wavenumber * radius, complex(*parts) / optics.medium_index
+
+
+def scaled_core(
+    optics: Optics, outer: float, radius: float | None, index: float | None, absorption: float
+) -> tuple[float, complex] | None:
+    """As `scaled_sphere`, for the core of a sphere whose radius is `outer`. None if it has no core."""
+    if radius is None and index is None and not absorption:
+        return None
+    if radius is None or index is None:
+        raise InputError("A coated sphere needs both core_radius and core_index.")
+    if finite_number("core_radius", radius) > outer:
+        raise InputError(
+            f"core_radius, {radius:g} µm, is above radius, {outer:g} µm, which is that of the whole sphere "
+            "and not the shell's thickness."
+        )
+    return scaled_sphere(optics, radius, index, absorption, prefix="core_")
 
 
 def acceptance_angle(optics: Optics, beta: float | None) -> float:

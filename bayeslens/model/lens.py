@@ -41,7 +41,9 @@ def pupil_quadrature(pupil: Pupil, *, u: float, size: float) -> tuple[np.ndarray
     return theta, pupil.wavefront(theta) * aplanatic(theta) * d_theta
 
 
-def integrals(u: np.ndarray, pupil: Pupil, *, size: float, relative_index: complex) -> np.ndarray:
+def integrals(
+    u: np.ndarray, pupil: Pupil, *, size: float, relative_index: complex, core: mie.Core | None = None
+) -> np.ndarray:
     """I₀ and I₂ of Eqs. 9 and 10, as an array (2, len(u))."""
     theta, weights = pupil_quadrature(pupil, u=u.max(), size=size)
     total = np.zeros((2, len(u)), complex)
@@ -49,19 +51,21 @@ def integrals(u: np.ndarray, pupil: Pupil, *, size: float, relative_index: compl
     step = max(1, min(2048, 2**18 // len(u)))
     for start in range(0, len(theta), step):
         angles, weight = theta[start : start + step], weights[start : start + step]
-        perpendicular, parallel = mie.amplitudes(angles, size, relative_index)
+        perpendicular, parallel = mie.amplitudes(angles, size, relative_index, core)
         j0, j2 = _bessel_0_and_2(np.outer(np.sin(angles), u))
         total[0] += (weight * (perpendicular + parallel)) @ j0
         total[1] += (weight * (perpendicular - parallel)) @ j2
     return total
 
 
-def scattered_field(u: np.ndarray, pupil: Pupil, *, size: float, relative_index: complex) -> np.ndarray:
+def scattered_field(
+    u: np.ndarray, pupil: Pupil, *, size: float, relative_index: complex, core: mie.Core | None = None
+) -> np.ndarray:
     """Eq. 8 over the incident field of Eq. 11, as (E₀, E₂), an array (2, len(u)).
 
     The field is E₀ + E₂ cos 2φ along the polarization and E₂ sin 2φ across it.
     """
-    return -integrals(u, pupil, size=size, relative_index=relative_index) / 2
+    return -integrals(u, pupil, size=size, relative_index=relative_index, core=core) / 2
 
 
 def intensity_profiles(field: np.ndarray, alpha: float) -> tuple[np.ndarray, np.ndarray]:

@@ -10,19 +10,21 @@ from bayeslens.model import mie
 
 
 def scattered_field(
-    u: np.ndarray, *, v: float, size: float, relative_index: complex, far: bool
+    u: np.ndarray, *, v: float, size: float, relative_index: complex, far: bool, core: mie.Core | None = None
 ) -> np.ndarray:
     """The scattered field over the incident one, as the (E₀, E₂) of `lens.scattered_field`."""
     distance, theta = np.hypot(u, v), np.arctan2(u, v)
     components = _far_field if far else _near_field
-    radial, polar, azimuthal = components(distance, theta, size, relative_index)
+    radial, polar, azimuthal = components(distance, theta, size, relative_index, core)
     parallel = radial * np.sin(theta) + polar * np.cos(theta)
     return np.exp(1j * v) * np.array([parallel + azimuthal, parallel - azimuthal]) / 2
 
 
-def _far_field(distance: np.ndarray, theta: np.ndarray, size: float, relative_index: complex) -> np.ndarray:
+def _far_field(
+    distance: np.ndarray, theta: np.ndarray, size: float, relative_index: complex, core: mie.Core | None
+) -> np.ndarray:
     """E_r / cos φ, E_θ / cos φ and −E_φ / sin φ far from the sphere: Eqs. 2 and 7."""
-    perpendicular, parallel = mie.amplitudes(theta, size, relative_index)
+    perpendicular, parallel = mie.amplitudes(theta, size, relative_index, core)
     return (
         np.array([np.zeros_like(parallel), parallel, perpendicular])
         * np.exp(-1j * distance)
@@ -30,9 +32,11 @@ def _far_field(distance: np.ndarray, theta: np.ndarray, size: float, relative_in
     )
 
 
-def _near_field(distance: np.ndarray, theta: np.ndarray, size: float, relative_index: complex) -> np.ndarray:
+def _near_field(
+    distance: np.ndarray, theta: np.ndarray, size: float, relative_index: complex, core: mie.Core | None
+) -> np.ndarray:
     """The components of `_far_field` at any distance outside the sphere, from the whole Mie series."""
-    (a,), (b,) = mie.coefficients(np.array([size], float), np.array([relative_index], complex))
+    a, b = mie.series(size, relative_index, core)
     pi, tau = mie.angular_functions(theta, len(a))
     radial, polar, azimuthal = np.zeros((3, len(theta)), complex)
 

@@ -30,7 +30,7 @@ class Parameter:
 
     Attributes:
         meaning: A few words for `--help`.
-        owner: The part of a scene that has it.
+        owner: The part of a scene that has it. Only a coated sphere has a core.
         neutral: The value at which it does nothing, and is fixed unless it is given a prior. A constant
             of the optics has none: its value is in `Optics`.
         prior: The default prior, if it is free by default. That of x and y is the window.
@@ -44,7 +44,7 @@ class Parameter:
     name: str
     unit: str = ""
     meaning: str
-    owner: Literal["sphere", "microscope"]
+    owner: Literal["sphere", "core", "microscope"]
     neutral: float | None = None
     prior: Callable[[Optics], Spec] | None = None
     unknown: Spec | None = None
@@ -57,6 +57,14 @@ class Parameter:
 def _any_aperture(optics: Optics) -> Spec:
     widest = optics.acceptance_angle or 1.4
     return uniform(min(0.1, widest / 2), widest)
+
+
+def _any_radius(_: Optics) -> Spec:
+    return _from_scipy("loguniform", 0.05, 10.0)
+
+
+def _any_index(optics: Optics) -> Spec:
+    return uniform(optics.medium_index, max(2.5, optics.medium_index + 0.5))
 
 
 _DECLARED = (
@@ -75,7 +83,7 @@ _DECLARED = (
         unit="µm",
         meaning="the sphere's radius",
         owner="sphere",
-        prior=lambda _: _from_scipy("loguniform", 0.05, 10.0),
+        prior=_any_radius,
         limits=(0.005, 25.0),
         coordinate="log",
         stride=0.1,
@@ -84,10 +92,36 @@ _DECLARED = (
         name="index",
         meaning="the sphere's refractive index",
         owner="sphere",
-        prior=lambda optics: uniform(optics.medium_index, max(2.5, optics.medium_index + 0.5)),
+        prior=_any_index,
         limits=(0.05, 5.0),
         coordinate="log above the medium",
         stride=0.15,
+    ),
+    Parameter(
+        name="core_radius",
+        unit="µm",
+        meaning="that of a coated sphere's core",
+        owner="core",
+        prior=_any_radius,
+        limits=(0.005, 25.0),
+        coordinate="log",
+        stride=1.0,
+    ),
+    Parameter(
+        name="core_index",
+        meaning="that of a coated sphere's core",
+        owner="core",
+        prior=_any_index,
+        limits=(0.05, 5.0),
+        coordinate="log above the medium",
+        stride=0.7,
+    ),
+    Parameter(
+        name="core_absorption",
+        meaning="imaginary part of the core's index",
+        owner="core",
+        neutral=0.0,
+        limits=(0.0, 10.0),
     ),
     Parameter(
         name="alpha",
@@ -199,9 +233,13 @@ def usual_value(name: str, optics: Optics) -> float:
     return getattr(optics, name) if name in CONSTANTS else PARAMETERS[name].neutral or 0.0
 
 
-def parameters_of(model: str) -> tuple[str, ...]:
-    """The names of the parameters that `model` has."""
-    return tuple(name for name, each in PARAMETERS.items() if model == "lens" or not each.lens_only)
+def parameters_of(model: str, layers: int = 1) -> tuple[str, ...]:
+    """The names of the parameters that `model` has, for one sphere of so many layers."""
+    return tuple(
+        name
+        for name, each in PARAMETERS.items()
+        if (model == "lens" or not each.lens_only) and (layers > 1 or each.owner != "core")
+    )
 
 
 def owned_by(owner: str) -> Sequence[str]:

@@ -78,7 +78,7 @@ class Scenes:
     @property
     def delay(self) -> np.ndarray:
         """The phase that the ray through the sphere's middle lags by."""
-        return 2 * self.size * (self.sphere.index / self.microscope.medium_index - 1)
+        return 2 * self.size * (self.sphere.axial_index / self.microscope.medium_index - 1)
 
     def coefficients(self) -> tuple[np.ndarray, np.ndarray]:
         return self.sphere.coefficients(self.microscope)

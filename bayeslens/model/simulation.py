@@ -32,6 +32,9 @@ def simulate(
     apodization: float = 0.0,
     offset: float = 0.0,
     soft_edge: float = 0.0,
+    core_radius: float | None = None,
+    core_index: float | None = None,
+    core_absorption: float = 0.0,
     model: str = "lens",
 ) -> np.ndarray:
     """The hologram of a sphere, free of noise and normalised so that the illumination alone gives 1.
@@ -54,6 +57,10 @@ def simulate(
         apodization: Multiplies the pupil by exp(−apodization × t).
         offset: The camera records offset + (1 − offset) × the intensity.
         soft_edge: The aperture fades between beta less this and beta plus this, radians.
+        core_radius: With `core_index`, it makes a coated sphere, whose shell has `radius`, `index` and
+            `absorption`. µm.
+        core_index: The real part of the core's refractive index.
+        core_absorption: Its imaginary part.
         model: "lens", "lensless" or "lensless-far". The last two have no beta and none of the microscope's
             terms, and need z > radius.
 
@@ -64,6 +71,7 @@ def simulate(
     across, down = checks.pixel_offsets(optics, shape, x, y)
     v = checks.scaled_height(optics, z)
     size, relative_index = checks.scaled_sphere(optics, radius, index, absorption)
+    core = checks.scaled_core(optics, radius, core_radius, core_index, core_absorption)
     terms = checks.checked_terms(
         aberration=aberration,
         secondary_aberration=secondary_aberration,
@@ -82,7 +90,7 @@ def simulate(
         field, finest = partial(lensless.scattered_field, v=v, far=model == "lensless-far"), v
 
     interpolated = chebyshev.interpolate(
-        partial(field, size=size, relative_index=relative_index),
+        partial(field, size=size, relative_index=relative_index, core=core),
         math.hypot(abs(across).min(), abs(down).min()),
         math.hypot(abs(across).max(), abs(down).max()),
         finest=finest,

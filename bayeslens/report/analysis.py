@@ -6,10 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from bayeslens.likelihood.coordinates import ONE_SD, Coordinates
+from bayeslens.likelihood.coordinates import ONE_SD
+from bayeslens.likelihood.layers import coordinates_of
 from bayeslens.likelihood.priors import Prior, Priors
+from bayeslens.model.makeup import Makeup
 from bayeslens.model.parameters import CONSTANTS, PARAMETERS, TERMS
 from bayeslens.report import diagnostics
+from bayeslens.report.derived import Derived, derive
 from bayeslens.report.edges import Edge, find_edge
 from bayeslens.report.modes import find_modes
 from bayeslens.report.shares import noise_shares
@@ -61,6 +64,7 @@ class Analysis:
         self.pooled = record.draws.reshape(-1, len(record.names))
         self.ensembles = len(set(record.ensemble))
         self.fixed = {name: prior["fixed"] for name, prior in record.priors.items() if "fixed" in prior}
+        self.makeup = Makeup.of(record.priors)
         self.has_sphere = not record.fit.no_sphere
 
     @cached_property
@@ -70,27 +74,46 @@ class Analysis:
     @cached_property
     def estimates(self) -> dict[str, Estimate]:
         return {
-            name: _estimate(name, chains, self.noise_shares[name]) for name, chains in self.chains.items()
+            name: _estimate(PARAMETERS[name].unit, chains, self.noise_shares[name])
+            for name, chains in self.chains.items()
         }
 
     @cached_property
     def terms(self) -> dict[str, Estimate]:
         """Those of the microscope that are not fixed."""
-        return {name: _estimate(name, self.unknowns[name], 0.0) for name in TERMS if name in self.unknowns}
+        return {
+            name: _estimate(PARAMETERS[name].unit, self.unknowns[name], 0.0)
+            for name in TERMS
+            if name in self.unknowns
+        }
+
+    @cached_property
+    def derived(self) -> dict[str, Derived]:
+        return derive(self.makeup, self.fixed | self.chains)
+
+    @cached_property
+    def derived_estimates(self) -> dict[str, Estimate]:
+        return {
+            name: _estimate(each.unit, each.chains, self.noise_shares[name])
+            for name, each in self.derived.items()
+        }
 
     @cached_property
     def noise_shares(self) -> dict[str, float]:
-        """The share of each parameter's variance that would remain if the microscope were known."""
+        """The share of each quantity's variance that would remain if the microscope were known."""
+        chains = self.chains | {name: each.chains for name, each in self.derived.items()}
         if not self.unknowns:
-            return dict.fromkeys(self.chains, 1.0)
-        shares = self._by_name(noise_shares(self.record.draws, np.stack([*self.unknowns.values()], axis=-1)))
-        return {name: 0.0 if name in self.unknowns else share for name, share in shares.items()}
+            return dict.fromkeys(chains, 1.0)
+        shares = noise_shares(*(np.stack([*each.values()], axis=-1) for each in (chains, self.unknowns)))
+        return dict(zip(chains, shares.tolist(), strict=True)) | dict.fromkeys(
+            self.unknowns.keys() & chains, 0.0
+        )
 
     @cached_property
     def narrowing(self) -> dict[str, float]:
         """The width of each posterior over its prior's, in the coordinates that the sampler moves in."""
         record, priors = self.record, self.joint_prior
-        coordinates = Coordinates(priors, record.hologram.optics)
+        coordinates = coordinates_of(priors, record.hologram.optics)
         points = coordinates.points(np.concatenate([record.draws, record.term_draws], axis=-1))
         low, _, high = np.quantile(points, ONE_SD, axis=(0, 1))
         return dict(zip(priors.names, ((high - low) / 2 / coordinates.width).tolist(), strict=True))
@@ -169,8 +192,7 @@ class Analysis:
         return dict(zip(self.record.names, values.tolist(), strict=True))
 
 
-def _estimate(name: str, chains: np.ndarray, noise_share: float) -> Estimate:
-    unit = PARAMETERS[name].unit
+def _estimate(unit: str, chains: np.ndarray, noise_share: float) -> Estimate:
     if chains.size < 2:
         nan = math.nan
         return Estimate(nan, nan, nan, nan, nan, nan, nan, nan, unit, nan)

@@ -56,6 +56,13 @@ def find_edge(values: np.ndarray, prior: Prior) -> Edge | None:
     return None
 
 
+def find_floor(values: np.ndarray) -> Edge | None:
+    """As `find_edge`, for draws whose only limit is 0."""
+    if values.size < _FEWEST_DRAWS or not _reaches(values):
+        return None
+    return Edge("lower", 0.0, float(np.quantile(values, INTERVAL)))
+
+
 def _reaches(distances: np.ndarray) -> bool:
     """Whether draws at these distances from an edge are cut off by it."""
     nearest, near, far = np.quantile(distances, [0.005, 0.05, INTERVAL])

@@ -54,6 +54,11 @@ class Result:
         """A row for each of the microscope's terms that is not fixed, with the columns of `summary`."""
         return _data_frame(self._run.terms, "term")
 
+    @property
+    def derived(self) -> "pd.DataFrame":
+        """A row for a coated sphere's `thickness`, with the columns of `summary`."""
+        return _data_frame(self._run.derived_estimates, "quantity")
+
     def to_arviz(self) -> Any:
         """The draws as the installed ArviZ takes them: an InferenceData, or from ArviZ 1.0 a DataTree."""
         return diagnostics.to_arviz(arviz_groups(self._run.record))
@@ -86,6 +91,7 @@ class Result:
             "headline": tables.headline(self._run),
             "status": tables.status(self._run),
             "table": tables.parameter_table(self._run),
+            "derived": tables.derived_table(self._run),
             "terms": tables.term_table(self._run),
             "footnotes": tables.footnotes(self._run),
         }
@@ -105,7 +111,7 @@ def as_json(result: Result) -> dict[str, Any]:
         "warnings": [dataclasses.asdict(warning) for warning in result.warnings],
         "parameters": _documents(result._run.estimates),
         "microscope": _documents(result._run.terms),
-    }
+    } | ({"derived": _documents(result._run.derived_estimates)} if result._run.derived else {})
 
 
 def _data_frame(estimates: Mapping[str, Estimate], index: str) -> "pd.DataFrame":

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from bayeslens.intervals import INTERVAL
 from bayeslens.model.parameters import PARAMETERS
 from bayeslens.report.analysis import Analysis, Estimate
+from bayeslens.report.edges import Edge, find_floor
 from bayeslens.report.rounding import ess_text, r_hat_text, rounded
 from bayeslens.report.warnings import bound_text
 
@@ -20,8 +21,8 @@ def headline(run: Analysis) -> str:
     record, hologram = run.record, run.record.hologram
     rows, columns = hologram.image.shape
     return (
-        f"{kinds(record.model, record.microscope, record.noise)}, {rows} × {columns} pixels around column "
-        f"{hologram.center[0]:.0f}, row {hologram.center[1]:.0f}"
+        f"{run.makeup.words}{kinds(record.model, record.microscope, record.noise)}, "
+        f"{rows} × {columns} pixels around column {hologram.center[0]:.0f}, row {hologram.center[1]:.0f}"
     )
 
 
@@ -47,9 +48,7 @@ def parameter_table(run: Analysis, truth: Mapping[str, float] | None = None) -> 
     table = []
     for name, estimate in run.estimates.items():
         row = {"parameter": name, **_figures(estimate, truth[name] if truth else None)}
-        edge = run.edges.get(name)
-        if edge and edge.kind in ("upper", "lower"):
-            row |= {"mean": bound_text(edge, estimate.sd), "sd": "", _HDI: "a bound only"}
+        row |= _bound(run.edges.get(name), estimate)
         if run.unknowns:
             row |= shares(run.noise_shares[name])
         row |= _checks(estimate)
@@ -57,6 +56,26 @@ def parameter_table(run: Analysis, truth: Mapping[str, float] | None = None) -> 
             row["widening"] = f"{widening[name]:.1f}×"
         table.append(row)
     return table
+
+
+def derived_table(run: Analysis) -> Table:
+    """A row for each quantity that follows from the parameters."""
+    if not run.has_sphere or not len(run.pooled):
+        return []
+    table = []
+    for name, estimate in run.derived_estimates.items():
+        each = run.derived[name]
+        row = {"derived": name, **_figures(estimate, None)}
+        row |= _bound(find_floor(each.chains) if each.clearance else None, estimate)
+        table.append(row | (shares(run.noise_shares[name]) if run.unknowns else {}) | _checks(estimate))
+    return table
+
+
+def _bound(edge: Edge | None, estimate: Estimate) -> dict[str, str]:
+    """The cells that change if the draws reach a limit."""
+    if not edge or edge.kind not in ("upper", "lower"):
+        return {}
+    return {"mean": bound_text(edge, estimate.sd), "sd": "", _HDI: "a bound only"}
 
 
 def term_table(run: Analysis, truth: Mapping[str, float] | None = None) -> Table:
@@ -157,6 +176,7 @@ def text(run: Analysis, truth: Mapping[str, float] | None = None) -> str:
     blocks = [
         f"{heading}\n{status(run)}",
         aligned(parameter_table(run, truth), left=2),
+        aligned(derived_table(run), left=2),
         aligned(term_table(run, truth), left=2),
         "\n".join(map(wrapped, footnotes(run))),
     ]

@@ -12,6 +12,7 @@ from bayeslens.format1 import survey as format1
 from bayeslens.images.hologram import Hologram
 from bayeslens.likelihood.priors import Priors
 from bayeslens.likelihood.problem import Problem
+from bayeslens.model.makeup import ONE_SPHERE, Makeup
 from bayeslens.model.parameters import MICROSCOPES, MODELS
 from bayeslens.search.fit import Fit
 from bayeslens.search.marginal import Marginal
@@ -38,6 +39,8 @@ class Posterior:
         microscope: "unknown" integrates out the terms by which a real microscope differs from the paper's
             lens, and "ideal" sets them to 0. A term that is given a prior is a parameter like any other.
             The lensless models have none.
+        layers: 2 for a coated sphere. `radius` and `index` are then the shell's, beside `core_radius` and
+            `core_index`.
     """
 
     def __init__(
@@ -48,8 +51,9 @@ class Posterior:
         model: str = "lens",
         noise: str = "correlated",
         microscope: str = "unknown",
+        layers: int = 1,
     ) -> None:
-        self._problem = pose(hologram, priors, model, noise, microscope)
+        self._problem = pose(hologram, priors, model, noise, microscope, Makeup.checked(layers=layers))
         self._survey: Survey | None = None
         self._marginal: Marginal | None = None
 
@@ -97,7 +101,12 @@ class Posterior:
 
 
 def pose(
-    hologram: Hologram, priors: Mapping[str, Any] | None, model: str, noise: str, microscope: str
+    hologram: Hologram,
+    priors: Mapping[str, Any] | None,
+    model: str,
+    noise: str,
+    microscope: str,
+    makeup: Makeup = ONE_SPHERE,
 ) -> Problem:
     """Check what the user gave."""
     if not isinstance(hologram, Hologram):
@@ -107,7 +116,7 @@ def pose(
         )
     model, noise = one_of("model", model, MODELS), one_of("noise", noise, NOISES)
     microscope = one_of("microscope", microscope, MICROSCOPES)
-    return Problem(hologram, Priors(priors, hologram, model, microscope), model, noise)
+    return Problem(hologram, Priors(priors, hologram, model, microscope, makeup), model, noise)
 
 
 def notes_of(posterior: Posterior) -> list[str]:

@@ -11,7 +11,7 @@ from bayeslens.likelihood.priors import Priors
 from bayeslens.likelihood.problem import Problem
 from bayeslens.likelihood.specs import Stored
 from bayeslens.likelihood.sums import CorrelatedLikelihood, Likelihood
-from bayeslens.model.parameters import CONSTANTS, PARAMETERS, TERMS
+from bayeslens.model.parameters import CONSTANTS, PARAMETERS, TERMS, owned_by
 from bayeslens.model.scene import Scenes
 from bayeslens.search import modes
 from bayeslens.search.descent import LeastSquares
@@ -226,10 +226,10 @@ def regions(problem: Problem) -> list[Ranges]:
 
 
 def _within(problem: Problem, region: Ranges) -> Problem:
-    """The same pixels and microscope, and the region's spheres."""
-    priors = problem.priors
+    """The same pixels and microscope, and the region's spheres, which are uniform."""
+    priors, own = problem.priors, (*OWN, *owned_by("core"))
     kept = {
-        name: Stored(spec, name in priors.hidden) for name, spec in priors.specs.items() if name not in OWN
+        name: Stored(spec, name in priors.hidden) for name, spec in priors.specs.items() if name not in own
     }
     return problem.with_priors(Priors(kept | region, problem.hologram, problem.model))
 

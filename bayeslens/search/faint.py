@@ -7,6 +7,7 @@ whose rings follow it. So these are tried on the whole window, under the run's o
 import numpy as np
 from scipy.stats import qmc
 
+from bayeslens.search.coatings import resized
 from bayeslens.search.minima import WORTH_KEEPING, Minima, promising, spheres_among, winnow
 from bayeslens.search.settling import settle
 from bayeslens.search.whole import WholeFit
@@ -29,9 +30,8 @@ def reconsider(fit: WholeFit, minima: Minima) -> tuple[WholeFit, Minima]:
     k, medium = usual.microscope.wavenumber[0], usual.microscope.medium_index[0]
     height, size, delay, beta, alpha = qmc.scale(qmc.Sobol(5, scramble=False).random(TRIED), *BOX).T
     index = medium * (1 + np.exp(delay - size) / 2)
-    points = problem.points(
-        usual.replace(z=height / k, radius=np.exp(size) / k, index=index, beta=beta, alpha=alpha)
-    )
+    spheres = resized(usual, np.exp(size) / k, index)
+    points = problem.points(spheres.replace(z=height / k, beta=beta, alpha=alpha))
     found = winnow(fit, points[fit.squares.cost(points).argsort()[:FOLLOWED]])
 
     known, others = (each.points[each.costs < minima.costs[0] + WORTH_KEEPING] for each in (minima, found))

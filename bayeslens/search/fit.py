@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from bayeslens.model.parameters import PARAMETERS
+from bayeslens.model.parameters import parameters_of
 
 Values = dict[str, float]  # of a scene, by parameter
 Cause = Literal["interlace", "motion", "blur", "microscope", "calibration", "lattice"]
@@ -67,7 +67,7 @@ class Fit:
         if trail := fields.get("trail"):
             # Format 1 has lists, in the order of the parameters.
             spheres = [
-                each if isinstance(each, dict) else dict(zip(PARAMETERS, each, strict=False))
+                each if isinstance(each, dict) else dict(zip(parameters_of("lens"), each, strict=False))
                 for each in trail["spheres"]
             ]
             fields["trail"] = Trail(spheres, trail["unexplained"])

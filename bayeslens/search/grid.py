@@ -14,6 +14,7 @@ from bayeslens.compiling import compiled
 from bayeslens.likelihood.problem import Problem
 from bayeslens.model.parameters import TERMS
 from bayeslens.model.scene import Scenes
+from bayeslens.search.coatings import plainly_cored, recoated
 from bayeslens.search.sketch import Sketch, reach_for
 
 SMALL = 50.0  # k × radius up to which a sphere counts as small
@@ -22,6 +23,7 @@ ENDS = np.array([1e-6, 1 - 1e-6])  # of a prior, as quantiles
 RELATIVE_STEP = 0.04  # between long delays, whose phase is then left to chance
 LOSS_STEP = 0.7  # between the roots of the optical depths
 OPAQUE = 8.0  # the optical depth beyond which only a sphere's size matters
+COATINGS = 12
 BANDS = (1, 2, 3.2, 4.7, 6.5, 9, 12, 16)  # of the delay
 
 
@@ -34,6 +36,7 @@ class Mesh:
         delay_step: Between the spheres of one size.
         heights: kz.
         count: About how many of the best are returned.
+        coatings: Ways in which each sphere is layered. With none, it is as uniform as the priors allow.
     """
 
     sizes: tuple[float, float]
@@ -44,6 +47,7 @@ class Mesh:
     alphas: np.ndarray
     count: int
     aberration: float = 0.0
+    coatings: int = 0
 
     def finer(self) -> "Mesh":
         """With more sizes and apertures, the heights between these, and more starts."""
@@ -59,6 +63,14 @@ class Mesh:
         near = np.abs(np.abs(self.heights) - height) < 0.15 * height + size + 15
         sizes = self.sizes[0], min(self.sizes[1], 2 * size + 5)
         return dataclasses.replace(self, sizes=sizes, heights=self.heights[near])
+
+    def layered(self, scene: Scenes) -> "Mesh":
+        """Coated spheres that `scene` may stand for. Layers move a sphere's focus by several of its radii."""
+        size, height = scene.size[0], abs(scene.defocus[0])
+        near = np.abs(np.abs(self.heights) - height) < 0.15 * height + 4 * size + 15
+        return dataclasses.replace(
+            self, sizes=(size / 2, 2 * size), heights=self.heights[near], count=3 * self.count, coatings=COATINGS
+        )
 
 
 # Heights are closer near the focus, where a step turns the outer fringes faster.
@@ -143,7 +155,10 @@ class Grid:
         loss = (depth**0.5 + 2 * np.log1p(spheres.sphere.absorption)) / LOSS_STEP
         cells = np.floor([mesh.per_fold * np.log(size + 3), steps * np.exp(-depth / 2), loss])
         first = np.unique([1e7, 100, 1] @ cells, return_index=True)[1]
-        return spheres[first[size[first].argsort()]]
+        spheres = spheres[first]
+        if mesh.coatings and len(spheres):
+            spheres = self.problem.scenes(recoated(self.problem, spheres, mesh.coatings))
+        return spheres[spheres.size.argsort()]
 
 
 def _complex(parts: np.ndarray) -> np.ndarray:
@@ -154,12 +169,13 @@ def _draw_spheres(problem: Problem, usual: Scenes) -> Scenes:
     priors = problem.priors
     # Multiples of these three numbers fill a cube evenly, and need no random state.
     shares = (0.5 + np.outer(np.arange(DRAWN), 1.2207440846057596 ** -np.arange(1.0, 4.0))) % 1
-    return usual.replace(
+    spheres = usual.replace(
         radius=priors.quantile("radius", shares[:, 0] ** 0.5),  # large spheres differ more
         index=priors.quantile("index", shares[:, 1] ** 2),  # most colloids are near the medium's
         absorption=priors.quantile("absorption", shares[:, 2] ** 3),
         **{name: np.clip(0, *priors.bounds(name)) for name in TERMS if name != "soft_edge"},
     )
+    return plainly_cored(problem, spheres) if usual.sphere.coated else spheres
 
 
 def _varied(costs: np.ndarray, delay: np.ndarray, count: int) -> tuple[np.ndarray, ...]:

@@ -12,6 +12,7 @@ import numpy as np
 from bayeslens.likelihood.problem import Problem
 from bayeslens.model.parameters import TERMS
 from bayeslens.model.scene import Scenes
+from bayeslens.search.coatings import recoated, resized
 from bayeslens.search.minima import Fitting, Minima, merge, refit, spheres_among, strides, winnow
 from bayeslens.search.scans import followed, scan
 
@@ -27,6 +28,7 @@ CLOUD_SHARE, CLOUD_SIZE = 0.3, 4.0  # they differ from it in k × radius by at m
 CLOUD_DELAY = 40.0
 SCALES, FINE_SCALES = (1.0, 0.4), (0.02, 0.005, 0.001)  # of those bounds
 FOLLOWED = 20
+COATINGS = 32  # that are tried on a coated sphere
 NEAREST, FEW = 4, 600  # steps on the lattice, and spheres about a minimum, for a costly fit
 SHIFTS, RESIZINGS = np.array([-24, -12, -5, 0, 5, 12, 24]), np.array([0.92, 1, 1.08])  # in kz; factors
 ABERRATIONS = ("aberration", "secondary_aberration")
@@ -43,6 +45,8 @@ def hop(fit: Fitting, minima: Minima, most: int = HOPS) -> Minima:
         near = [lattice(problem, scene), _microscopes(problem, scene), _jolts(fit, point, random)]
         near.append(cloud(fit, point, random))
         groups = [winnow(fit, np.vstack([minima.points[:3], *near]))]
+        if scene.sphere.coated:
+            groups.append(winnow(fit, recoated(problem, scene, COATINGS, attempt)))
         if len(mirrors := _mirrors(problem, scene)):
             groups.append(winnow(fit, mirrors, keep=3))
         minima = merge(problem, minima, *groups)
@@ -137,7 +141,7 @@ def _jolts(fit: Fitting, point: np.ndarray, random: np.random.Generator) -> np.n
 
 def _with(scene: Scenes, size: np.ndarray | float, delay: np.ndarray | float) -> Scenes:
     k, medium = scene.microscope.wavenumber[0], scene.microscope.medium_index[0]
-    return scene.replace(radius=size / k, index=medium * (1 + delay / (2 * size)))
+    return resized(scene, size / k, medium * (1 + delay / (2 * size)))
 
 
 def _allowed(problem: Problem, scenes: Scenes) -> np.ndarray:

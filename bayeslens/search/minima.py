@@ -87,7 +87,7 @@ def promising(problem: Problem, points: np.ndarray) -> np.ndarray:
 
 def _in_strides(problem: Problem, points: np.ndarray, *also: str) -> np.ndarray:
     """The sphere's own coordinates, and `also` those. The microscope's others follow from them."""
-    kept = [PARAMETERS[name].owner == "sphere" or name in also for name in problem.priors.names]
+    kept = [PARAMETERS[name].owner != "microscope" or name in also for name in problem.priors.names]
     scenes = problem.scenes(points)
     lattice = [scenes.size / SIZE_STRIDE, scenes.delay / DELAY_STRIDE]
     return np.column_stack([(points / strides(problem))[:, kept], *lattice])

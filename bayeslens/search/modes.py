@@ -35,6 +35,8 @@ def search(problem: Problem, centre: np.ndarray) -> tuple[Sketch, Minima]:
     if in_doubt(*found) or problem.scenes(found[1].points[0]).size[0] > PLAIN:
         found = look(grid, LARGE_SPHERES, found) or found
     found = _hopped(grid, *found)
+    if problem.priors.makeup.layers > 1:
+        found = _layered(grid, *found)
     if in_doubt(*found):
         return _harder(grid, *found)
     return _from_rivals(grid, *found, TIED)
@@ -77,6 +79,14 @@ def _hopped(grid: Grid, sketch: Sketch, minima: Minima) -> tuple[Sketch, Minima]
         if _reach_of(grid.problem.scenes(minima.points[0])) <= sketch.reach:
             break
     return sketch, minima
+
+
+def _layered(grid: Grid, sketch: Sketch, minima: Minima) -> tuple[Sketch, Minima]:
+    """Try spheres that are far from uniform, unless the fit leaves nothing for them to explain."""
+    if sketch.unexplained(minima.costs[0]) < GOOD:
+        return sketch, minima
+    found = look(grid, SMALL_SPHERES.layered(grid.problem.scenes(minima.points[0])), (sketch, minima))
+    return _hopped(grid, *found) if found else (sketch, minima)
 
 
 def _harder(grid: Grid, sketch: Sketch, minima: Minima) -> tuple[Sketch, Minima]:

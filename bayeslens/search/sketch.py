@@ -121,6 +121,8 @@ class Sketch:
         waves = self.pupils(scenes.pupil(), sizes)
         # Most columns of a Jacobian leave the sphere as it is.
         kinds = sizes + 1j * (sphere.index + math.pi * sphere.absorption)
+        if sphere.coated:
+            kinds += math.e * sphere.core_radius + 1j * (math.e * sphere.core_index + sphere.core_absorption)
         _, first, kind = np.unique(kinds, return_index=True, return_inverse=True)
         _multiply(waves, self.amplitudes(scenes[first], waves.shape[2]), kind)
         fields = waves.reshape(2 * len(scenes), -1) @ self.bessels[: waves.shape[2]]

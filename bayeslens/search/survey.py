@@ -15,6 +15,7 @@ from bayeslens.likelihood.target import Setting, Target
 from bayeslens.search import laplace, modes, verdicts, warm
 from bayeslens.search.beyond import OWN, Beyond
 from bayeslens.search.centre import find_centre
+from bayeslens.search.coatings import spread
 from bayeslens.search.faint import reconsider
 from bayeslens.search.fit import Fit
 from bayeslens.search.joint.outcome import Shared
@@ -78,6 +79,8 @@ def survey(problem: Problem, earlier: Fit | None = None, loose: Problem | None =
     followed = modes.follow(problem, centre, earlier.trail) if earlier and earlier.trail else None
     inner, found = followed or modes.search(problem, centre)
     whole, minima = persist(*reconsider(*settle(problem, space, modes.candidates(inner, found))))
+    if problem.priors.makeup.layers > 1:
+        minima = spread(whole, minima)
 
     setting = Setting(reference=whole.reference, reach=0.0)
     chosen = expand(
