@@ -69,7 +69,11 @@ class Mesh:
         size, height = scene.size[0], abs(scene.defocus[0])
         near = np.abs(np.abs(self.heights) - height) < 0.15 * height + 4 * size + 15
         return dataclasses.replace(
-            self, sizes=(size / 2, 2 * size), heights=self.heights[near], count=3 * self.count, coatings=COATINGS
+            self,
+            sizes=(size / 2, 2 * size),
+            heights=self.heights[near],
+            count=3 * self.count,
+            coatings=COATINGS,
         )
 
 
