@@ -12,9 +12,14 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session")
-def holograms():
-    """The folder of real holograms, which are other people's work and are kept outside the project."""
-    folder = Path(__file__).resolve().parents[2] / "shared" / "holograms"
-    if not folder.is_dir():
-        pytest.skip("the real holograms are not in ../shared/holograms")
+def shared():
+    """The folder of real files, which are other people's work and are kept outside the project."""
+    folder = Path(__file__).resolve().parents[2] / "shared"
+    if not (folder / "holograms").is_dir():
+        pytest.skip("the real holograms and other programs' files are not in ../shared")
     return folder
+
+
+@pytest.fixture(scope="session")
+def holograms(shared):
+    return shared / "holograms"

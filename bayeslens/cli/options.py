@@ -29,11 +29,11 @@ def optics(args: argparse.Namespace, image: str | None = None) -> Optics:
     needed = ("wavelength", "medium_index", "pixel_size")
     values = given(args, *needed, "polarization", "numerical_aperture")
     if image is not None:
-        from bayeslens.images.formats.holopy import stored_optics
+        from bayeslens.images.loading import stored_optics
 
         if image.lower().endswith(".h5") and not Path(image).expanduser().exists():
             raise InputError(f"{image} does not exist.")  # and not that its optics are missing
-        values = stored_optics(image) | values
+        values = stored_optics(image, args.channel, args.wavelength) | values
     require(values, *needed)
     return Optics(**values)
 
@@ -49,20 +49,19 @@ def add_input(parser: Parser, *, frame: bool = True) -> "argparse._ArgumentGroup
     add("--size", type=whole, metavar="PIXELS", help="side of the fitted window; chosen by default")
     if frame:
         add("--frame", type=whole, metavar="N", help="which frame of a stack or movie, from 0")
-    add("--channel", metavar="C", help="red, green, blue or a number from 0; chosen by default")
+    add("--channel", metavar="C", help="red, green, blue, a name or a number from 0; chosen by default")
+    add("--series", metavar="AXIS=N", help="of a file with several axes, such as z=1 or z=1,position=0")
     return group
 
 
 def input_keywords(args: argparse.Namespace) -> dict[str, Any]:
     """INPUT but for --frame, as `load_hologram` takes it."""
-    keywords = given(args, "background", "dark", "center", "size", "channel")
+    keywords = given(args, "background", "dark", "center", "size", "channel", "series")
     if args.dark and len(args.dark) == 1 and not Path(args.dark[0]).exists():
         with suppress(argparse.ArgumentTypeError):
             keywords["dark"] = number(args.dark[0])
     if args.center:
         keywords["center"] = tuple(args.center)
-    if args.channel and args.channel.isdecimal():
-        keywords["channel"] = int(args.channel)
     return keywords
 
 

@@ -16,7 +16,7 @@ def register(commands: Commands) -> None:
         usage="%(prog)s IMAGE --wavelength UM --medium-index N --pixel-size UM --out FILE [options]",
         description="Find the sphere in a hologram, sample its posterior and print the result.",
     )
-    parser.add_argument("image", metavar="IMAGE", help="the hologram; a HoloPy .h5 brings its own optics")
+    parser.add_argument("image", metavar="IMAGE", help="the hologram; a HoloPy file brings its own optics")
     parser.add_argument("--out", metavar="FILE", help="the HDF5 file to write, such as frame.h5")
     parser.add_argument("--overwrite", action="store_true", default=None, help="replace FILE if it exists")
     options.add_optics(parser)

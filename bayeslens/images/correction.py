@@ -161,7 +161,7 @@ def _reference(name: str, source: Source | float | None, movie: Movie) -> np.nda
     if isinstance(source, numbers.Real | float):
         return np.array(finite_number(name, source))
     try:
-        frames = Movie(source, channel=movie.channel)
+        frames = Movie(source, like=movie)
         mean = frames.mean() if frames.shape == movie.shape else None
     except InputError as error:
         raise InputError(f"In the {name}: {error}") from None

@@ -11,6 +11,7 @@ from bayeslens.errors import InputError, finite_number, whole_number
 from bayeslens.images.correction import Correction, Frame
 from bayeslens.images.finding.spheres import Contents, Sighting, neighbors, survey
 from bayeslens.images.finding.windows import Fringes, usual_size, window
+from bayeslens.images.formats.arrays import axis_names
 from bayeslens.images.formats.stack import MIN_SIDE
 from bayeslens.images.movie import Movie
 from bayeslens.model.optics import Optics
@@ -177,18 +178,29 @@ def _cluster_at(center: tuple[float, float], clusters: list[Fringes]) -> Fringes
 
 
 def _as_frame(image: ArrayLike, mask: ArrayLike | None, optics: Optics) -> Frame:
-    try:
-        array: np.ndarray = np.ma.asarray(image)
-    except ValueError:
-        raise InputError("image must be an array of (rows, columns), with rows of one length.") from None
+    array = _plain(image)
     if array.ndim != 2:
         given = f"of shape {array.shape}" if array.ndim else f"{image!r:.60}"
         raise InputError(
             f"image must be an array of (rows, columns), not {given}. load_hologram reads files."
         )
     if mask is not None:
-        if np.shape(mask) != array.shape:
+        if (hidden := _plain(mask, like=image)).shape != array.shape:
             raise InputError(f"mask has shape {np.shape(mask)}, but must have the image's, {array.shape}.")
-        array = np.ma.array(array, mask=np.asarray(mask, dtype=bool), copy=True)
+        array = np.ma.array(array, mask=np.asarray(hidden, dtype=bool), copy=True)
     movie = Movie(array)
     return Correction(movie, optics).frame(movie, 0, maybe_normalised=True)
+
+
+def _plain(values: Any, like: Any = None) -> np.ndarray:
+    """With no axis of length one, and rows before columns if it, or an array `like` it, names them."""
+    try:
+        array = np.ma.asarray(values)
+    except ValueError:
+        raise InputError("image must be an array of (rows, columns), with rows of one length.") from None
+    named = values if hasattr(values, "dims") else like
+    if hasattr(named, "dims") and named.shape == array.shape:
+        names = axis_names(named if like is None else named.assign_attrs(getattr(like, "attrs", {})))
+        if {"row", "column"} <= set(names):
+            array = np.moveaxis(array, [names.index("row"), names.index("column")], [-2, -1])
+    return array.squeeze() if array.ndim > 2 else array

@@ -1,26 +1,31 @@
 """A sequence of frames, wherever they are kept, read one at a time."""
 
-import bisect
 import contextlib
 import hashlib
 import itertools
 import os
-import re
 import warnings
+from collections import Counter
 from collections.abc import Iterable, Iterator
+from functools import cached_property
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
+from bayeslens import shell
 from bayeslens.errors import InputError
 from bayeslens.images import channels
-from bayeslens.images.formats.files import find_files, open_stack
-from bayeslens.images.formats.stack import ArrayStack, Stack, Stamps, decoding
-from bayeslens.images.formats.video import MissingExtra
+from bayeslens.images.formats.arrays import as_stack
+from bayeslens.images.formats.files import find_files, open_stacks
+from bayeslens.images.formats.numbering import frame_numbers
+from bayeslens.images.formats.stack import Description, Stack, Stamps, decoding
+from bayeslens.images.series import Images, Series, checked_series, in_words
 
 Source = str | os.PathLike[str] | np.ndarray | Iterable[Any]
 
+FRAMES_TRIED = 100  # in looking for one that can be read
+MOST_NOTES = 8
 MEDIAN_FRAMES = 49
 MEDIAN_BYTES = 128_000_000
 
@@ -29,66 +34,133 @@ class Movie:
     """Frames by number. It holds no open file and pickles, so that each worker can read its own frames.
 
     Args:
-        source: A file, a folder, a pattern or a list of them; or an array or a list of arrays.
-        channel: Of colour frames. By default the one with the most contrast in the first readable frame.
+        source: A file, a folder, a pattern or a list of them; an array or a list of arrays; or a reader.
+        channel: An index or a name. By default the first readable frame and `wavelength` decide.
+        series: The place to take along each of some axes, such as {"z": 1}.
+        like: The movie to which these frames are a background, and whose channel and series they follow.
 
     Attributes:
         paths: The files, in natural order; empty for arrays.
         shape: (rows, columns) of the first readable frame.
+        axes: The lengths of those that the frames run through.
         channel: The index of the channel in use; None if the frames are grey and none was asked for.
+        optics: The fields of `Optics` that the first readable frame records for that channel.
         notes: Sentences that tell the user of choices made.
     """
 
-    def __init__(self, source: Source, *, channel: int | str | None = None) -> None:
-        self.channel = None if channel is None else channels.channel_number(channel)
-        self.notes: tuple[str, ...] = ()
-        several = (
-            isinstance(source, Iterable) and not isinstance(source, str) and not hasattr(source, "__array__")
-        )
-        items: list[Any] = list(cast(Iterable[Any], source)) if several else [source]
-        self.paths: list[Path] = []
-        self._stacks: list[Stack]
-        if items and all(isinstance(item, str | os.PathLike) for item in items):
-            self.paths = find_files(items)
-            self._stacks = [_open_or_defer(path) for path in self.paths]
-        elif items and all(hasattr(item, "__array__") for item in items):
-            self._stacks = [ArrayStack(np.asanyarray(item), "The array") for item in items]
-        else:
-            raise InputError(f"Expected files, a folder, a pattern or an array, not {source!r:.60}.")
-        self._starts = [0, *itertools.accumulate(stack.length for stack in self._stacks)]
+    channel: int | None
+    _channel_name: str
+    _images: Images
 
-        self._only: np.ndarray | None = None
-        first = self._first_readable()
-        if len(self) == 1:  # a single image is not decoded twice
-            self._only = first
-        self.shape: tuple[int, ...] = first.shape[:2]
-        if self.channel is None and (laser := channels.laser_channel(first)) is not None:
-            self.channel, self.notes = laser, (channels.channel_note(laser, first.shape[2]),)
-        channels.take_channel(first, self.channel, self.label(0))
+    def __init__(
+        self,
+        source: Source,
+        *,
+        channel: int | str | None = None,
+        series: Series | None = None,
+        wavelength: float | None = None,
+        like: "Movie | None" = None,
+    ) -> None:
+        channel = None if channel is None else channels.checked_channel(channel)
+        self._series = checked_series(series)
+        self.paths, self._stacks = _open(source)
+        images = Images.of(self._stacks)
+        if like and len(axes := images.axes()) > 1:
+            self._series = {axis: at for axis, at in like._series.items() if axis in axes.keys() - {"time"}}
+        said = dict.fromkeys(note for stack in self._stacks for note in stack.description.notes)
+        self.notes = tuple(said)[:MOST_NOTES]
+        if self._series:
+            self.notes += (f"Took the series at {in_words(self._series)}.",)
+        self._take_channel(images.narrowed(self._series), channel, wavelength, like)
+        self.axes = self._images.axes()
+
+    def _take_channel(
+        self, images: Images, wanted: int | str | None, wavelength: float | None, like: "Movie | None"
+    ) -> None:
+        """Channels are images of their own, or lie within each image. Both kinds are counted as one list."""
+        layers = dict(enumerate(images.by_channel()))
+        firsts = {rank: self._first_readable(layer) for rank, layer in layers.items() if len(layer)}
+        image, description = next(iter(firsts.values()))
+        within, labels = image.shape[2], images.labels.get("channel", [0])
+        if len(layers) > 1:
+            names = [label if isinstance(label, str) else "" for label in labels for _ in range(within)]
+        else:
+            names = [*description.channels, *[""] * within][:within]
+        optics = [*description.optics, *[{}] * len(names)][: len(names)]
+        wavelengths = [each.get("wavelength") for each in optics]
+        if len(set(wavelengths)) == 1:  # which tells no channel from another
+            wavelength, wavelengths = wavelength or wavelengths[0], [None] * len(names)
+        known = channels.Channels(names, wavelengths)
+
+        if like and like.channel is not None:
+            found = known.find(like._channel_name)
+            wanted = None if len(names) == 1 else like.channel if found is None else found
+        if wanted is None:
+            usable = [rank for rank, (each, _) in firsts.items() if each.shape == image.shape]
+            own = {label for stack in self._stacks for label in stack.description.own}
+            ranks = [rank for rank in usable if labels[rank] in own] or usable
+            frame = np.dstack([firsts[rank][0] if rank in usable else image for rank in layers])
+            among = [rank * within + sample for rank in ranks for sample in range(within)]
+            self.channel, notes = known.choose(frame, wavelength, among)
+            self.notes += notes
+        else:
+            self.channel = known.number(wanted, self.title)
+        number = self.channel if self.channel and len(names) > 1 else 0
+        rank, self._sample = divmod(number, within)
+        if rank not in firsts:
+            raise InputError(f"The series at {in_words(self._series)} has no image in channel {number}.")
+        self.optics, self._channel_name = optics[number], names[number] or known.colors[number] or ""
+        self._images, self.shape = layers[rank], firsts[rank][0].shape[:2]
+        self._only = firsts[rank][0] if len(self) == 1 else None  # a single image is not decoded twice
 
     def __len__(self) -> int:
-        return self._starts[-1]
+        return len(self._images)
 
     def __iter__(self) -> Iterator[np.ndarray]:
-        for start, stack in zip(self._starts, self._stacks, strict=False):
-            frames = stack.stream(range(stack.length))
-            for index in range(start, start + stack.length):
+        for stack, rows in self._by_stack():
+            frames = stack.stream(self._images.indices[rows].tolist())
+            for index in rows:
                 with decoding(self.label(index)):
                     frame = next(frames)
                 yield self._plane(frame, index)
 
     def read(self, index: int) -> np.ndarray:
         """Frame `index` as (rows, columns) of counts. An InputError here concerns this frame alone."""
-        return self._plane(self._decode(index), index)
+        if not 0 <= index < len(self):
+            raise IndexError(index)
+        if self._only is not None:
+            return self._plane(self._only, index)
+        with decoding(self.label(index)):
+            frame = self._stacks[self._images.stacks[index]].read(int(self._images.indices[index]))
+        return self._plane(frame, index)
+
+    def place(self, index: int) -> str:
+        """Where the frame lies along the axes, in words."""
+        return self._images.place(index)
+
+    def check_one_axis(self) -> None:
+        """Refuse frames that run through several axes, since neighbours in the file are then none in time."""
+        if len(self.axes) > 1:
+            sizes = " × ".join(f"{size} along {axis}" for axis, size in self.axes.items())
+            kept = "time" if "time" in self.axes else next(iter(self.axes))
+            first = {axis: self._images.labels[axis][0] for axis in self.axes if axis != kept}
+            flag = shell.quoted(",".join(f"{axis}={at}" for axis, at in first.items()))
+            raise InputError(
+                f"{self.title} is not one movie: its frames are {sizes}. "
+                f"Choose a series, as with --series {flag} (series={first} in Python)."
+            )
+
+    @property
+    def title(self) -> str:
+        """What a message calls the whole."""
+        return self.paths[0].name if len(self.paths) == 1 else "The input"
 
     def name(self, index: int) -> str:
         """The frame's file name, with its place if the file is a stack; "" for an array."""
-        number, place = self._locate(index)
-        if not self.paths:
-            return ""
+        file, place = self._names[index]
         # Bytes of a name that are not UTF-8 could be neither stored nor printed.
-        name = self.paths[number].name.encode(errors="replace").decode()
-        return f"{name}, frame {place}" if self._stacks[number].length > 1 else name
+        name = file.name.encode(errors="replace").decode() if file else ""
+        return f"{name}, frame {place}" if name and place is not None else name
 
     def label(self, index: int) -> str:
         """What a message calls the frame."""
@@ -96,38 +168,32 @@ class Movie:
 
     def stamps(self) -> Stamps | None:
         """The times that the files record, if every frame has one and they rise from first to last."""
-        parts: list[Stamps] = []
-        for stack in self._stacks:
-            part = None
+        source, parts = "", []
+        for stack, rows in self._by_stack():
+            stamps = None
             # Damaged metadata are no reason to refuse the pixels.
             with (
                 contextlib.suppress(InputError),
                 decoding("The times"),
                 warnings.catch_warnings(action="ignore"),
             ):
-                part = stack.stamps()
-            if part is None or len(part.seconds) != stack.length:
+                stamps = stack.stamps()
+            if stamps is None or len(stamps.seconds) != stack.length:
                 return None
-            if parts and not part.seconds[0] > parts[-1].seconds[-1]:
-                return None
-            parts.append(part)
-        seconds = np.concatenate([part.seconds for part in parts])
-        usable = len(seconds) > 1 and np.isfinite(seconds).all() and (np.diff(seconds) > 0).all()
-        return Stamps(parts[0].source, seconds) if usable else None
+            source = source or stamps.source
+            parts.append(stamps.seconds[self._images.indices[rows]])
+        seconds = np.concatenate(parts)
+        known = int(np.isfinite(seconds).cumprod().sum())
+        if known < 2 or np.isfinite(seconds[known:]).any() or (np.diff(seconds[:known]) <= 0).any():
+            return None
+        # Frames that were cut off give no rows, so any later times serve for them.
+        more = np.median(np.diff(seconds[:known])) * np.arange(1, len(seconds) - known + 1)
+        return Stamps(source, np.append(seconds[:known], seconds[known - 1] + more))
 
     def numbers(self) -> list[int] | None:
-        """The frames' numbers, if each is a file and their names differ only in numbers.
-
-        Of several that rise, as a count and a time do, the slowest is the count.
-        """
-        names = [re.split(r"(\d+)", path.stem.casefold()) for path in self.paths]
-        if not 1 < len(names) == len(self) or len({tuple(name[::2]) for name in names}) > 1:
-            return None
-        fields = (
-            [int(digits) for digits in field] for field in zip(*(name[1::2] for name in names), strict=True)
-        )
-        rising = (field for field in fields if all(a < b for a, b in itertools.pairwise(field)))
-        return min(rising, key=lambda field: field[-1] - field[0], default=None)
+        """The frames' numbers, if each is a file whose name has one."""
+        stems = [file.stem for file, place in self._names if file and place is None]
+        return frame_numbers(stems) if len(stems) == len(self) else None
 
     def fingerprint(self) -> str:
         """A digest that changes with the input, but not when it is moved, copied or touched.
@@ -135,6 +201,7 @@ class Movie:
         It covers each file's name and size and 16 blocks of 4 kB spread through it, and all of an array.
         """
         digest = hashlib.sha256(repr((len(self), self.shape, self.channel)).encode())
+        digest.update(in_words(dict(sorted(self._series.items()))).encode())
         for path in self.paths:
             digest.update(os.fsencode(path.name))
             with contextlib.suppress(OSError), path.open("rb") as file:
@@ -172,24 +239,26 @@ class Movie:
             counts += known
         return np.divide(total, counts, out=np.full(self.shape, np.nan), where=counts > 0)
 
-    def _locate(self, index: int) -> tuple[int, int]:
-        if not 0 <= index < len(self):
-            raise IndexError(index)
-        number = bisect.bisect_right(self._starts, index) - 1
-        return number, int(index) - self._starts[number]
+    @cached_property
+    def _names(self) -> list[tuple[Path | None, int | None]]:
+        """Each frame's file, and which of that file's frames it is unless it is the only one."""
+        rows = zip(self._images.stacks.tolist(), self._images.indices.tolist(), strict=True)
+        files = [(stack, self._stacks[stack].file(index)) for stack, index in rows]
+        totals = Counter(files)
+        counters = {file: itertools.count() for file in totals}
+        return [(file[1], next(counters[file]) if totals[file] > 1 else None) for file in files]
 
-    def _decode(self, index: int) -> np.ndarray:
-        number, place = self._locate(index)
-        if self._only is not None:
-            return self._only
-        with decoding(self.label(index)):
-            return np.atleast_3d(self._stacks[number].read(place))
+    def _by_stack(self) -> Iterator[tuple[Stack, list[int]]]:
+        for number, rows in itertools.groupby(range(len(self)), self._images.stacks.__getitem__):
+            yield self._stacks[number], list(rows)
 
-    def _first_readable(self) -> np.ndarray:
+    def _first_readable(self, images: Images) -> tuple[np.ndarray, Description]:
         errors = []
-        for index in range(min(len(self), 100)):
+        for number, index in zip(images.stacks[:FRAMES_TRIED], images.indices.tolist(), strict=False):
+            stack = self._stacks[number]
             try:
-                return self._decode(index)
+                with decoding(file.name if (file := stack.file(index)) else "The array"):
+                    return np.atleast_3d(stack.read(index)), stack.description
             except InputError as error:
                 errors.append(error)
         raise errors[0]
@@ -201,24 +270,19 @@ class Movie:
         if frame.shape[:2] != self.shape:
             raise InputError(f"{label} has shape {frame.shape[:2]}, but the first frame has {self.shape}.")
         frame = np.atleast_3d(frame)
-        channel = channels.laser_channel(frame) if self.channel is None else self.channel
+        channel = channels.laser_channel(frame) if self.channel is None else self._sample
         return channels.take_channel(frame, channel, label)
 
 
-class _Unreadable(Stack):
-    """Keeps a damaged file's place among the frames."""
-
-    def __init__(self, message: str) -> None:
-        self._message = message
-
-    def read(self, index: int) -> np.ndarray:
-        raise InputError(self._message)
-
-
-def _open_or_defer(path: Path) -> Stack:
-    try:
-        return open_stack(path)
-    except MissingExtra:
-        raise
-    except InputError as error:
-        return _Unreadable(str(error))
+def _open(source: Any) -> tuple[list[Path], list[Stack]]:
+    """The files, if it names any, and the stacks of images."""
+    if stack := as_stack(source):
+        return [], [stack]
+    items = list(source) if isinstance(source, Iterable) and not isinstance(source, str) else [source]
+    if items and all(isinstance(item, str | os.PathLike) for item in items):
+        paths = find_files(items)
+        return paths, open_stacks(paths)
+    stacks = [stack for item in items if (stack := as_stack(item))]
+    if not items or len(stacks) < len(items):
+        raise InputError(f"Expected files, a folder, a pattern or an array, not {source!r:.60}.")
+    return [], stacks

@@ -17,7 +17,7 @@ Times = str | os.PathLike[str] | Sequence[float] | np.ndarray
 def given_clock(times: Times, length: int) -> Clock:
     """From a file or a sequence of seconds, which must have a time for each of the movie's frames."""
     if isinstance(times, str | os.PathLike):
-        name, seconds = str(times), read_times(Path(times).expanduser())
+        name, seconds = str(times), read_times(Path(times).expanduser(), length)
         source = Path(times).name.encode(errors="replace").decode()
     else:
         name, seconds, source = "times", _as_seconds(times), "the list that was given"

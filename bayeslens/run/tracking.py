@@ -14,8 +14,9 @@ from bayeslens.compiling import on_compile
 from bayeslens.errors import InputError, finite_number, one_of, whole_number
 from bayeslens.images.correction import Correction
 from bayeslens.images.hologram import checked_center, checked_size, restore
-from bayeslens.images.loading import movie_optics
+from bayeslens.images.loading import movie_optics, open_movie
 from bayeslens.images.movie import Movie, Source
+from bayeslens.images.series import Series
 from bayeslens.likelihood.priors import Priors
 from bayeslens.likelihood.specs import Stored
 from bayeslens.model import mie
@@ -61,6 +62,7 @@ def track(
     center: tuple[float, float] | None = None,
     size: int | None = None,
     channel: int | str | None = None,
+    series: Series | None = None,
     priors: Mapping[str, Any] | None = None,
     model: str = "lens",
     noise: str = "correlated",
@@ -79,7 +81,7 @@ def track(
     The options not described here are those of `load_hologram`, `Posterior` and `sample`.
 
     Args:
-        movie: A stack or a video; a folder, a pattern or a list of files; or an array of frames.
+        movie: A stack or a video; a folder, a pattern or a list of files; an array or a reader of frames.
         out: The folder to write. If it holds a run of the same movie and options, that run goes on.
         fps: The camera's frames a second, which gives the column `t`. Frames that the movie's timestamps or
             its files' numbers show to be missing are allowed for. By default the timestamps give `t`.
@@ -111,7 +113,8 @@ def track(
         raise InputError("Give workers or a Dask scheduler, not both: a cluster has its own workers.")
     if not isinstance(out, str | os.PathLike | None):
         raise InputError(f"out must be the path of a folder, not {out!r:.60}.")
-    movie = Movie(movie, channel=channel)
+    movie = open_movie(movie, optics, channel, series)
+    movie.check_one_axis()
     optics, frames = movie_optics(movie, optics), _checked_frames(frames, len(movie))
     clock = own_clock(movie) if times is None else given_clock(times, len(movie))
     center = None if center is None else checked_center(center, movie.shape)

@@ -1,6 +1,5 @@
 """The same counts come back whatever they were saved as."""
 
-import math
 import struct
 import zlib
 
@@ -9,10 +8,9 @@ import imagecodecs
 import numpy as np
 import pytest
 import tifffile
-from PIL import Image
+from PIL import Image, PngImagePlugin
 
 import bayeslens as bl
-from bayeslens.images.formats.holopy import stored_optics
 from bayeslens.images.movie import Movie
 
 RAMP = np.arange(256, dtype=np.uint8)
@@ -25,7 +23,7 @@ def rgb(a, *alpha):
 
 def deep(a):
     """16 bits, with information in the low byte."""
-    return a.astype(np.uint16) * 200 + 7
+    return a.astype(np.uint16) * 150 + 7
 
 
 def palette_png(path, indices, palette):
@@ -38,6 +36,10 @@ def with_thumbnail(path, a):
     with tifffile.TiffWriter(path) as file:
         file.write(a)
         file.write(a[::2, ::2], subfiletype=1)
+
+
+def as_imagej(path, a, lines="", **options):
+    tifffile.imwrite(path, a, description=f"ImageJ=1.54f\n{lines}", metadata=None, **options)
 
 
 EIGHT_BIT = {
@@ -55,6 +57,10 @@ EIGHT_BIT = {
     ),
     "rgba.tif": lambda p, a: tifffile.imwrite(p, rgb(a, 255), photometric="rgb"),
     "imagej.tif": lambda p, a: tifffile.imwrite(p, a, imagej=True),
+    "imagej inverted.tif": lambda p, a: as_imagej(p, a, photometric="miniswhite"),
+    "imagej inverted palette.tif": lambda p, a: as_imagej(
+        p, a, colormap=np.tile(257 * RAMP[::-1].astype("u2"), (3, 1))
+    ),
     "thumbnail.tif": with_thumbnail,
     "grey.png": lambda p, a: Image.fromarray(a).save(p),
     "grey and alpha.png": lambda p, a: Image.fromarray(a).convert("LA").save(p),
@@ -74,6 +80,10 @@ SIXTEEN_BIT = {
     "big-endian.tif": lambda p, a: tifffile.imwrite(p, a, byteorder=">"),
     "big-endian imagej.tif": lambda p, a: tifffile.imwrite(p, a, byteorder=">", imagej=True),
     "white is zero.tif": lambda p, a: tifffile.imwrite(p, 65535 - a, photometric="miniswhite"),
+    "imagej inverted.tif": lambda p, a: as_imagej(p, a, photometric="miniswhite"),
+    "imagej signed.tif": lambda p, a: as_imagej(
+        p, a + 32768, "cf=0\nc0=-32768.0\nc1=1.0\nvunit=Gray Value\n"
+    ),
     "grey.png": lambda p, a: Image.fromarray(a).save(p),
     "rgb.png": lambda p, a: p.write_bytes(imagecodecs.png_encode(rgb(a))),
     "rgba.png": lambda p, a: p.write_bytes(imagecodecs.png_encode(rgb(a, 65535))),
@@ -132,42 +142,68 @@ def test_a_hyperstacks_channels_are_not_taken_for_frames(kind, axes, counts, tmp
     np.testing.assert_array_equal(list(Movie(tmp_path / "a.tif")), stack[:, 1])
 
 
-def save_holopy(path, image, *, unit=1.0, polarization=(1, 0, 0), order="zxy"):
+def save_hdf5(path, image):
     with h5py.File(path, "w") as file:
-        data = file.create_dataset("data", data=image[None].transpose(["zxy".index(axis) for axis in order]))
-        for axis, name in enumerate(order):
-            file[name] = np.arange(data.shape[axis]) * 0.1 * unit
-            file[name].make_scale(name)
-            data.dims[axis].attach_scale(file[name])
-        data.attrs.update(
-            illum_wavelen=f"{0.66 * unit}\n...\n", medium_index="1.33\n...\n", illum_polarization=polarization
-        )
+        file["data"] = image
+
+
+def save_netpbm(path, a, top, *, text=False):
+    kind = (5 if a.ndim == 2 else 6) - 3 * text
+    data = (
+        " ".join(map(str, a.ravel())).encode() if text else a.astype(">u2" if top > 255 else "u1").tobytes()
+    )
+    path.write_bytes(f"P{kind}\n# made 2 test\n{a.shape[1]} {a.shape[0]}\n{top}\n".encode() + data)
+
+
+@pytest.mark.parametrize("text", [False, True])
+@pytest.mark.parametrize("colour", [False, True])
+@pytest.mark.parametrize("top", [200, 1023, 4095, 65535])
+def test_a_pgm_or_ppm_keeps_its_counts(top, colour, text, tmp_path):
+    frame = np.random.default_rng(0).integers(0, top, (20, 24))
+    frame[0, 0] = 10  # which is also a line's end
+    save_netpbm(tmp_path / "a.pnm", rgb(frame) if colour else frame, top, text=text)
+    np.testing.assert_array_equal(list(Movie(tmp_path / "a.pnm")), [frame])
+
+
+@pytest.mark.parametrize("colour", [False, True])
+def test_each_frame_of_a_sixteen_bit_apng_is_its_own(colour, counts, tmp_path):
+    frames = np.array([deep(counts) + 300 * step for step in range(5)])
+    data = np.array([rgb(frame) for frame in frames]) if colour else frames
+    (tmp_path / "a.png").write_bytes(
+        imagecodecs.apng_encode(data, photometric="rgb" if colour else "minisblack")
+    )
+    np.testing.assert_array_equal(list(Movie(tmp_path / "a.png")), frames)
 
 
 @pytest.mark.parametrize(
-    ("unit", "vector", "angle", "order"), [(1e-6, (1, 0, 0), math.pi / 2, "zxy"), (1, (0, 1, 0), 0, "yxz")]
+    ("chunk", "data", "noted"),
+    [
+        (b"gAMA", struct.pack(">I", 45455), True),
+        (b"sRGB", b"\0", True),
+        (b"gAMA", struct.pack(">I", 100000), False),
+    ],
 )
-def test_a_holopy_file_supplies_its_optics_in_our_units_and_axes(
-    unit, vector, angle, order, counts, tmp_path
-):
-    save_holopy(tmp_path / "a.h5", counts, unit=unit, polarization=vector, order=order)
-    hologram = bl.load_hologram(tmp_path / "a.h5")
-    assert hologram.optics == bl.Optics(
-        wavelength=0.66, medium_index=1.33, pixel_size=0.1, polarization=angle
+def test_a_png_that_is_tagged_as_gamma_encoded_gets_a_note(chunk, data, noted, counts, optics, tmp_path):
+    chunks = PngImagePlugin.PngInfo()
+    chunks.add(chunk, data)
+    Image.fromarray(counts).save(tmp_path / "a.png", pnginfo=chunks)
+    assert any("gamma" in note for note in bl.load_hologram(tmp_path / "a.png", optics).notes) == noted
+
+
+@pytest.mark.parametrize(("wavelength", "channel"), [(0.66, 0), (0.532, 1), (0.447, 2), (None, 1)])
+def test_of_several_lasers_the_one_that_suits_the_wavelength_is_taken(wavelength, channel, counts):
+    frame = np.dstack([counts[::-1] // 2, counts, counts[:, ::-1] // 3])
+    np.testing.assert_array_equal(Movie(frame, wavelength=wavelength).read(0), frame[..., channel])
+
+
+def test_the_optics_choose_the_colour_of_a_hologram_and_of_its_background(counts, optics):
+    frame, light = (
+        np.dstack([counts // 2, counts[::-1], 0 * counts]),
+        np.full((*counts.shape, 3), [50, 100, 1]),
     )
-    np.testing.assert_allclose(hologram.image, counts / np.median(counts), rtol=1e-6)
-
-
-def test_given_optics_override_a_holopy_files(counts, optics, tmp_path):
-    save_holopy(tmp_path / "a.h5", counts)
-    assert bl.load_hologram(tmp_path / "a.h5", optics).optics == optics
-
-
-def test_other_files_store_no_optics_and_cannot_do_without(counts, tmp_path):
-    np.save(tmp_path / "a.npy", counts)
-    assert stored_optics(tmp_path / "a.npy") == stored_optics(tmp_path / "missing.h5") == {}
-    with pytest.raises(bl.InputError, match="wavelength"):
-        bl.load_hologram(tmp_path / "a.npy")
+    hologram = bl.load_hologram(frame, optics, background=light)
+    np.testing.assert_allclose(hologram.image, counts // 2 / 50, rtol=1e-6)
+    assert "red channel, which suits the wavelength" in hologram.notes[0]
 
 
 WHOLE_FILES = {
@@ -178,7 +214,8 @@ WHOLE_FILES = {
     "pillow.tif": lambda p, a: Image.fromarray(a).save(p, compression="tiff_lzw"),
     "deep.png": lambda p, a: SIXTEEN_BIT["rgb.png"](p, deep(a)),
     "grey.jpg": lambda p, a: Image.fromarray(a).save(p),
-    "holopy.h5": save_holopy,
+    "array.h5": save_hdf5,
+    "grey.pgm": lambda p, a: save_netpbm(p, a, 255),
     "table.txt": lambda p, a: np.savetxt(p, a, "%d"),
 }
 

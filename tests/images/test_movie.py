@@ -2,7 +2,6 @@ import pickle
 import shutil
 import sys
 import tracemalloc
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -27,16 +26,6 @@ def folder(frames, tmp_path):
     (folder / "notes.txt").write_text("20 °C")
     (folder / "._img0.png").write_text("a resource fork")
     return folder
-
-
-def write_video(path, frames, codec, pixels, **options):
-    av = pytest.importorskip("av")
-    with av.open(str(path), "w") as container:
-        stream = container.add_stream(codec, rate=10, options=options)
-        stream.height, stream.width, stream.pix_fmt = *frames[0].shape, pixels
-        for frame in frames:
-            container.mux(stream.encode(av.VideoFrame.from_ndarray(frame, format="gray")))
-        container.mux(stream.encode())
 
 
 def assert_holds(movie, frames, tolerance=0):
@@ -69,41 +58,6 @@ def test_arrays_and_stacks_split_over_files_are_movies(frames, tmp_path):
     np.save(tmp_path / "part10.npy", frames[5:])
     for source in (frames, list(frames), tmp_path):
         assert_holds(Movie(source), frames)
-
-
-@pytest.mark.parametrize(
-    ("name", "codec", "pixels", "tolerance"),
-    [
-        ("a.avi", "ffv1", "gray", 0),
-        ("a.avi", "rawvideo", "bgr24", 0),
-        ("a.avi", "libx264", "yuv420p", 4),
-        ("a.mp4", "libx264", "yuv420p", 4),
-    ],
-)
-def test_a_video_is_read_in_any_order(name, codec, pixels, tolerance, frames, tmp_path):
-    write_video(tmp_path / name, frames, codec, pixels, **({"g": "5", "crf": "12"} if tolerance else {}))
-    assert np.abs(np.diff(frames.astype(int), axis=0)).mean() > 2 * tolerance
-    assert_holds(Movie(tmp_path / name), frames, tolerance)
-
-
-def test_an_nd2_files_channels_are_not_taken_for_frames(frames, tmp_path, monkeypatch):
-    class File:  # nothing free writes ND2, so this stands in for the library
-        def __init__(self, path):
-            self.sizes = {"T": 12, "C": 2, "Y": 48, "X": 64}
-            self.attributes = SimpleNamespace(sequenceCount=12)
-
-        def read_frame(self, index):
-            return np.array([frames[index] // 50, frames[index]])
-
-        def __enter__(self):
-            return self
-
-        def __exit__(self, *error):
-            pass
-
-    monkeypatch.setitem(sys.modules, "nd2", SimpleNamespace(ND2File=File))
-    (tmp_path / "a.nd2").write_bytes(b"\xda\xce\xbe\x0a")
-    assert_holds(Movie(tmp_path / "a.nd2"), frames)
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,5 @@
 import json
 from fractions import Fraction
-from pathlib import Path
 
 import av
 import numpy as np
@@ -10,10 +9,10 @@ import tifffile
 from bayeslens import InputError
 from bayeslens.images.formats.times import read_times
 from bayeslens.images.movie import Movie
+from bayeslens.run.clocks import given_clock
 
 FRAMES = np.random.default_rng(0).integers(1, 255, (5, 32, 32), np.uint8)
 TIMES = [0, 0.1, 0.25, 1, 1.5]
-FORMATS = Path("/work/shared/formats")
 
 
 @pytest.mark.parametrize(
@@ -106,13 +105,14 @@ def test_micro_managers_times_run_on_from_file_to_file_and_must_rise(tmp_path):
     assert Movie(tmp_path).stamps() is None
 
 
-@pytest.mark.skipif(not FORMATS.is_dir(), reason="the files from other programs are not here")
 @pytest.mark.parametrize(
-    ("name", "first"),
-    [("cluster.nd2", [0.44508, 1.45935]), ("12_bit_pycromanager_mda_NDTiffStack.tif", [0, 0.013])],
+    ("text", "line"),
+    [("O.0\n0.1\n0.2", "line 1, 'O.0'"), ("time\nnan\n0.1\n0.2", "line 2, 'nan'"), ("0\n0.1\n?2", "line 3")],
 )
-def test_real_files_give_their_times(name, first):
-    assert Movie(FORMATS / name).stamps().seconds[:2] == pytest.approx(first, abs=1e-5)
+def test_a_faulty_first_or_last_time_is_named(text, line, tmp_path):
+    (tmp_path / "times").write_text(text)
+    with pytest.raises(InputError, match=f"2 times, and the movie has 3 frames: {line}"):
+        given_clock(tmp_path / "times", 3)
 
 
 @pytest.mark.parametrize(
@@ -120,6 +120,9 @@ def test_real_files_give_their_times(name, first):
     [
         (["run2_img9_c1", "run2_img10_c1", "run2_img14_c1"], [9, 10, 14]),
         (["1033ms_1", "1067ms_2", "1200ms_6"], [1, 2, 6]),
+        (["000058", "000059", "000100"], [58, 59, 100]),
+        (["135958", "135959", "140000", "140003"], [50398, 50399, 50400, 50403]),
+        (["20240517135959800", "20240517135959900", "20240517140000000"], [50399800, 50399900, 50400000]),
         (["a1", "b2", "b6"], None),
         (["a1_1", "a1_2", "a2_1"], None),
     ],

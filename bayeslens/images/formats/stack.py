@@ -1,67 +1,108 @@
 """What every reader of frames offers, and the limits on a frame."""
 
+import importlib
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from pathlib import Path
+from types import ModuleType
+from typing import Any
 
 import numpy as np
 
+from bayeslens import shell
 from bayeslens.errors import InputError
 
 MAX_PIXELS = 8192 * 8192
 MIN_SIDE = 16
 
+Label = int | str
+
 
 @dataclass(frozen=True, eq=False)
 class Stamps:
-    """The time of each frame, as a file records it. `source` names the record to the user."""
+    """The time of each image, as a file records it. `source` names the record to the user."""
 
     source: str
     seconds: np.ndarray
 
 
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Description:
+    """What a file says about its images, beside their pixels.
+
+    Attributes:
+        places: Where each image lies along each axis, such as "time", "z", "position" and "channel": a
+            number or a name. With no axes, the images follow one another in time.
+        channels: The names of the channels that lie within each image, if it names them.
+        optics: For each of those channels, the fields of `Optics` that are recorded.
+        own: Of a set of files that is read as one, the places along "channel" that the user's files hold.
+        notes: Sentences that the user should see.
+    """
+
+    places: Mapping[str, Sequence[Label]] = field(default_factory=dict)
+    channels: tuple[str, ...] = ()
+    optics: tuple[dict[str, Any], ...] = ()
+    own: frozenset[Label] = frozenset()
+    notes: tuple[str, ...] = ()
+
+
 class Stack(ABC):
-    """The frames of one file or array. No file is held open, so a stack pickles and threads can share it."""
+    """The images of one file or array. No file is held open, so a stack pickles and threads can share it."""
 
     length = 1
+    description = Description()
+    path: Path | None = None
 
     @abstractmethod
     def read(self, index: int) -> np.ndarray:
-        """One frame, (rows, columns) or (rows, columns, channels), in counts and with no alpha."""
+        """One image, (rows, columns) or (rows, columns, channels), in counts and with no alpha."""
 
     def stream(self, indices: Iterable[int]) -> Iterator[np.ndarray]:
-        """The frames at rising `indices`."""
+        """The images at rising `indices`."""
         return map(self.read, indices)
 
     def stamps(self) -> Stamps | None:
-        """None if the file records no times."""
+        """None if the file records no times. They can be slow to gather, so the description has none."""
         return None
 
-
-class ArrayStack(Stack):
-    """An array of (rows, columns), with or without frames before and colours after."""
-
-    def __init__(self, array: np.ndarray, name: str) -> None:
-        self._frames = as_frames(array, name)
-        self.length = len(self._frames)
-
-    def read(self, index: int) -> np.ndarray:
-        frame = self._frames[index]
-        if np.ma.is_masked(frame):
-            frame = np.ma.filled(frame.astype(float), np.nan)
-        return without_alpha(np.array(frame))
+    def file(self, index: int) -> Path | None:
+        """The file that holds an image."""
+        return self.path
 
 
-def as_frames(array: np.ndarray, name: str) -> np.ndarray:
-    """View an array as (frames, rows, columns, channels), or refuse it."""
-    if array.dtype.kind not in "uif":
-        raise InputError(f"{name} must hold real numbers, the intensity of each pixel, not {array.dtype}.")
-    frames = array if array.ndim > 2 and array.shape[-1] <= 4 else array[..., None]
-    if frames.ndim not in (3, 4) or array.size == 0:
-        raise InputError(f"{name} has shape {array.shape}; an image is (rows, columns).")
-    check_shape(frames.shape[-3:-1], name)
-    return frames if frames.ndim == 4 else frames[None]
+class Unsupported(InputError):
+    """A whole kind of file cannot be read, as opposed to one damaged file."""
+
+
+def extra(module: str, name: str, path: Path) -> ModuleType:
+    """Import a module that the extra `name` installs."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        requirement = shell.quoted(f"bayeslens[{name}]")
+        raise Unsupported(f"Reading {path} needs the {name} extra: pip install {requirement}.") from None
+
+
+def grid(sizes: Mapping[str, int], count: int) -> dict[str, list[Any]]:
+    """The places of `count` images that run through these axes, the last fastest.
+
+    A recording may stop short of filling them, or go on for longer than it meant to.
+    """
+    if count > math.prod(sizes.values()) and next(iter(sizes), "channel") == "channel":
+        sizes = {"time": 1, **sizes}
+    shape = [count, *[*sizes.values()][1:]]
+    return dict(zip(sizes, (at.tolist() for at in np.unravel_index(np.arange(count), shape)), strict=False))
+
+
+def labelled(numbers: Sequence[Any], names: Sequence[object]) -> list[Label]:
+    """Places along an axis by their names, if each has one of its own."""
+    distinct = all(name and isinstance(name, str) for name in names) and len(set(names)) == len(names)
+    return (
+        [str(names[number]) for number in numbers] if distinct and len(names) > max(numbers) else [*numbers]
+    )
 
 
 def without_alpha(frame: np.ndarray) -> np.ndarray:

@@ -1,12 +1,15 @@
-"""The times that a TIFF records for its frames, as Micro-Manager, OME and ImageJ each write them."""
+"""The times that a TIFF records for its planes, as Micro-Manager, OME, MetaMorph and ImageJ write them."""
 
-from collections.abc import Sequence
+import itertools
+import math
 from xml.etree import ElementTree
 
 import numpy as np
 import tifffile
 
+from bayeslens.images.formats import micromanager
 from bayeslens.images.formats.stack import Stamps
+from bayeslens.images.formats.tiff_layout import Layout
 
 SECONDS = {
     name: seconds
@@ -21,38 +24,48 @@ SECONDS = {
     }.items()
     for name in names.split()
 }
-_MICRO_MANAGER_TAG = 51123
 
 
-def tiff_stamps(file: tifffile.TiffFile, offsets: Sequence[int], length: int) -> Stamps | None:
-    """For a file of `length` frames, whose first pages lie at `offsets`. Measured times go before a rate."""
-    return _micro_manager(file, offsets) or _ome(file, length) or _imagej(file, length)
+def tiff_stamps(layout: Layout) -> Stamps | None:
+    """Measured times go before a rate."""
+    if stamps := _micro_manager(layout) or _ome(layout):
+        return stamps
+    with tifffile.TiffFile(layout.planes[0].path) as file:
+        return _metamorph(file) or _imagej(file, layout)
 
 
-def _micro_manager(file: tifffile.TiffFile, offsets: Sequence[int]) -> Stamps | None:
+def _micro_manager(layout: Layout) -> Stamps | None:
     times = []
-    for offset in offsets:
-        file.filehandle.seek(offset)
-        metadata = tifffile.TiffPage(file, index=0).tags.valueof(_MICRO_MANAGER_TAG)
-        if not isinstance(metadata, dict) or "ElapsedTime-ms" not in metadata:
-            return None
-        times.append(float(metadata["ElapsedTime-ms"]) * SECONDS["ms"])
+    for path, planes in itertools.groupby(layout.planes, lambda plane: plane.path):
+        with tifffile.TiffFile(path) as file:
+            for plane in planes:
+                if plane.offset is None:
+                    times.append(math.nan)
+                    continue
+                time = micromanager.page_metadata(file, plane.offset).get("ElapsedTime-ms")
+                if time is None and (time := micromanager.logged_time(path)) is None:
+                    return None
+                times.append(float(time) * SECONDS["ms"])
     return Stamps("Micro-Manager's timestamps", np.array(times))
 
 
-def _ome(file: tifffile.TiffFile, length: int) -> Stamps | None:
-    pixels = ElementTree.fromstring(file.ome_metadata).find(".//{*}Pixels") if file.ome_metadata else None
-    if pixels is None:
+def _ome(layout: Layout) -> Stamps | None:
+    if not layout.ome:
         return None
-    planes = {
-        (int(plane.attrib["TheT"]), int(plane.attrib["TheZ"])): _seconds(plane, "DeltaT")
+    images = ElementTree.fromstring(layout.ome).findall(".//{*}Pixels")
+    times = {
+        (image, *(int(plane.attrib[f"The{axis}"]) for axis in "TZC")): _seconds(plane, "DeltaT")
+        for image, pixels in enumerate(images)
         for plane in pixels.iterfind("{*}Plane")
-        if "DeltaT" in plane.attrib and plane.get("TheC") == "0"
+        if "DeltaT" in plane.attrib
     }
-    if len(planes) == length:
-        return Stamps("the OME timestamps", np.array([planes[key] for key in sorted(planes)]))
-    if "TimeIncrement" in pixels.attrib and int(pixels.attrib["SizeT"]) == length:
-        return Stamps("the OME time increment", np.arange(length) * _seconds(pixels, "TimeIncrement"))
+    # Some writers time only the first channel.
+    seconds = np.array([times.get(key, times.get((*key[:3], 0), math.nan)) for key in layout.keys])
+    if np.isfinite(seconds).all():
+        return Stamps("the OME timestamps", seconds)
+    if "TimeIncrement" in images[0].attrib:
+        steps = np.array([key[1] for key in layout.keys])
+        return Stamps("the OME time increment", steps * _seconds(images[0], "TimeIncrement"))
     return None
 
 
@@ -60,10 +73,18 @@ def _seconds(element: ElementTree.Element, name: str) -> float:
     return float(element.attrib[name]) * SECONDS[element.get(f"{name}Unit", "s")]
 
 
-def _imagej(file: tifffile.TiffFile, length: int) -> Stamps | None:
-    """Its `fps` is only the speed of the animation. A plain stack calls its frames slices."""
-    metadata = file.imagej_metadata or {}
-    if "finterval" not in metadata or min(metadata.get("slices", 1), metadata.get("frames", 1)) > 1:
+def _metamorph(file: tifffile.TiffFile) -> Stamps | None:
+    moments = (file.stk_metadata or {}).get("DatetimeCreated")
+    if moments is None:
+        return None
+    return Stamps("MetaMorph's timestamps", (moments - np.datetime64(0, "s")) / np.timedelta64(1, "s"))
+
+
+def _imagej(file: tifffile.TiffFile, layout: Layout) -> Stamps | None:
+    """Its `fps` is only the speed of the animation."""
+    metadata, places = file.imagej_metadata or {}, layout.description.places
+    steps = places.get("time") or places.get("z")
+    if "finterval" not in metadata or not steps:
         return None
     interval = float(metadata["finterval"]) * SECONDS[metadata.get("tunit", "sec").lower()]
-    return Stamps("ImageJ's frame interval", np.arange(length) * interval)
+    return Stamps("ImageJ's frame interval", np.array(steps) * interval)

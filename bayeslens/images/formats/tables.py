@@ -22,11 +22,13 @@ Row = tuple[int, list[str]]  # a line's number and its cells
 class Table(Stack):
     """A line a row of pixels. Titles, comments, and the labels of rows and columns are passed over."""
 
+    path: Path
+
     def __init__(self, path: Path) -> None:
-        self._path = path
+        self.path = path
 
     def read(self, index: int) -> np.ndarray:
-        rows = _body(_split(unicodedata.normalize("NFKC", read_text(self._path))), self._path)
+        rows = _body(_split(unicodedata.normalize("NFKC", read_text(self.path))), self.path)
         cells = with_decimal_points([cell for _, row in rows for cell in row])
         width, values = len(rows[0][1]), []
         for place, cell in enumerate(cells):
@@ -36,10 +38,10 @@ class Table(Stack):
                 if cell.lower() not in _MISSING:
                     line, row = rows[place // width]
                     shown = row[place % width][:40]
-                    raise InputError(f"{self._path}, line {line}: {shown!r} is not a number.") from None
+                    raise InputError(f"{self.path}, line {line}: {shown!r} is not a number.") from None
                 values.append(np.nan)
         image = _without_numbering(np.reshape(values, (-1, width)))
-        check_shape(image.shape, str(self._path))
+        check_shape(image.shape, str(self.path))
         return image
 
 

@@ -22,10 +22,15 @@ _TIME_WORDS = {"t", "time", "times", "timestamp", "timestamps", "elapsed", "date
 _OTHER_WORDS = {"exposure", "interval", "duration", "readout"}  # of times that are not a frame's
 
 
-def read_times(path: str | os.PathLike[str]) -> np.ndarray:
-    """Seconds, from a line a frame. Of several columns, the one whose heading names a time is taken."""
+def read_times(path: str | os.PathLike[str], frames: int | None = None) -> np.ndarray:
+    """Seconds, from a line a frame. Of several columns, the one whose heading names a time is taken.
+
+    If they are one short of `frames`, a line beside them that passed for a remark is the likely cause.
+    """
+    text = unicodedata.normalize("NFKC", read_text(path)).replace("−", "-")
+    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if re.search(r"\w", line)]
     try:
-        heading, rows = _table(path)
+        heading, rows = _table(lines, path)
     except csv.Error as error:
         raise InputError(f"{path} is not a table of times: {error}.") from None
     if len(rows) == 1 and not heading:  # all on one line
@@ -36,13 +41,16 @@ def read_times(path: str | os.PathLike[str]) -> np.ndarray:
     for (line, cell), step in zip(cells[1:], np.diff(times), strict=True):
         if not step > 0:
             raise InputError(f"{path}, line {line}: {cell!r:.40} is not later than the time before it.")
+    beside = [each for each in lines if each[0] < rows[0][0] and not _names_times(each[1])][-1:]
+    beside += [each for each in lines if each[0] > rows[-1][0]][:1]
+    if len(times) + 1 == frames and beside:
+        passed = "; ".join(f"line {number}, {line.strip()!r:.40}, is not a time" for number, line in beside)
+        raise InputError(f"{path} has {len(times):,} times, and the movie has {frames:,} frames: {passed}.")
     return times
 
 
-def _table(path: str | os.PathLike[str]) -> tuple[list[str], list[Row]]:
+def _table(lines: list[tuple[int, str]], path: str | os.PathLike[str]) -> tuple[list[str], list[Row]]:
     """The headings, if any, and the lines of values, without titles, comments and notes."""
-    text = unicodedata.normalize("NFKC", read_text(path)).replace("−", "-")
-    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if re.search(r"\w", line)]
     data = [(number, line) for number, line in lines if _holds_values(line)]
     if not data:
         raise InputError(f"{path} holds no times. It needs a line for each frame, with its time in seconds.")

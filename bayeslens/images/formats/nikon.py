@@ -1,0 +1,47 @@
+"""Nikon's ND2, through the nd2 extra."""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bayeslens.images.formats.stack import Description, Stack, Stamps, check_shape, extra, grid
+
+_NAMES = {"T": "time", "P": "position"}
+
+
+class Nd2(Stack):
+    """The images in the order of acquisition, each with all its channels."""
+
+    path: Path
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        with self._open() as file:
+            sizes = dict(file.sizes)
+            check_shape((sizes["Y"], sizes["X"]), str(path))
+            loops = {
+                _NAMES.get(axis, axis.lower()): size for axis, size in sizes.items() if axis not in "CYXS"
+            }
+            self.length = file.attributes.sequenceCount
+            names = []
+            with suppress(Exception):  # damaged metadata are no reason to refuse the pixels
+                names = [] if "S" in sizes else [each.channel.name for each in file.metadata.channels]
+        self.description = Description(places=grid(loops, self.length), channels=tuple(names))
+
+    def read(self, index: int) -> np.ndarray:
+        with self._open() as file:
+            frame = np.array(file.read_frame(index))  # a copy: the frame is a view of the open file
+            if "S" in file.sizes:
+                frame = frame[..., 2::-1]  # stored as blue, green, red
+            planes = frame if file.sizes.get("C", 1) > 1 else [frame]
+        return np.dstack(list(planes))
+
+    def stamps(self) -> Stamps | None:
+        with self._open() as file:  # events with no index are not frames
+            times = {event["Index"]: event["Time [s]"] for event in file.events() if "Index" in event}
+        return Stamps("the ND2 timestamps", np.array([times[index] for index in range(self.length)], float))
+
+    def _open(self) -> Any:
+        return extra("nd2", "nd2", self.path).ND2File(self.path)
