@@ -11,7 +11,9 @@ if _typing.TYPE_CHECKING:
     from bayeslens.model.fringes import lensless_height
     from bayeslens.model.optics import Optics
     from bayeslens.model.simulation import simulate
+    from bayeslens.report.calibration import Calibration
     from bayeslens.report.result import Result
+    from bayeslens.run.calibrating import calibrate
     from bayeslens.run.comparing import compare
     from bayeslens.run.posterior import Posterior
     from bayeslens.run.sampling import load, resume, sample
@@ -20,11 +22,13 @@ if _typing.TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "Calibration",
     "Hologram",
     "InputError",
     "Optics",
     "Posterior",
     "Result",
+    "calibrate",
     "compare",
     "lensless_height",
     "load",
@@ -38,12 +42,14 @@ __all__ = [
 
 # Each name is imported on first use, so that `bayeslens --help` loads no numerical library.
 _HOMES = {
+    "Calibration": "report.calibration",
     "Hologram": "images.hologram",
     "InputError": "errors",
     "Optics": "model.optics",
     "Posterior": "run.posterior",
     "Result": "report.result",
     "compare": "run.comparing",
+    "calibrate": "run.calibrating",
     "lensless_height": "model.fringes",
     "load": "run.sampling",
     "load_hologram": "images.loading",

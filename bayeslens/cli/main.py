@@ -4,12 +4,12 @@ import sys
 from collections.abc import Sequence
 
 from bayeslens import __version__
-from bayeslens.cli import compare, config, demo, report, resume, sample, simulate, terminal, track
+from bayeslens.cli import calibrate, compare, config, demo, report, resume, sample, simulate, terminal, track
 from bayeslens.cli.parser import Parser
 from bayeslens.errors import InputError
 
 # Each has `register(commands)`, which adds its parser and sets `run`: the arguments → an exit status.
-COMMANDS = (demo, simulate, sample, resume, track, report, compare)
+COMMANDS = (demo, simulate, sample, resume, calibrate, track, report, compare)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

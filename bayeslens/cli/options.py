@@ -1,6 +1,7 @@
 """The groups of options that commands share, and their values as the library's keywords."""
 
 import argparse
+import re
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -25,7 +26,7 @@ def add_optics(parser: Parser) -> None:
 
 
 def optics(args: argparse.Namespace, image: str | None = None) -> Optics:
-    """The optics given, with any that are missing taken from `image` if it is a HoloPy file."""
+    """The optics given, with any that are missing taken from a HoloPy `image`, or else from a calibration."""
     needed = ("wavelength", "medium_index", "pixel_size")
     values = given(args, *needed, "polarization", "numerical_aperture")
     if image is not None:
@@ -34,6 +35,10 @@ def optics(args: argparse.Namespace, image: str | None = None) -> Optics:
         if image.lower().endswith(".h5") and not Path(image).expanduser().exists():
             raise InputError(f"{image} does not exist.")  # and not that its optics are missing
         values = stored_optics(image, args.channel, args.wavelength) | values
+    if getattr(args, "microscope", None) not in (None, *MICROSCOPES):
+        from bayeslens.storage import calibration
+
+        values = vars(calibration.read(Path(args.microscope).expanduser()).optics) | values
     require(values, *needed)
     return Optics(**values)
 
@@ -65,6 +70,21 @@ def input_keywords(args: argparse.Namespace) -> dict[str, Any]:
     return keywords
 
 
+def add_movie_input(parser: Parser) -> None:
+    """INPUT, for a command that reads many frames."""
+    group = add_input(parser)
+    group.add_argument("--frames", type=_frames, metavar="START:STOP[:STEP]", help="from 0, without STOP")
+    group.description = "--background median takes the movie's own. --center fits only the nearest sphere."
+
+
+def movie_keywords(args: argparse.Namespace) -> dict[str, Any]:
+    """That, as `track` takes it."""
+    if args.frame is not None and args.frames is not None:
+        raise InputError("Give --frame or --frames, not both.")
+    keywords = input_keywords(args) | ({"background": "median"} if args.background == ["median"] else {})
+    return keywords | {"frames": args.frames if args.frame is None else slice(args.frame, args.frame + 1)}
+
+
 def add_model(group: "argparse._ArgumentGroup") -> None:
     group.add_argument("--model", type=choice(MODELS), help="lens (the default), lensless or lensless-far")
 
@@ -73,7 +93,7 @@ def add_draws(group: "argparse._ActionsContainer") -> None:
     group.add_argument("--draws", type=whole, metavar="N", help="total a chain; by default, until converged")
 
 
-def add_fit(parser: Parser) -> None:
+def add_fit(parser: Parser) -> "argparse._ArgumentGroup":
     """FIT."""
     group = parser.add_argument_group("fit")
     add = group.add_argument
@@ -81,8 +101,9 @@ def add_fit(parser: Parser) -> None:
     add("--noise", type=choice(("correlated", "white")), help="correlated (the default) or white")
     add(
         "--microscope",
-        type=choice(MICROSCOPES),
-        help="unknown (the default), whose flaws are integrated out, or ideal, the paper's lens",
+        type=_microscope,
+        help="unknown (the default), whose flaws are integrated out; ideal, the paper's lens; "
+        "or a file from `bayeslens calibrate`",
     )
     add(
         "--prior",
@@ -97,6 +118,7 @@ def add_fit(parser: Parser) -> None:
     add("--walkers", type=whole, metavar="N", help="in each ensemble, at each temperature")
     add("--temperatures", type=whole, metavar="N", help="rungs of the tempering ladder")
     add("--seed", type=whole, metavar="N", help="the same seed gives the same draws")
+    return group
 
 
 def posterior_keywords(args: argparse.Namespace, makeup: Makeup = ONE_SPHERE) -> dict[str, Any]:
@@ -115,3 +137,14 @@ def sampler_keywords(args: argparse.Namespace) -> dict[str, Any]:
     keywords = given(args, "engine", "draws", "walkers", "temperatures", "seed")
     check_options(1, **keywords)
     return keywords
+
+
+def _microscope(text: str) -> str:
+    """What looks like no file is a mistyped word."""
+    return text if Path(text).suffix or Path(text).is_file() else choice(MICROSCOPES)(text)
+
+
+def _frames(text: str) -> slice:
+    if not re.fullmatch(r"\d*:\d*(:\d*)?", text):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a range such as 100:200, :50 or 0:1000:10")
+    return slice(*(int(part) if part else None for part in text.split(":")))

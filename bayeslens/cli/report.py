@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import bayeslens as bl
-from bayeslens.cli import runs, terminal
+from bayeslens.cli import calibrate, runs, terminal
 from bayeslens.cli.parser import Commands, given, number
 
 if TYPE_CHECKING:
@@ -19,7 +19,9 @@ def register(commands: Commands) -> None:
         help="print a stored run, or write its HTML page",
         description="Report on a run. It may still be going.",
     )
-    parser.add_argument("path", metavar="FILE|DIR", help="what `bayeslens sample` or `bayeslens track` wrote")
+    parser.add_argument(
+        "path", metavar="FILE|DIR", help="what `bayeslens sample`, `calibrate` or `track` wrote"
+    )
     parser.add_argument("--json", action="store_true", help="print JSON in place of the table")
     parser.add_argument("--html", metavar="PAGE", help="also write one self-contained page with the plots")
     parser.add_argument("--fps", type=number, metavar="F", help="for a movie, if `track` was not told it")
@@ -36,7 +38,9 @@ def run(args: argparse.Namespace) -> int:
         raise bl.InputError(
             f"--{name} is for the folder of a tracked movie, and {args.path} is not a folder."
         )
-    return _report_file(args)
+    from bayeslens.storage.calibration import is_calibration
+
+    return _report_calibration(args) if is_calibration(args.path) else _report_file(args)
 
 
 def read_folder(path: str, fps: float | None = None, exposure: float | None = None) -> "MovieReport":
@@ -68,6 +72,18 @@ def _check_page(page: Path) -> None:
     check_writable(page)
     if page.exists() and page.stat().st_size and page.suffix.lower() not in (".html", ".htm"):
         raise bl.InputError(f"--html {page} exists and is not an .html file. Choose another name.")
+
+
+def _report_calibration(args: argparse.Namespace) -> int:
+    from bayeslens.report.calibration import Calibration
+    from bayeslens.storage import calibration
+
+    result = Calibration(calibration.read(args.path))
+    if args.html is not None:
+        result.write_html(args.html)
+    print(json.dumps(result.json(), indent=2, allow_nan=False) if args.json else result.text())
+    calibrate.warn(result)
+    return terminal.DONE
 
 
 def _report_file(args: argparse.Namespace) -> int:

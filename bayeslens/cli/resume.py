@@ -3,7 +3,7 @@
 import argparse
 
 import bayeslens as bl
-from bayeslens.cli import options, runs
+from bayeslens.cli import calibrate, options, runs, terminal
 from bayeslens.cli.parser import Commands
 
 
@@ -13,15 +13,18 @@ def register(commands: Commands) -> None:
         help="go on with a run that was stopped or has not converged",
         description="Go on from the saved state, to the draws that an unbroken run would have given.",
     )
-    parser.add_argument("file", metavar="FILE", help="a run that `bayeslens sample` wrote")
+    parser.add_argument("file", metavar="FILE", help="a run that `bayeslens sample` or `calibrate` wrote")
     options.add_draws(parser)
     parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> int:
-    from bayeslens.storage import runfile
+    from bayeslens.storage import calibration
 
-    runfile.read(args.file)  # refuses a wrong file before the sampler's libraries load
+    calibration.is_calibration(args.file)  # refuses a wrong file before the sampler's libraries load
     with runs.saying_how_to_resume(args.file, resuming=True):
         result = bl.resume(args.file, draws=args.draws)
+    if isinstance(result, bl.Calibration):
+        calibrate.show(result)
+        return terminal.DONE
     return runs.show(result, args.file)

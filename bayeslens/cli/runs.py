@@ -1,5 +1,6 @@
 """How the commands that sample begin and end."""
 
+import argparse
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -7,9 +8,16 @@ from typing import TYPE_CHECKING
 
 from bayeslens import shell
 from bayeslens.cli import terminal
+from bayeslens.errors import InputError
 
 if TYPE_CHECKING:
     from bayeslens.report.result import Result
+
+
+def check_not_an_input(args: argparse.Namespace, *images: str) -> None:
+    inputs = [*images, args.config, args.microscope, *(args.background or ()), *(args.dark or ())]
+    if Path(args.out).resolve() in (Path(path).resolve() for path in inputs if path):
+        raise InputError(f"--out {args.out} is one of the inputs. Choose another name.")
 
 
 @contextmanager

@@ -1,7 +1,6 @@
 """bayeslens sample: from an image to a posterior."""
 
 import argparse
-from pathlib import Path
 
 import bayeslens as bl
 from bayeslens.cli import options, runs, terminal
@@ -48,8 +47,6 @@ def _check_output(args: argparse.Namespace) -> None:
     """Refuse now what `sample` would refuse only once the images were read."""
     from bayeslens.storage.claims import claim
 
-    inputs = [args.image, args.config or args.image, *(args.background or ()), *(args.dark or ())]
-    if Path(args.out).resolve() in (Path(path).resolve() for path in inputs):
-        raise bl.InputError(f"--out {args.out} is one of the inputs. Choose another name.")
+    runs.check_not_an_input(args, args.image)
     with claim(args.out, overwrite=bool(args.overwrite)):
         pass

@@ -1,7 +1,6 @@
 """bayeslens track: from a movie to a table of particles."""
 
 import argparse
-import re
 from pathlib import Path
 
 import bayeslens as bl
@@ -33,27 +32,24 @@ def register(commands: Commands) -> None:
     )
     add("--memory", type=whole, metavar="FRAMES", help="for which a particle may be missed; 5 by default")
     options.add_optics(parser)
-    inputs = options.add_input(parser)
-    inputs.add_argument("--frames", type=_frames, metavar="START:STOP[:STEP]", help="from 0, without STOP")
-    inputs.description = "--background median takes the movie's own. --center fits only the nearest sphere."
-    options.add_fit(parser)
+    options.add_movie_input(parser)
+    options.add_fit(parser).add_argument(
+        "--same-sphere", action="store_true", default=None, help="one radius and index for each particle"
+    )
     parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> int:
     require(given(args, "out"), "out")
-    if args.frame is not None and args.frames is not None:
-        raise bl.InputError("Give --frame or --frames, not both.")
-    optics, inputs = options.optics(args, args.movie[0]), options.input_keywords(args)
-    if args.background == ["median"]:
-        inputs["background"] = "median"
+    optics, inputs = options.optics(args, args.movie[0]), options.movie_keywords(args)
     try:
         bl.track(
             args.movie,
             optics,
-            frames=args.frames if args.frame is None else slice(args.frame, args.frame + 1),
             client=args.scheduler,
-            **given(args, "out", "fps", "times", "exposure", "search_range", "memory", "workers"),
+            **given(
+                args, "out", "fps", "times", "exposure", "search_range", "memory", "same_sphere", "workers"
+            ),
             **inputs,
             **options.posterior_keywords(args),
             **options.sampler_keywords(args),
@@ -67,9 +63,3 @@ def run(args: argparse.Namespace) -> int:
     print(f"{movie.text()}\n\nThe table is {Path(args.out, 'trajectory.csv')}.")
     report.warn_of_frames(movie)
     return terminal.DONE if movie.converged else terminal.NOT_CONVERGED
-
-
-def _frames(text: str) -> slice:
-    if not re.fullmatch(r"\d*:\d*(:\d*)?", text):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a range such as 100:200, :50 or 0:1000:10")
-    return slice(*(int(part) if part else None for part in text.split(":")))

@@ -65,10 +65,13 @@ class Correlated:
 
 def central_value(spec: Spec) -> float:
     """The median of a margin, whose coordinate is the mean."""
-    mean, family = _moments(spec)[0], spec["distribution"]
-    if family == "lognorm":
-        return spec["args"][1] + spec["args"][2]
-    return math.sinh(mean) if family == "johnsonsu" else mean
+    return float(values_at(spec, np.array(_moments(spec)[0])))
+
+
+def values_at(spec: Spec, coordinates: np.ndarray) -> np.ndarray:
+    if spec["distribution"] == "lognorm":
+        return spec["args"][1] + np.exp(coordinates)
+    return np.sinh(coordinates) if spec["distribution"] == "johnsonsu" else coordinates
 
 
 def _moments(spec: Spec) -> tuple[float, float]:

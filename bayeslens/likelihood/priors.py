@@ -211,6 +211,14 @@ def check_given(given: Mapping[str, Any] | None, model: str, makeup: Makeup = ON
     return specs
 
 
+def prior_of(name: str, spec: Spec) -> Prior:
+    """A stored distribution, cut to the parameter's limits."""
+    distribution = from_spec(name, spec)
+    low, high = np.clip(distribution.support(), *PARAMETERS[name].limits).tolist()
+    below = float(distribution.cdf(low))
+    return Prior(distribution, low, high, below, float(distribution.cdf(high)) - below)
+
+
 def _limits(model: str) -> dict[str, tuple[float, float]]:
     limits = {name: each.limits for name, each in PARAMETERS.items()}
     return limits if model == "lens" else limits | {"z": (0.0, limits["z"][1])}

@@ -17,10 +17,12 @@ from bayeslens.report.edges import Edge, find_edge
 from bayeslens.report.modes import find_modes
 from bayeslens.report.shares import noise_shares
 from bayeslens.storage.record import Record
+from bayeslens.storage.spreading import whole
 
 # Lighter modes count if together they hold this share, or widen some parameter by this factor.
 _MINOR_WEIGHT = 0.03
 _MINOR_WIDENING = 1.5
+_QUANTILES = 4000  # that stand for a distribution
 
 
 @dataclass(frozen=True)
@@ -49,10 +51,16 @@ class Mode:
 
 
 class Analysis:
-    """The numbers behind a run's table, warnings and plots."""
+    """The numbers behind a run's table, warnings and plots.
 
-    def __init__(self, record: Record) -> None:
-        self.record = record
+    Attributes:
+        sampled: The run as it was sampled, by which convergence is judged.
+        record: The same with the error of any parameters that it held, which are free in this.
+    """
+
+    def __init__(self, sampled: Record) -> None:
+        self.sampled, self.record = sampled, (record := whole(sampled))
+        self.sampled_chains = {name: sampled.draws[..., i] for i, name in enumerate(sampled.names)}
         self.chains = {name: record.draws[..., i] for i, name in enumerate(record.names)}
         self.term_chains = {name: record.term_draws[..., i] for i, name in enumerate(record.terms)}
         # What is not known of the microscope, whether it is integrated out or was given a prior.
@@ -60,21 +68,21 @@ class Analysis:
             name: chains
             for name, chains in (self.chains | self.term_chains).items()
             if name in (*TERMS, *CONSTANTS)
+            or (PARAMETERS[name].owner == "microscope" and "correlations" in record.priors[name])
         }
         self.pooled = record.draws.reshape(-1, len(record.names))
         self.ensembles = len(set(record.ensemble))
-        self.fixed = {name: prior["fixed"] for name, prior in record.priors.items() if "fixed" in prior}
-        self.makeup = Makeup.of(record.priors)
+        self.fixed, self.makeup = _fixed(record), Makeup.of(record.priors)
         self.has_sphere = not record.fit.no_sphere
 
     @cached_property
     def converged(self) -> bool:
-        return self.ensembles >= diagnostics.MIN_ENSEMBLES and diagnostics.converged(self.record.draws)
+        return self.ensembles >= diagnostics.MIN_ENSEMBLES and diagnostics.converged(self.sampled.draws)
 
     @cached_property
     def estimates(self) -> dict[str, Estimate]:
         return {
-            name: _estimate(PARAMETERS[name].unit, chains, self.noise_shares[name])
+            name: self._estimate(name, chains, self.noise_shares[name])
             for name, chains in self.chains.items()
         }
 
@@ -82,9 +90,7 @@ class Analysis:
     def terms(self) -> dict[str, Estimate]:
         """Those of the microscope that are not fixed."""
         return {
-            name: _estimate(PARAMETERS[name].unit, self.unknowns[name], 0.0)
-            for name in TERMS
-            if name in self.unknowns
+            name: self._estimate(name, self.unknowns[name], 0.0) for name in TERMS if name in self.unknowns
         }
 
     @cached_property
@@ -94,7 +100,7 @@ class Analysis:
     @cached_property
     def derived_estimates(self) -> dict[str, Estimate]:
         return {
-            name: _estimate(each.unit, each.chains, self.noise_shares[name])
+            name: self._estimate(name, each.chains, self.noise_shares[name], each.unit)
             for name, each in self.derived.items()
         }
 
@@ -102,6 +108,8 @@ class Analysis:
     def noise_shares(self) -> dict[str, float]:
         """The share of each quantity's variance that would remain if the microscope were known."""
         chains = self.chains | {name: each.chains for name, each in self.derived.items()}
+        if self.sampled.shared and len(self.pooled) > 1:
+            return {name: self._share_if_held(name) for name in self.chains}
         if not self.unknowns:
             return dict.fromkeys(chains, 1.0)
         shares = noise_shares(*(np.stack([*each.values()], axis=-1) for each in (chains, self.unknowns)))
@@ -132,7 +140,8 @@ class Analysis:
     def edges(self) -> dict[str, Edge]:
         """The parameters that their priors set."""
         found = {name: find_edge(chains, self.priors[name]) for name, chains in self.chains.items()}
-        return {name: edge for name, edge in found.items() if edge}
+        learned = self.joint_prior.correlated.names  # which one hologram is not meant to add to
+        return {name: edge for name, edge in found.items() if edge and name not in learned}
 
     @cached_property
     def modes(self) -> list[Mode]:
@@ -153,10 +162,10 @@ class Analysis:
         """Every parameter at the draw of highest likelihood, or before any draw, at the search's best fit."""
         if not len(self.pooled):
             return self.record.fit.best
-        record = self.record
+        record = self.sampled
         best = np.unravel_index(record.log_likelihood.argmax(), record.log_likelihood.shape)
-        terms = dict(zip(record.terms, record.term_draws[best].tolist(), strict=True))
-        return self.fixed | self._by_name(record.draws[best]) | terms
+        values = np.hstack([record.draws[best], record.term_draws[best]]).tolist()
+        return _fixed(record) | dict(zip((*record.names, *record.terms), values, strict=True))
 
     @cached_property
     def best_image(self) -> np.ndarray:
@@ -181,6 +190,30 @@ class Analysis:
     def residual_rms(self) -> float:
         return math.sqrt(np.mean((self.data - self.best_image) ** 2))
 
+    def _estimate(
+        self, name: str, chains: np.ndarray, noise_share: float, unit: str | None = None
+    ) -> Estimate:
+        unit, shared = PARAMETERS[name].unit if unit is None else unit, self.sampled.shared
+        if chains.size < 2:
+            nan = math.nan
+            return Estimate(nan, nan, nan, nan, nan, nan, nan, nan, unit, nan)
+        # A held parameter's figures come from no draws, so that every frame gives the very same.
+        figures = margin(self.priors[name]) if shared and name in shared.specs else _figures(chains)
+        found, sd_noise = diagnostics.diagnose(self.sampled_chains.get(name, chains)), math.sqrt(noise_share)
+        checks = {"r_hat": found.r_hat, "ess_bulk": found.ess_bulk, "ess_tail": found.ess_tail}
+        return Estimate(**figures, **checks, unit=unit, sd_noise=figures["sd"] * sd_noise)
+
+    def _share_if_held(self, name: str) -> float:
+        """Of a sampled parameter, this frame's own noise. Of a held one, what the microscope leaves."""
+        if name in self.unknowns:
+            return 0.0
+        if name in self.sampled_chains:
+            return min(float(self.sampled_chains[name].var() / (self.chains[name].var() + 1e-300)), 1.0)
+        held = self.joint_prior.correlated
+        places = [held.names.index(each) for each in (name, *self.unknowns) if each in held.names]
+        covariance = held.covariance[np.ix_(places, places)]
+        return float(1 / (np.linalg.inv(covariance)[0, 0] * covariance[0, 0]))
+
     def _others_matter(self, main: np.ndarray) -> bool:
         heavy = len(main) < (1 - _MINOR_WEIGHT) * len(self.pooled)
         return heavy or bool((self.pooled.std(axis=0) > _MINOR_WIDENING * main.std(axis=0)).any())
@@ -192,19 +225,16 @@ class Analysis:
         return dict(zip(self.record.names, values.tolist(), strict=True))
 
 
-def _estimate(unit: str, chains: np.ndarray, noise_share: float) -> Estimate:
-    if chains.size < 2:
-        nan = math.nan
-        return Estimate(nan, nan, nan, nan, nan, nan, nan, nan, unit, nan)
-    found, sd = diagnostics.diagnose(chains), float(chains.std(ddof=1))
-    return Estimate(
-        float(chains.mean()),
-        sd,
-        float(np.median(chains)),
-        *diagnostics.hdi(chains),
-        found.r_hat,
-        found.ess_bulk,
-        found.ess_tail,
-        unit,
-        sd * math.sqrt(noise_share),
-    )
+def margin(distribution: Prior) -> dict[str, float]:
+    """Its mean, sd, median and interval."""
+    return _figures(distribution.quantile((np.arange(_QUANTILES) + 0.5) / _QUANTILES))
+
+
+def _figures(values: np.ndarray) -> dict[str, float]:
+    low, high = diagnostics.hdi(values)
+    mean, sd, median = float(values.mean()), float(values.std(ddof=1)), float(np.median(values))
+    return {"mean": mean, "sd": sd, "median": median, "hdi_low": low, "hdi_high": high}
+
+
+def _fixed(record: Record) -> dict[str, float]:
+    return {name: prior["fixed"] for name, prior in record.priors.items() if "fixed" in prior}

@@ -10,7 +10,10 @@ from bayeslens.report import tables
 from bayeslens.report.flags import find_flags, spans
 from bayeslens.report.particles import Particle, particles
 from bayeslens.report.rounding import label, rounded
+from bayeslens.report.settings import prior_text, shown
 from bayeslens.report.trajectory import DOUBTS, Trajectory
+from bayeslens.storage import calibration
+from bayeslens.storage.folder import MICROSCOPE
 from bayeslens.tracking.excess import Interval
 from bayeslens.tracking.motion import FEWEST_POSITIONS
 from bayeslens.tracking.pooling import Pooled
@@ -104,8 +107,7 @@ class MovieReport:
                 "sd": rounded(pooled.estimate.sd, pooled.estimate.sd),
                 _INTERVAL: _ends(pooled.estimate),
                 **(tables.shares((pooled.sd_noise / pooled.estimate.sd) ** 2) if self._shares_errors else {}),
-                "scatter": rounded(pooled.scatter, pooled.scatter),
-                "stated sd": _stated(pooled),
+                **({} if self.trajectory.same_sphere else _scatter(pooled)),
             }
             for particle in self.particles
             for name, pooled in particle.pooled.items()
@@ -144,8 +146,8 @@ class MovieReport:
         return [dict(zip(headings, map(str, line), strict=True)) for line in sorted(lines)]
 
     def _footnotes(self) -> list[str]:
-        notes = []
-        if any(particle.used > 1 and particle.pooled for particle in self.particles):
+        notes = self._notes_on_sharing()
+        if not self.trajectory.same_sphere and any(each.used > 1 and each.pooled for each in self.particles):
             expected = (
                 "lie between the sd that they state from noise and their whole sd"
                 if self._shares_errors
@@ -173,6 +175,19 @@ class MovieReport:
             notes.append("If the run has stopped, the same `bayeslens track` command goes on with it.")
         return notes
 
+    def _notes_on_sharing(self) -> list[str]:
+        notes, path = [], self.trajectory.folder.path / MICROSCOPE
+        if path.exists() and (record := calibration.read(path)).finished:
+            notes.append(
+                f"The microscope was learned from {len(record.used)} holograms, and is saved as {MICROSCOPE}."
+                if record.learned
+                else f"Too few spheres fit well to learn one microscope ({MICROSCOPE} says why), "
+                "so each frame has its own."
+            )
+        if self.trajectory.same_sphere:
+            notes.append("Each particle has one sphere, learned from frames spread through its track.")
+        return notes
+
     def _notes_on_time(self) -> list[str]:
         timing, exposure = self.trajectory.timing, self.trajectory.exposure
         notes = [timing.note] if timing.note else []
@@ -187,26 +202,11 @@ class MovieReport:
         manifest, frames = self.trajectory.manifest, self.trajectory.frames
         priors = {name: prior_text(spec) for name, spec in manifest.priors.items()}
         return {
-            "Optics (µm, rad)": _shown(manifest.optics),
+            "Optics (µm, rad)": shown(manifest.optics),
             "Priors": priors or {"all": "the defaults"},
-            "Options": {"frames": spans(frames, frames.step), **_shown(manifest.options)},
-            "Linking": _shown({"search_range (µm)": manifest.search_range, "memory": manifest.memory}),
+            "Options": {"frames": spans(frames, frames.step), **shown(manifest.options)},
+            "Linking": shown({"search_range (µm)": manifest.search_range, "memory": manifest.memory}),
         }
-
-
-def prior_text(spec: dict[str, Any]) -> str:
-    """A stored prior in a few words."""
-    if "fixed" in spec:
-        return f"fixed at {spec['fixed']:g}"
-    if spec["distribution"] == "uniform" and len(spec["args"]) == 2:
-        low, width = spec["args"]
-        return f"uniform from {low:g} to {low + width:g}"
-    arguments = [*map(str, spec["args"]), *(f"{name}={value}" for name, value in spec["kwds"].items())]
-    return f"{spec['distribution']}({', '.join(arguments):.60})"
-
-
-def _shown(values: dict[str, Any]) -> dict[str, str]:
-    return {name.replace("_", " "): str(value) for name, value in values.items() if value is not None}
 
 
 def _counted(count: int, noun: str) -> str:
@@ -236,10 +236,10 @@ def _ends(interval: Interval) -> str:
     return f"{rounded(interval.low, interval.sd)} to {rounded(interval.high, interval.sd)}"
 
 
-def _stated(pooled: Pooled) -> str:
-    """What the scatter should be: at least the frames' sd from noise, and at most their whole sd."""
+def _scatter(pooled: Pooled) -> dict[str, str]:
+    """The scatter, and what it should be: at least the frames' sd from noise, and at most their whole sd."""
     ends = (rounded(sd, sd) for sd in (pooled.stated_noise, pooled.stated))
-    return " to ".join(dict.fromkeys(ends))
+    return {"scatter": rounded(pooled.scatter, pooled.scatter), "stated sd": " to ".join(dict.fromkeys(ends))}
 
 
 def _particle_json(particle: Particle) -> dict[str, Any]:

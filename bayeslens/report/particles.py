@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from bayeslens.report.properties import pooled_properties
+from bayeslens.report.properties import held_properties, pooled_properties
 from bayeslens.report.trajectory import AXES, Trajectory
 from bayeslens.tracking.motion import FEWEST_POSITIONS, Motion, fit_motion
 from bayeslens.tracking.pooling import Pooled
@@ -49,7 +49,11 @@ def _particle(number: int, rows: "pd.DataFrame", trajectory: Trajectory) -> Part
     doubtful = bool(rows["doubtful"].all())
     used = rows if doubtful else rows[~rows["doubtful"]]
     axes = [name for name in AXES if (used[f"{name}_sd"] > 0).all()]
-    pooled, agreeing = pooled_properties(used, trajectory.manifest.priors)
+    pooled, agreeing = (
+        (held_properties(used), used)
+        if trajectory.same_sphere
+        else pooled_properties(used, trajectory.manifest.priors)
+    )
     motion = None
     if axes and len(agreeing) >= FEWEST_POSITIONS and agreeing["t"].notna().all():
         positions, sds, noise_sds = (

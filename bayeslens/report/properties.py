@@ -5,9 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayeslens.likelihood.priors import Prior
-from bayeslens.likelihood.specs import from_spec
-from bayeslens.model.parameters import PARAMETERS, Spec
+from bayeslens.likelihood.priors import Prior, prior_of
+from bayeslens.model.parameters import Spec
 from bayeslens.report.rows import POOLED
 from bayeslens.report.trajectory import SUFFIXES
 from bayeslens.tracking.consensus import groups
@@ -32,12 +31,18 @@ def pooled_properties(
     found = groups(modes.frames, modes.weights, modes.means, modes.sds)
     pooled = {}
     for name in names:
-        prior = _prior(name, priors[name]) if name in priors else None
+        prior = prior_of(name, priors[name]) if name in priors else None
         first, *rivals = (modes.pool(name, group, prior) for group in found)
         if rivals:
             first = first.beside(rivals, modes.pool(name, np.concatenate(found), prior))
         pooled[name] = first
     return pooled, rows.iloc[np.unique(modes.frames[found[0]])]
+
+
+def held_properties(rows: "pd.DataFrame") -> dict[str, Pooled]:
+    """Of a particle that was given one sphere. Each of its rows has the same values, so the first is all."""
+    first = {name: rows[[name + suffix for suffix in SUFFIXES]].to_numpy()[:1].T for name in POOLED}
+    return {name: pool(*figures) for name, figures in first.items() if figures[1] > 0}
 
 
 class _Modes:
@@ -75,11 +80,3 @@ class _Modes:
         cut = mean, sd, *ends, noise, np.minimum(whole_pull, sd)
         *figures, pulls = np.where(counts == np.bincount(self.frames)[frames], whole, cut)
         return pool(*figures, prior=prior, pulls=pulls)
-
-
-def _prior(name: str, spec: Spec) -> Prior:
-    """Cut to the parameter's limits, as it was for each frame."""
-    distribution = from_spec(name, spec)
-    low, high = np.clip(distribution.support(), *PARAMETERS[name].limits).tolist()
-    below = float(distribution.cdf(low))
-    return Prior(distribution, low, high, below, float(distribution.cdf(high)) - below)

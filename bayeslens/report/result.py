@@ -61,7 +61,7 @@ class Result:
 
     def to_arviz(self) -> Any:
         """The draws as the installed ArviZ takes them: an InferenceData, or from ArviZ 1.0 a DataTree."""
-        return diagnostics.to_arviz(arviz_groups(self._run.record))
+        return diagnostics.to_arviz(arviz_groups(self._run.sampled))
 
     def plot(self, kind: str = "fit") -> "Figure":
         """A matplotlib Figure: "fit" (data, best fit and residual), "profile", "corner" or "traces"."""

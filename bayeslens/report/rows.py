@@ -5,7 +5,6 @@ import numpy as np
 from bayeslens.report.analysis import Analysis
 from bayeslens.report.result import Result
 from bayeslens.storage.folder import Row
-from bayeslens.storage.record import Record
 from bayeslens.tracking.prior_once import likelihoods
 
 POOLED = ("radius", "index")  # the parameters that a particle keeps from frame to frame
@@ -33,7 +32,8 @@ def row_of(result: Result) -> Row:
 
 def _pulls(run: Analysis) -> dict[str, float]:
     """A prior of precision λ on one parameter gives another's mean an error of variance λ cov²."""
-    sds = {name: each.sd for name, each in run.estimates.items() if each.sd > 0 and name not in run.unknowns}
+    settled = {*run.unknowns, *run.joint_prior.correlated.names}  # whose error is counted as shared already
+    sds = {name: each.sd for name, each in run.estimates.items() if each.sd > 0 and name not in settled}
     precisions = {}
     for name, sd in sds.items():
         (share,) = likelihoods(run.priors[name], np.array([run.estimates[name].mean]), np.array([sd])).share
@@ -47,7 +47,3 @@ def _pulls(run: Analysis) -> dict[str, float]:
         )
         pulls[name] = min(float(np.sqrt(variance)), sds[name])
     return pulls
-
-
-def record_of(result: Result) -> Record:
-    return result._run.record

@@ -53,7 +53,7 @@ def parameter_table(run: Analysis, truth: Mapping[str, float] | None = None) -> 
             row |= shares(run.noise_shares[name])
         row |= _checks(estimate)
         if widening:
-            row["widening"] = f"{widening[name]:.1f}×"
+            row["widening"] = f"{widening[name]:.1f}×" if name in widening else ""
         table.append(row)
     return table
 
@@ -137,6 +137,11 @@ def footnotes(run: Analysis) -> list[str]:
     if widening := [ratio for name, ratio in run.record.fit.widening.items() if name in run.chains]:
         span = " to ".join(dict.fromkeys(f"{ratio:.1f}" for ratio in (min(widening), max(widening))))
         notes.append(f"The intervals are {span} times as wide as white noise would make them.")
+    if run.sampled.shared:
+        notes.append(
+            "What this frame shares with others was held at one value while it was sampled. The intervals "
+            "include that value's error, and noise is the share that is this frame's own."
+        )
     if run.record.sampler_state.get("uncovered"):
         notes.append(
             "The warm-up ended with some draws in places that the sampler seldom jumps to, so a tail or a "

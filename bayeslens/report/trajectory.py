@@ -5,14 +5,13 @@ from collections import defaultdict
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from bayeslens.errors import InputError, finite_number
 from bayeslens.model.parameters import TERMS
+from bayeslens.report.inconsistency import inconsistency
 from bayeslens.report.result import Result
 from bayeslens.report.rows import POOLED, row_of
 from bayeslens.storage.folder import MANIFEST, Entry, Folder, Row, file_name
-from bayeslens.tracking.linking import link
+from bayeslens.tracking.linking import link_in_time
 from bayeslens.tracking.timing import Timing, timing
 
 if TYPE_CHECKING:
@@ -34,6 +33,7 @@ class Trajectory:
         skipped: frame, source, code and message of whatever gave no row.
         messages: By warning code, the file of the first row that has it, and its message there.
         frames: Those that the run is to fit, of which `done` have an entry.
+        same_sphere: Each particle was given one sphere.
         timing: When each frame was taken.
         exposure: Of a frame in seconds, if it was given.
     """
@@ -45,6 +45,7 @@ class Trajectory:
                 f"{folder.path} is not a folder that `bayeslens track` wrote: it has no {MANIFEST}."
             )
         self.folder, self.manifest = folder, manifest
+        self.same_sphere = bool(manifest.options.get("same_sphere"))
         self.fps = checked_fps(fps) or manifest.fps
         self.frames, self.done = range(*manifest.frames), 0
         self.timing = timing(manifest.clock, self.fps, self.frames.stop)
@@ -75,16 +76,20 @@ class Trajectory:
                     self.messages.setdefault(code, (file_name(entry.frame, number), message))
         kinds |= dict.fromkeys([*numbers, *(f"{name}_pull" for name in POOLED)], float)
         rows = pd.DataFrame({name: pd.Series(columns[name], dtype=kind) for name, kind in kinds.items()})
-        times, lags = self.timing.times[rows["frame"]], np.diff(self.timing.times[self.frames])
-        rows["particle"] = link(
-            rows,
-            self.frames.step,
-            ticks=times / (np.quantile(lags, 0.5, method="lower") if len(lags) else 1),
-            search_range=manifest.search_range,
-            memory=manifest.memory,
-        )
-        rows["t"] = times if self.timing.known else math.nan
+        if self.same_sphere:
+            rows["particle"] = pd.factorize(pd.Series(columns["particle"], dtype=int))[0]
+        else:
+            rows["particle"] = link_in_time(
+                rows,
+                self.timing.times,
+                self.frames,
+                search_range=manifest.search_range,
+                memory=manifest.memory,
+            )
+        rows["t"] = self.timing.times[rows["frame"]] if self.timing.known else math.nan
         self.rows = rows.sort_values(["frame", "particle"], ignore_index=True)
+        if not self.same_sphere:
+            self._warn_of_inconsistent()
         self.skipped = pd.DataFrame(skipped, columns=["frame", "source", "code", "message"])
 
     def table(self) -> "pd.DataFrame":
@@ -101,10 +106,20 @@ class Trajectory:
         """The rows that have a warning."""
         return self.rows[[code in warnings.split() for warnings in self.rows["warnings"]]]
 
+    def _warn_of_inconsistent(self) -> None:
+        for _, own in self.rows.groupby("particle"):
+            if message := inconsistency(own):
+                self.rows.loc[own.index, "warnings"] = (own["warnings"] + " inconsistent").str.strip()
+                self.messages.setdefault("inconsistent", (own["file"].iloc[0], message))
+
     def _current(self, entry: Entry) -> list[Row]:
         """An entry's rows, with those whose files have been resumed since worked out again."""
         changed = self.folder.changed(entry, or_if=self._lacks_shares)
-        resumed = {number: row_of(Result(record)) for number, record in changed if record}
+        resumed = {
+            number: replace(row_of(Result(record)), particle=entry.rows[number].particle)
+            for number, record in changed
+            if record
+        }
         rows = [resumed.get(number, row) for number, row in enumerate(entry.rows)]
         if any(map(_lacks_modes, rows)):
             for number, record in self.folder.changed(entry, or_if=_lacks_modes):
@@ -119,6 +134,7 @@ class Trajectory:
     def _cells(self, entry: Entry, number: int, row: Row) -> dict[str, Any]:
         return {
             "frame": entry.frame,
+            "particle": row.particle,
             "converged": row.converged,
             "doubtful": any(code in row.warnings for code in DOUBTS),
             "warnings": " ".join(row.warnings),

@@ -13,6 +13,7 @@ from bayeslens.report.analysis import Analysis, Mode
 from bayeslens.report.diagnostics import MAX_R_HAT, MIN_ENSEMBLES, MIN_ESS, diagnose
 from bayeslens.report.edges import Edge
 from bayeslens.report.rounding import ess_text, label, percent, plus_minus, r_hat_text, rounded
+from bayeslens.search.fit import Fit, Outside
 
 _MODES_LISTED = 4
 _TEETH_LISTED = 6
@@ -61,7 +62,10 @@ class RunWarning:
 def find_warnings(run: Analysis) -> list[RunWarning]:
     """The run's warnings, gravest first. Those about a sphere's values are left out if there is no sphere."""
     skipped = () if run.has_sphere else ("near-focus", "multimodal", "prior-edge")
-    messages = {code: check(run) for code, check in _CHECKS.items() if code not in skipped}
+    inherited = run.sampled.shared.doubts if run.sampled.shared else {}
+    messages = {
+        code: check(run) or inherited.get(code) for code, check in _CHECKS.items() if code not in skipped
+    }
     return [RunWarning(code, message) for code, message in messages.items() if message]
 
 
@@ -85,7 +89,11 @@ def _not_converged(run: Analysis) -> str | None:
         return "The chains have not converged, as is usual with no sphere. More draws will not find one."
     if run.ensembles < MIN_ENSEMBLES:
         return "All chains come from one ensemble, so they cannot check each other. Sample afresh."
-    failed = {name: run.estimates[name] for name, chains in run.chains.items() if not diagnose(chains).passed}
+    failed = {
+        name: run.estimates[name]
+        for name, chains in run.sampled_chains.items()
+        if not diagnose(chains).passed
+    }
     r_hat = np.max([estimate.r_hat for estimate in failed.values()])
     ess = np.min([(estimate.ess_bulk, estimate.ess_tail) for estimate in failed.values()])
     seen = (
@@ -101,9 +109,10 @@ def _not_converged(run: Analysis) -> str | None:
 
 
 def _outside_prior(run: Analysis) -> str | None:
-    outside = run.record.fit.outside
-    if not outside:
-        return None
+    return outside_text(run.record.fit.outside) if run.record.fit.outside else None
+
+
+def outside_text(outside: Outside) -> str:
     sphere = outside.sphere
     values = f"z = {sphere['z']:.1f} µm, radius {sphere['radius']:.3g} µm, index {sphere['index']:.3f}"
     if sphere["absorption"]:
@@ -123,9 +132,10 @@ def _outside_prior(run: Analysis) -> str | None:
 
 
 def _misfit(run: Analysis) -> str | None:
-    fit = run.record.fit
-    if not fit.misfit:
-        return None
+    return misfit_text(run.record.fit) if run.record.fit.misfit else None
+
+
+def misfit_text(fit: Fit) -> str:
     if fit.cause:
         seen, advice = _CAUSES[fit.cause]
     else:
@@ -281,6 +291,7 @@ _CHECKS: dict[str, Callable[[Analysis], str | None]] = {
     "not-converged": _not_converged,
     "outside-prior": _outside_prior,
     "misfit": _misfit,
+    "inconsistent": lambda _: None,  # only a joint fit can find it
     "several-spheres": _several_spheres,
     "near-focus": _near_focus,
     "multimodal": _multimodal,

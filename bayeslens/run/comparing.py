@@ -36,7 +36,7 @@ def compare(*runs: Result | str | os.PathLike[str]) -> Comparison:
     if len(runs) < 2:
         raise InputError(f"compare needs at least two runs of the same pixels, and was given {len(runs)}.")
     names = [file or f"run {number}" for number, file in enumerate(files, 1)]
-    records = [run._run.record if isinstance(run, Result) else runfile.read(run) for run in runs]
+    records = [run._run.sampled if isinstance(run, Result) else runfile.read(run) for run in runs]
     for name, record in zip(names, records, strict=True):
         _check_alone(name, record)
     for name, record in zip(names[1:], records[1:], strict=True):
@@ -73,6 +73,11 @@ def _check_alone(name: str, record: Record) -> None:
         raise InputError(
             f"{name} is a run of format 1, whose likelihood is not a density of the pixels and so gives no "
             "evidence. Sample its hologram again."
+        )
+    if record.shared:
+        raise InputError(
+            f"{name} is a frame of a movie, sampled with its microscope held at what other frames gave, so it "
+            "has no evidence of its own. Sample its hologram alone."
         )
     if (draws := record.draws.shape[1]) < FEWEST_DRAWS:
         raise InputError(

@@ -6,32 +6,22 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from bayeslens.compiling import one_blas_thread
 from bayeslens.errors import InputError
-from bayeslens.images.correction import Correction
-from bayeslens.images.finding.spheres import Contents, Sighting, survey
-from bayeslens.images.hologram import Hologram, cut
-from bayeslens.images.movie import Movie
-from bayeslens.likelihood.specs import Stored
-from bayeslens.report.rows import record_of, row_of
+from bayeslens.format1 import survey as format1
+from bayeslens.images.hologram import Hologram
+from bayeslens.report.result import Result
+from bayeslens.report.rows import row_of
+from bayeslens.run.job import Job
+from bayeslens.run.modelling import Modelling
 from bayeslens.run.options import Options
-from bayeslens.run.posterior import Posterior, survey_of
-from bayeslens.run.sampling import sample
+from bayeslens.run.windows import Cutter, place
 from bayeslens.search.fit import Fit
+from bayeslens.search.joint.holding import survey_held
+from bayeslens.search.survey import Survey, survey
 from bayeslens.storage.folder import Row
 from bayeslens.storage.record import Record
 
 WARM_REACH = 5.0  # µm: a fit farther than this from a sphere is taken to be of another
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Task:
-    """One frame's counts, and the `Record.fit` of each sphere in the frame that warms it."""
-
-    frame: int
-    source: str
-    pixels: np.ndarray
-    earlier: list[Fit]
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,73 +34,62 @@ class Outcome:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Fitter:
-    """All that the frames of a run share. Called with a Task, it gives the same Outcome on any worker."""
+class Task:
+    """One frame's counts, and how to fit them. Correlated priors, which frames share, are held still.
 
-    correction: Correction
-    notes: tuple[str, ...]
-    center: tuple[float, float] | None
-    size: int | None
-    priors: dict[str, Stored]
-    model: str
-    noise: str
-    microscope: str
+    Attributes:
+        earlier: The `Record.fit` of each sphere in the frame that warms this one.
+        began_with: The folder's format, whose likelihood its frames keep.
+        particles: If each has one sphere, then by a window's number, its particle and what is known of that.
+    """
+
+    frame: int
+    source: str
+    pixels: np.ndarray
+    earlier: list[Fit]
+    modelling: Modelling
     options: Options
-    began_with: int  # the folder's format, whose likelihood its frames keep
+    began_with: int
+    particles: dict[int, tuple[int, Modelling | None]] | None = None
 
-    def __call__(self, task: Task) -> Outcome:
-        try:
-            with one_blas_thread():
-                return self._frame(task)
-        except InputError as error:
-            return Outcome([("empty", str(error))])
-        except Exception as error:  # one frame's fault must not end a run of days
-            return Outcome([("failed", f"The search for spheres failed: {error!r}.")])
-
-    def _frame(self, task: Task) -> Outcome:
-        frame = self.correction.frame(Movie(task.pixels), 0)
-        frame = dataclasses.replace(frame, source=task.source, notes=self.notes + frame.notes)
-        contents = survey(frame.image, frame.mask, frame.optics)
-        targets = self._targets(contents)
-        if not targets:
-            return Outcome([("empty", "No sphere was found. If there is a faint one, give its --center.")])
-
-        outcome = Outcome()
-        for number, (sphere, center) in enumerate(targets):
-            place = f"At column {center[0]:.0f}, row {center[1]:.0f}"
+    def __call__(self, cutter: Cutter) -> Outcome:
+        found = cutter.windows(self.pixels, self.source)
+        outcome = Outcome(found.skipped)
+        for number, hologram in found.holograms.items():
             try:
-                hologram = cut(frame, contents, sphere, center=center, size=self.size)
-                posterior = Posterior(
-                    hologram,
-                    priors=self.priors,
-                    model=self.model,
-                    noise=self.noise,
-                    microscope=self.microscope,
-                )
-                fit = survey_of(posterior, _same_sphere(hologram, task.earlier), self.began_with).fit
-                if fit.no_sphere:
-                    seen = f"the best sphere has a signal-to-noise ratio of {fit.significance:.1f}"
-                    outcome.skipped.append(("no-sphere", f"{place}, {seen}, which dust or noise can give."))
-                    continue
-                options = dataclasses.replace(self.options, seed=self._seed(task.frame, number))
-                result = sample(posterior, progress=False, **vars(options))
-                outcome.rows.append(row_of(result))
-                outcome.records.append(record_of(result))
+                self._fit(number, hologram, outcome)
             except InputError as error:
-                outcome.skipped.append(("unfit", f"{place}: {error}"))
-            except Exception as error:
-                outcome.skipped.append(("failed", f"{place}, the fit failed: {error!r}."))
+                outcome.skipped.append(("unfit", f"{place(hologram.center)}: {error}"))
+            except Exception as error:  # one sphere's fault must not end a run of days
+                outcome.skipped.append(("failed", f"{place(hologram.center)}, the fit failed: {error!r}."))
         return outcome
 
-    def _targets(self, contents: Contents) -> list[tuple[Sighting | None, tuple[float, float]]]:
-        """Each sphere to fit, and its centre. With none in sight, a centre that the user gave is tried."""
-        if not (center := self.center):
-            return [(sphere, sphere.center) for sphere in contents.spheres]
-        nearest = min(contents.spheres, key=lambda sphere: math.dist(sphere.center, center), default=None)
-        return [(nearest, nearest.center if nearest else center)]
+    def _fit(self, number: int, hologram: Hologram, outcome: Outcome) -> None:
+        if self.particles is not None and number not in self.particles:
+            raise InputError("it was not seen when the particles were linked.")
+        particle, modelling = self.particles[number] if self.particles else (None, self.modelling)
+        if not modelling:
+            raise RuntimeError("its particle's sphere could not be learned")
+        found = self._survey(modelling, hologram)
+        if found.fit.no_sphere:
+            seen = f"the best sphere has a signal-to-noise ratio of {found.fit.significance:.1f}"
+            outcome.skipped.append(
+                ("no-sphere", f"{place(hologram.center)}, {seen}, which dust or noise can give.")
+            )
+            return
+        seed = np.random.SeedSequence(self.options.seed, spawn_key=(self.frame, number)).generate_state(1)[0]
+        job = Job.start(found, dataclasses.replace(self.options, seed=int(seed)))
+        while not job.finished():
+            job.advance()
+        record = job.record()
+        outcome.rows.append(dataclasses.replace(row_of(Result(record)), particle=particle))
+        outcome.records.append(record)
 
-    def _seed(self, frame: int, number: int) -> int:
-        return int(np.random.SeedSequence(self.options.seed, spawn_key=(frame, number)).generate_state(1)[0])
+    def _survey(self, modelling: Modelling, hologram: Hologram) -> Survey:
+        problem, earlier = modelling.pose(hologram), _same_sphere(hologram, self.earlier)
+        if problem.priors.correlated.names:
+            return survey_held(problem, earlier, modelling.doubts)
+        return (format1.survey if self.began_with == 1 else survey)(problem, earlier)
 
 
 def _same_sphere(hologram: Hologram, fits: list[Fit]) -> Fit | None:

@@ -17,6 +17,7 @@ from bayeslens.sampler.proposal import Proposal, Ridge
 from bayeslens.sampler.schedule import ENSEMBLES, Sampler
 from bayeslens.sampler.state import State
 from bayeslens.search.fit import Fit
+from bayeslens.search.joint.outcome import Shared
 from bayeslens.search.survey import Survey
 from bayeslens.storage.record import FORMAT_VERSION, Record
 
@@ -37,6 +38,7 @@ class Job:
     state: State
     extended: bool = False  # whether its draws were once kept to a number that the user gave
     earlier: Record | None = None  # that it was resumed from
+    shared: Shared | None = None
 
     @classmethod
     def start(cls, survey: Survey, options: Options) -> "Job":
@@ -46,7 +48,7 @@ class Job:
         )
         sampler, modes = _sampler(survey.target, options), Proposal(tuple(ridges))
         state = sampler.start(modes, options.walkers, survey.has_rivals, hurry=survey.fit.no_sphere)
-        return cls(survey.target, survey.fit, options, state)
+        return cls(survey.target, survey.fit, options, state, shared=survey.shared)
 
     @classmethod
     def resume(cls, record: Record, options: Options) -> "Job":
@@ -62,7 +64,7 @@ class Job:
         places = np.zeros((*record.draws.shape[:2], len(priors.names) + 2))
         extended = bool(record.sampler_state["extended"]) or record.options["draws"] is not None
         state = State.from_arrays(record.sampler_state, places)
-        return cls(target, record.fit, options, state, extended, record)
+        return cls(target, record.fit, options, state, extended, record, record.shared)
 
     @property
     def goal(self) -> int:
@@ -111,6 +113,7 @@ class Job:
             ensemble=np.repeat(np.arange(ENSEMBLES), self.options.walkers),
             options=dataclasses.asdict(self.options),
             fit=self.fit,
+            shared=self.shared,
             likelihood_state={name: np.asarray(value) for name, value in self.target.state.items()},
             began_with=1 if isinstance(self.target, format1.OneSided) else FORMAT_VERSION,
             sampler_state=self.state.to_arrays() | {"extended": np.array(self.extended)},

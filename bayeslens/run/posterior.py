@@ -7,19 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayeslens.compiling import one_blas_thread
-from bayeslens.errors import InputError, one_of
-from bayeslens.format1 import survey as format1
+from bayeslens.errors import InputError
 from bayeslens.images.hologram import Hologram
-from bayeslens.likelihood.priors import Priors
 from bayeslens.likelihood.problem import Problem
-from bayeslens.model.makeup import ONE_SPHERE, Makeup
-from bayeslens.model.parameters import MICROSCOPES, MODELS
-from bayeslens.search.fit import Fit
+from bayeslens.model.makeup import Makeup
+from bayeslens.run.modelling import Microscope, Modelling
 from bayeslens.search.marginal import Marginal
 from bayeslens.search.survey import Survey, survey
-from bayeslens.storage.record import FORMAT_VERSION
-
-NOISES = ("correlated", "white")
 
 
 class Posterior:
@@ -37,8 +31,8 @@ class Posterior:
         model: "lens", "lensless" or "lensless-far".
         noise: "correlated", learned from the hologram, or "white", as in Leahy et al. (2020).
         microscope: "unknown" integrates out the terms by which a real microscope differs from the paper's
-            lens, and "ideal" sets them to 0. A term that is given a prior is a parameter like any other.
-            The lensless models have none.
+            lens, and "ideal" sets them to 0. A calibration, or its file, gives them, alpha and beta a joint
+            prior. A term that is given a prior is a parameter like any other. The lensless models have none.
         layers: 2 for a coated sphere. `radius` and `index` are then the shell's, beside `core_radius` and
             `core_index`.
     """
@@ -50,10 +44,11 @@ class Posterior:
         priors: Mapping[str, Any] | None = None,
         model: str = "lens",
         noise: str = "correlated",
-        microscope: str = "unknown",
+        microscope: Microscope = "unknown",
         layers: int = 1,
     ) -> None:
-        self._problem = pose(hologram, priors, model, noise, microscope, Makeup.checked(layers=layers))
+        modelling = Modelling.of(priors, model, noise, microscope, Makeup.checked(layers=layers))
+        self._problem, self._doubts = _pose(hologram, modelling), modelling.doubts
         self._survey: Survey | None = None
         self._marginal: Marginal | None = None
 
@@ -100,37 +95,24 @@ class Posterior:
         return array.reshape(-1, len(self.names))
 
 
-def pose(
-    hologram: Hologram,
-    priors: Mapping[str, Any] | None,
-    model: str,
-    noise: str,
-    microscope: str,
-    makeup: Makeup = ONE_SPHERE,
-) -> Problem:
-    """Check what the user gave."""
+def _pose(hologram: Hologram, modelling: Modelling) -> Problem:
     if not isinstance(hologram, Hologram):
         raise InputError(
             f"Posterior needs a Hologram, not {type(hologram).__name__}. Make one with "
             "bayeslens.load_hologram(path, optics) or bayeslens.Hologram(image, optics)."
         )
-    model, noise = one_of("model", model, MODELS), one_of("noise", noise, NOISES)
-    microscope = one_of("microscope", microscope, MICROSCOPES)
-    return Problem(hologram, Priors(priors, hologram, model, microscope, makeup), model, noise)
+    return modelling.pose(hologram)
 
 
 def notes_of(posterior: Posterior) -> list[str]:
-    """What was done to the priors that were given."""
-    return posterior._problem.priors.notes
+    """What was done to the priors that were given, and what is in doubt about a calibration."""
+    doubts = [f"The calibration has the warning {code}: {text}" for code, text in posterior._doubts.items()]
+    return posterior._problem.priors.notes + doubts
 
 
-def survey_of(posterior: Posterior, earlier: Fit | None = None, began_with: int = FORMAT_VERSION) -> Survey:
-    """The posterior's survey, made on first use.
-
-    `earlier` is the `Record.fit` of the same sphere in another frame. It only shortens the search.
-    `began_with` is the format of the stored run that this frame belongs to.
-    """
+def survey_of(posterior: Posterior) -> Survey:
+    """The posterior's survey, made on first use."""
     if posterior._survey is None:
         with one_blas_thread():
-            posterior._survey = (format1.survey if began_with == 1 else survey)(posterior._problem, earlier)
+            posterior._survey = survey(posterior._problem)
     return posterior._survey

@@ -9,31 +9,43 @@ import numpy as np
 
 from bayeslens.errors import InputError
 from bayeslens.images.movie import Movie
-from bayeslens.report.movie import prior_text
+from bayeslens.report.settings import prior_text
 from bayeslens.storage.folder import Entry, Folder, Manifest
 
 _TRIED_AGAIN = ("unreadable", "failed")  # their causes may have passed
 _FRAMES_COMPARED = 200
 
+Settings = tuple[dict[str, Any], dict[str, Any], dict[str, Any]]  # optics, priors and options
+
 
 def check_same(folder: Folder, stored: Manifest, wanted: Manifest) -> None:
     """Refuse a run that differs from the folder's. Digests that `wanted` lacks are passed over."""
-    differences = [
+    found = [
         f"the {name} is not the same"
         for name, digest in wanted.digests.items()
         if digest != stored.digests.get(name)
     ]
-    if stored.frames != wanted.frames and not differences:
+    if stored.frames != wanted.frames and not found:
         old, new = (":".join(map(str, each.frames)) for each in (stored, wanted))
-        differences.append(f"frames was {old} and is now {new}")
-    before, now = _settings(stored), _settings(wanted)
-    differences += [
+        found.append(f"frames was {old} and is now {new}")
+    found += differences(*((each.optics, each.priors, each.options) for each in (stored, wanted)))
+    if found:
+        _refuse(folder, found)
+
+
+def differences(stored: Settings, wanted: Settings) -> list[str]:
+    """A clause for each. They are compared as they are once stored, where a tuple becomes a list."""
+    before, now = (
+        json.loads(
+            json.dumps(optics | {f"the prior of {name}": each for name, each in priors.items()} | options)
+        )
+        for optics, priors, options in (stored, wanted)
+    )
+    return [
         f"{name} was {_shown(before.get(name))} and is now {_shown(now.get(name))}"
         for name in before | now
         if before.get(name) != now.get(name)
     ]
-    if differences:
-        _refuse(folder, differences)
 
 
 def finished_frames(folder: Folder, movie: Movie, frames: range) -> set[int]:
@@ -58,20 +70,14 @@ def _finished(folder: Folder, entry: Entry) -> bool:
     return all(record for _, record in folder.changed(entry))
 
 
-def _settings(manifest: Manifest) -> dict[str, Any]:
-    """As they are once stored, where a tuple becomes a list."""
-    priors = {f"the prior of {name}": spec for name, spec in manifest.priors.items()}
-    return json.loads(json.dumps(manifest.optics | priors | manifest.options))
-
-
 def _shown(value: Any) -> str:
     if isinstance(value, dict):
         return prior_text(value)
     return "the default" if value is None else str(value)
 
 
-def _refuse(folder: Folder, differences: list[str]) -> NoReturn:
+def _refuse(folder: Folder, found: list[str]) -> NoReturn:
     raise InputError(
-        f"{folder.path} holds a different run: {'; '.join(differences)}. "
+        f"{folder.path} holds a different run: {'; '.join(found)}. "
         "Give the same input and options to resume it, or choose another output."
     )

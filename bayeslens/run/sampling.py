@@ -10,12 +10,13 @@ from tqdm import tqdm
 
 from bayeslens.compiling import on_compile, one_blas_thread
 from bayeslens.errors import InputError
+from bayeslens.report.calibration import Calibration
 from bayeslens.report.result import Result
 from bayeslens.run.job import Job
 from bayeslens.run.options import check_options
 from bayeslens.run.posterior import Posterior, survey_of
 from bayeslens.run.progress import progress_bar
-from bayeslens.storage import runfile
+from bayeslens.storage import calibration, runfile
 from bayeslens.storage.claims import claim
 from bayeslens.storage.record import Record
 
@@ -72,14 +73,18 @@ def sample(
         return Result(_run(job, out, bar))
 
 
-def resume(path: PathLike, *, draws: int | None = None, progress: bool = True) -> Result:
-    """Go on with a stored run, to the very draws that it would have given had it not stopped.
+def resume(path: PathLike, *, draws: int | None = None, progress: bool = True) -> Result | Calibration:
+    """Go on with a stored run or calibration, to the very draws that it would have given had it not stopped.
 
     Args:
         draws: The total in each chain, never a number to add; none that are stored are dropped. By default
             an unfinished run goes on to the end that it was given, and a finished one until it converges.
     """
     with claim(path, resuming=True):
+        if calibration.is_calibration(path):
+            from bayeslens.run.calibrating import resume_calibration
+
+            return resume_calibration(path, draws, progress)
         record = runfile.read(path)
         stored, wanted = record.draws.shape[1], record.options["draws"]
         if draws is None and wanted and stored < wanted:
@@ -92,9 +97,13 @@ def resume(path: PathLike, *, draws: int | None = None, progress: bool = True) -
             return Result(_run(Job.resume(record, options), path, bar))
 
 
-def load(path: PathLike) -> Result:
-    """Open a stored run, finished or not. It is safe while the run is being written."""
-    return Result(runfile.read(path))
+def load(path: PathLike) -> Result | Calibration:
+    """Open a stored run or calibration, finished or not. It is safe while that is being written."""
+    return (
+        Calibration(calibration.read(path))
+        if calibration.is_calibration(path)
+        else Result(runfile.read(path))
+    )
 
 
 @contextmanager

@@ -1,9 +1,12 @@
 """The verb for a movie: track."""
 
 import dataclasses
+import functools
+import hashlib
+import json
 import os
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing, suppress
 from typing import TYPE_CHECKING, Any
 
@@ -11,26 +14,26 @@ import numpy as np
 from tqdm import tqdm
 
 from bayeslens.compiling import on_compile
-from bayeslens.errors import InputError, finite_number, one_of, whole_number
+from bayeslens.errors import InputError, finite_number, whole_number
 from bayeslens.images.correction import Correction
-from bayeslens.images.hologram import checked_center, checked_size, restore
+from bayeslens.images.hologram import checked_center, checked_size
 from bayeslens.images.loading import movie_optics, open_movie
 from bayeslens.images.movie import Movie, Source
 from bayeslens.images.series import Series
-from bayeslens.likelihood.priors import Priors
-from bayeslens.likelihood.specs import Stored
 from bayeslens.model import mie
 from bayeslens.model.optics import Optics
-from bayeslens.model.parameters import MICROSCOPES, MODELS
 from bayeslens.report.trajectory import Trajectory, checked_exposure, checked_fps
 from bayeslens.run import cluster
 from bayeslens.run.clocks import Times, given_clock, own_clock
-from bayeslens.run.frames import Fitter, Outcome, Task
+from bayeslens.run.frames import Outcome, Task
+from bayeslens.run.inputs import checked_frames, checked_priors, checked_workers
+from bayeslens.run.modelling import Microscope, Modelling
 from bayeslens.run.options import check_options
-from bayeslens.run.posterior import NOISES
 from bayeslens.run.progress import progress_bar
 from bayeslens.run.resuming import check_same, finished_frames, pixel_digest
-from bayeslens.run.workers import Chain, local_pool, run_chains
+from bayeslens.run.sharing import Sharing
+from bayeslens.run.windows import Cutter, perform
+from bayeslens.run.workers import LOST, Chain, local_pool, run_chains
 from bayeslens.storage.claims import claim_folder
 from bayeslens.storage.folder import SKIPPED, TRAJECTORY, Entry, Folder, Manifest
 from bayeslens.storage.record import FORMAT_VERSION
@@ -39,8 +42,8 @@ from bayeslens.tracking.timing import timing
 if TYPE_CHECKING:
     import pandas as pd
 
-MAX_WORKERS = 1024
 MAX_MEMORY = 10**9
+LINKING = ("search_range", "memory")
 FRAMES_TRIED = 50
 LONGEST_BLOCK = 8
 FEWEST_BLOCKS = 16  # so that a short movie has work for every core
@@ -66,7 +69,8 @@ def track(
     priors: Mapping[str, Any] | None = None,
     model: str = "lens",
     noise: str = "correlated",
-    microscope: str | None = None,
+    microscope: Microscope | None = None,
+    same_sphere: bool = False,
     seed: int | None = None,
     draws: int | None = None,
     engine: str = "emcee",
@@ -93,7 +97,11 @@ def track(
         frames: Which to fit, counted from 0, such as `range(100, 200)`. By default all.
         background: As for `load_hologram`. "median" is the movie's own, which suits spheres that move.
         center: Fit only the sphere nearest to this (column, row) in each frame. By default, every sphere.
-        microscope: By default "unknown". A folder of format 1 goes on with the "ideal" that it began with.
+        microscope: By default "unknown": one is learned for the movie, and saved in `out` as microscope.h5.
+            A calibration, or its file, takes its place and supplies the optics. A folder of format 1 goes on
+            with the "ideal" that it began with.
+        same_sphere: Give each particle one radius, index and absorption over all its frames. Spheres are
+            then linked before they are fitted, so the links cannot be changed later.
         seed: The same seed gives the same table on any workers. By default one is chosen, and stored.
         workers: How many local processes. By default one a core.
         client: A Dask `Client`, or its scheduler's address, to do the work in their place.
@@ -101,28 +109,32 @@ def track(
     Returns:
         A row a sphere a frame: frame, particle, x, y, z, t, the other parameters, NAME_sd for each,
         converged, warnings (codes, with spaces between), file (its posterior, within `out`), source,
-        and NAME_sd_noise for each parameter: its sd if the microscope were known.
+        and NAME_sd_noise for each parameter: its sd without the error that frames share.
         `table.attrs["skipped"]` has a line for each frame, or thing in one, that gave no row.
         `table.attrs["times"]` says where `t` comes from.
     """
     fps, size = checked_fps(fps), checked_size(size)
     later = _checked_analysis(exposure, search_range, memory)
-    model, noise = one_of("model", model, MODELS), one_of("noise", noise, NOISES)
-    workers = None if workers is None else whole_number("workers", workers, 1, MAX_WORKERS)
+    workers = checked_workers(workers)
+    if not isinstance(same_sphere, bool | np.bool_):
+        raise InputError(f"same_sphere must be True or False, not {same_sphere!r:.60}.")
     if workers and client is not None:
         raise InputError("Give workers or a Dask scheduler, not both: a cluster has its own workers.")
     if not isinstance(out, str | os.PathLike | None):
         raise InputError(f"out must be the path of a folder, not {out!r:.60}.")
-    movie = open_movie(movie, optics, channel, series)
-    movie.check_one_axis()
-    optics, frames = movie_optics(movie, optics), _checked_frames(frames, len(movie))
-    clock = own_clock(movie) if times is None else given_clock(times, len(movie))
-    center = None if center is None else checked_center(center, movie.shape)
     began_with = _format_begun(out)
     if microscope is None:
         microscope = "ideal" if began_with == 1 else "unknown"
-    checked = _checked_priors(priors, optics, movie.shape, model, microscope)
-    given = {name: spec for name, spec in checked.specs.items() if name in checked.given}
+    modelling = Modelling.of(priors, model, noise, microscope)
+    if optics is None and modelling.calibration:
+        optics = modelling.calibration.optics
+    movie = open_movie(movie, optics, channel, series)
+    movie.check_one_axis()
+    optics, frames = movie_optics(movie, optics), checked_frames(frames, len(movie))
+    clock = own_clock(movie) if times is None else given_clock(times, len(movie))
+    center = None if center is None else checked_center(center, movie.shape)
+    checked = checked_priors(modelling, optics, movie.shape)
+    given = {name: spec for name, spec in checked.specs.items() if name in (priors or ())}
     options = check_options(
         len(checked.shown),
         len(checked.hidden),
@@ -156,8 +168,9 @@ def track(
             priors=given,
             options={"center": center, "size": size, "channel": movie.channel, "model": model, "noise": noise}
             | {"microscope": checked.microscope}
+            | ({"same_sphere": True} | {name: later[name] for name in LINKING} if same_sphere else {})
             | dataclasses.asdict(options),
-            digests={"movie": movie.fingerprint()},
+            digests={"movie": movie.fingerprint()} | _digest_of(modelling),
             notes=[*movie.notes, *checked.notes],
             began_with=began_with,
             clock=clock,
@@ -175,25 +188,33 @@ def track(
         done = finished_frames(folder, movie, frames)
         folder.begin(manifest)
 
-        fitter = Fitter(
-            correction=correction,
-            notes=movie.notes,
-            center=center,
-            size=size,
-            priors={name: Stored(spec) for name, spec in given.items()},
-            model=model,
-            noise=noise,
-            microscope=checked.microscope,
-            options=options,
-            began_with=began_with,
-        )
-        left = len(frames) - len(done)
-        pool = local_pool(fitter, workers, left) if client is None else cluster.Cluster(fitter, client)
-        bar = progress_bar(shown=progress, total=len(frames), initial=len(done), unit="frame", smoothing=0.05)
-        with closing(pool), bar:
-            _say_if_compiling(bar)
-            run_chains(pool, (_chain(block, movie, folder, done, bar) for block in _blocks(frames)))
+        cutter = Cutter(correction=correction, notes=movie.notes, center=center, size=size)
+        work, left = functools.partial(perform, cutter), len(frames) - len(done)
+        pool = local_pool(work, workers, left) if client is None else cluster.Cluster(work, client)
+        stack.enter_context(closing(pool))
+        if left:
+            sharing = Sharing(
+                pool=pool,
+                movie=movie,
+                folder=folder,
+                manifest=manifest,
+                modelling=modelling,
+                priors=checked,
+                progress=progress,
+            )
+            task = sharing.tasks(options, same_sphere)
+            with progress_bar(
+                total=len(frames), initial=len(done), unit="frame", smoothing=0.05, shown=progress
+            ) as bar:
+                _say_if_compiling(bar)
+                run_chains(pool, (_chain(block, task, movie, folder, done, bar) for block in _blocks(frames)))
         return _tabulate(folder, kept=out is not None)
+
+
+def _digest_of(modelling: Modelling) -> dict[str, str]:
+    if not modelling.calibration:
+        return {}
+    return {"calibration": hashlib.sha256(json.dumps(modelling.calibration.microscope).encode()).hexdigest()}
 
 
 def _format_begun(out: str | os.PathLike[str] | None) -> int:
@@ -216,7 +237,9 @@ def _blocks(frames: range) -> Iterator[range]:
     return (frames[start : start + length] for start in range(0, len(frames), length))
 
 
-def _chain(block: range, movie: Movie, folder: Folder, done: set[int], bar: tqdm) -> Chain:
+def _chain(
+    block: range, task: Callable[..., Task], movie: Movie, folder: Folder, done: set[int], bar: tqdm
+) -> Chain:
     """Hand out a block's unfinished frames in turn, and store what comes back."""
     for frame in block:
         if frame in done:
@@ -230,10 +253,8 @@ def _chain(block: range, movie: Movie, folder: Folder, done: set[int], bar: tqdm
             digest = pixel_digest(pixels)
             before = folder.entry(frame - block.step) if frame != block.start else None
             earlier = [row.fit for row in before.rows] if before else []
-            outcome = yield Task(frame=frame, source=source, pixels=pixels, earlier=earlier)
-            outcome = outcome or Outcome(
-                [("failed", "Its worker died each time, perhaps for lack of memory.")]
-            )
+            outcome = yield task(frame, source=source, pixels=pixels, earlier=earlier)
+            outcome = outcome or Outcome([("failed", LOST)])
         entry = Entry(frame=frame, source=source, digest=digest, rows=outcome.rows, skipped=outcome.skipped)
         folder.store(entry, outcome.records)
         del outcome  # or it would stay in memory while the next frame is fitted
@@ -265,36 +286,6 @@ def _checked_analysis(exposure: object, search_range: object, memory: object) ->
         "search_range": search_range,
         "memory": None if memory is None else whole_number("memory", memory, 0, MAX_MEMORY),
     }
-
-
-def _checked_frames(frames: object, length: int) -> range:
-    """As with a slice, a range that runs past the movie's end stops there."""
-    if frames is None:
-        return range(length)
-    if not isinstance(frames, range | slice):
-        raise InputError(f"frames must be a range or a slice, such as range(100, 200), not {frames!r:.60}.")
-    start, stop, step = (
-        None if value is None else whole_number(f"The {name} of frames", value, least, 2**53)
-        for name, value, least in (
-            ("start", frames.start, 0),
-            ("stop", frames.stop, 0),
-            ("step", frames.step, 1),
-        )
-    )
-    chosen = range(length)[start:stop:step]
-    if not chosen:
-        raise InputError(f"That choice of frames holds none: the movie has frames 0 to {length - 1}.")
-    return range(chosen[0], chosen[-1] + 1, chosen.step)
-
-
-def _checked_priors(
-    priors: Mapping[str, Any] | None, optics: Optics, shape: tuple[int, ...], model: str, microscope: str
-) -> Priors:
-    """The priors of a window that is the whole frame, so that a mistake in one is found before any fit."""
-    if not isinstance(optics, Optics):
-        raise InputError(f"optics must be a bayeslens.Optics, not {optics!r:.60}.")
-    whole = restore(image=np.ones(shape), mask=np.zeros(shape, bool), optics=optics, origin=(0, 0))
-    return Priors(priors, whole, model, one_of("microscope", microscope, MICROSCOPES))
 
 
 def _check_usable(movie: Movie, frames: range, correction: Correction) -> None:

@@ -16,6 +16,7 @@ from tqdm import tqdm
 Chain = Generator[Any, Any, None]
 Work = Callable[[Any], Any]
 
+LOST = "Its worker died each time, perhaps for lack of memory."
 _SHARED_ATTEMPTS = 2  # then a task runs alone, so that a crash can be laid at its door
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 

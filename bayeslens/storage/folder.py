@@ -20,6 +20,8 @@ TRAJECTORY = "trajectory.csv"
 SKIPPED = "skipped.csv"
 FRAMES = "frames"
 LOG = "log"
+MICROSCOPE = "microscope.h5"
+PARTICLES = "particles"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,6 +88,7 @@ class Row:
         warnings: Each message, by its code.
         fit: The `Record.fit`, from which the next frame's search starts.
         size: Of the file in bytes, which shows whether it has been resumed since.
+        particle: Its number, if the spheres were linked before they were fitted.
     """
 
     values: dict[str, list[float]]
@@ -96,6 +99,7 @@ class Row:
     warnings: dict[str, str]
     fit: Fit
     size: int = 0
+    particle: int | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -140,7 +144,7 @@ class Folder:
 
     def check_vacant(self) -> None:
         """Refuse to begin a run where it would replace, or mix with, something else."""
-        for name in (TRAJECTORY, SKIPPED, FRAMES, LOG):
+        for name in (TRAJECTORY, SKIPPED, FRAMES, LOG, MICROSCOPE, PARTICLES):
             path = self.path / name
             if path.exists() and (not path.is_dir() or any(path.iterdir())):
                 raise InputError(

@@ -1,11 +1,15 @@
 """A run's arrays with named dimensions, grouped as ArviZ expects."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from bayeslens.model.parameters import PARAMETERS
 from bayeslens.storage.record import Record
+from bayeslens.storage.spreading import whole
+
+if TYPE_CHECKING:
+    from bayeslens.images.hologram import Hologram
 
 
 class Variable(NamedTuple):
@@ -19,39 +23,52 @@ class Variable(NamedTuple):
 Group = dict[str, Variable]
 
 
-def arviz_groups(record: Record) -> dict[str, Group]:
-    """The groups `posterior`, `sample_stats` and `observed_data`, and `microscope` if it has any terms."""
-    chains, draws, _ = record.draws.shape
-    index = _coordinates(chain=np.arange(chains), draw=np.arange(draws))
-    index["ensemble"] = Variable(("chain",), record.ensemble, {})
+def arviz_groups(sampled: Record) -> dict[str, Group]:
+    """The groups `posterior`, `sample_stats` and `observed_data`, and `microscope` if it has any terms.
 
-    def by_draw(values: np.ndarray, **attributes: str) -> Variable:
-        return Variable(("chain", "draw"), values, {"coordinates": "ensemble", **attributes})
+    If parameters were held, `conditional` has the draws as they were sampled.
+    """
+    record = whole(sampled)
+    values = {
+        "posterior": _named(record.names, record.draws),
+        "microscope": _named(record.terms, record.term_draws),
+    }
+    if sampled.shared:
+        values["conditional"] = _named(sampled.names, sampled.draws) | _named(
+            sampled.terms, sampled.term_draws
+        )
+    values["sample_stats"] = {
+        "lp": record.log_likelihood + record.log_prior,
+        # ArviZ keeps the name log_likelihood for values by observation.
+        "total_log_likelihood": record.log_likelihood,
+        "log_prior": record.log_prior,
+    }
+    groups = {name: drawn(each, record.ensemble) for name, each in values.items() if each}
+    return groups | {"observed_data": observed(record.hologram)}
 
-    hologram = record.hologram
-    rows, columns = hologram.image.shape
-    left, top = hologram.origin
-    drawn = {"posterior": (record.names, record.draws), "microscope": (record.terms, record.term_draws)}
-    parameters = {
-        group: index
-        | {name: by_draw(values[..., i], units=PARAMETERS[name].unit or "1") for i, name in enumerate(names)}
-        for group, (names, values) in drawn.items()
-        if names
+
+def drawn(values: dict[str, np.ndarray], ensemble: np.ndarray) -> Group:
+    """Arrays (chain, draw) by name. Those of parameters get their units."""
+    chains, draws = next(iter(values.values())).shape
+    group = _coordinates(chain=np.arange(chains), draw=np.arange(draws))
+    group["ensemble"] = Variable(("chain",), ensemble, {})
+    for name, array in values.items():
+        units = {"units": PARAMETERS[name].unit or "1"} if name in PARAMETERS else {}
+        group[name] = Variable(("chain", "draw"), array, {"coordinates": "ensemble", **units})
+    return group
+
+
+def observed(hologram: "Hologram") -> Group:
+    (rows, columns), (left, top) = hologram.image.shape, hologram.origin
+    return {
+        **_coordinates(row=top + np.arange(rows), column=left + np.arange(columns)),
+        "image": Variable(("row", "column"), hologram.image.astype(np.float32), {}),
+        "mask": Variable(("row", "column"), hologram.mask, {}),
     }
-    return parameters | {
-        "sample_stats": {
-            **index,
-            "lp": by_draw(record.log_likelihood + record.log_prior),
-            # ArviZ keeps the name log_likelihood for values by observation.
-            "total_log_likelihood": by_draw(record.log_likelihood),
-            "log_prior": by_draw(record.log_prior),
-        },
-        "observed_data": {
-            **_coordinates(row=top + np.arange(rows), column=left + np.arange(columns)),
-            "image": Variable(("row", "column"), hologram.image.astype(np.float32), {}),
-            "mask": Variable(("row", "column"), hologram.mask, {}),
-        },
-    }
+
+
+def _named(names: tuple[str, ...], draws: np.ndarray) -> dict[str, np.ndarray]:
+    return {name: draws[..., i] for i, name in enumerate(names)}
 
 
 def _coordinates(**values: np.ndarray) -> Group:

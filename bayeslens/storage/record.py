@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayeslens.search.fit import Fit
+from bayeslens.search.joint.outcome import Shared
 
 if TYPE_CHECKING:
     from bayeslens.images.hologram import Hologram
@@ -21,7 +22,7 @@ class Record:
         hologram: The fitted pixels and their optics.
         model: "lens", "lensless" or "lensless-far".
         noise: "correlated" or "white".
-        microscope: "unknown" or "ideal".
+        microscope: "unknown", "ideal" or "calibrated".
         priors: For each of the model's parameters, {"fixed": value}, or
             {"distribution": its name in scipy.stats, "args": [...], "kwds": {...}}.
         names: The free parameters, but for the `terms` of the microscope that are integrated out.
@@ -34,6 +35,7 @@ class Record:
         fit: What the search found.
         likelihood_state: Named arrays of numbers that fix the likelihood.
         sampler_state: Named arrays of numbers that the sampler goes on from.
+        shared: Of a movie's frame, the fixed parameters that are only held. See `spreading.whole`.
         began_with: The format that the run began with, whose likelihood it keeps.
         versions: Of the packages that made the run; filled in when the file is read.
     """
@@ -54,5 +56,6 @@ class Record:
     fit: Fit
     likelihood_state: dict[str, np.ndarray]
     sampler_state: dict[str, np.ndarray]
+    shared: Shared | None = None
     began_with: int = FORMAT_VERSION
     versions: dict[str, str] | None = None

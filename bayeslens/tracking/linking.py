@@ -22,6 +22,15 @@ _TIE_BREAK = 0.1  # the cost, at most, of a new particle's moving neither with t
 _NO_LINK = 4 + _TIE_BREAK  # as much as the worst possible link
 
 
+def link_in_time(
+    rows: "pd.DataFrame", times: np.ndarray, frames: range, *, search_range: float | None, memory: int | None
+) -> np.ndarray:
+    """As `link`, given the `times` of all the movie's frames and the `frames` that were fitted."""
+    lags = np.diff(times[frames])
+    ticks = times[rows["frame"]] / (np.quantile(lags, 0.5, method="lower") if len(lags) else 1)
+    return link(rows, frames.step, ticks=ticks, search_range=search_range, memory=memory)
+
+
 def link(
     rows: "pd.DataFrame",
     step: int = 1,

@@ -5,7 +5,7 @@ from scipy import ndimage
 
 from bayeslens.likelihood import noise
 from bayeslens.likelihood.target import likelihood_of
-from bayeslens.run.posterior import pose
+from bayeslens.run.modelling import Modelling
 from tests.spheres import SPHERE
 
 CENTRE = np.array([SPHERE["x"], SPHERE["y"]])
@@ -19,5 +19,5 @@ def speckled(seed, side=96):
 
 def learned(hologram, centre=CENTRE, kind="correlated"):
     """The likelihood that goes pixel by pixel, with the noise learned about `centre`."""
-    problem = pose(hologram, None, "lens", kind, "ideal")
+    problem = Modelling.of(None, "lens", kind, "ideal").pose(hologram)
     return likelihood_of(problem, noise.learn(problem, centre))

@@ -215,7 +215,7 @@ def test_a_place_that_needs_no_sphere_gives_no_row():
 
 def test_a_frame_that_fails_is_reported_and_tried_again(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(frames, "sample", lambda *_, **__: 1 / 0)
+        patch.setattr(frames.Job, "start", lambda *_, **__: 1 / 0)
         assert "failed" in track(MOVIE[0], tmp_path).attrs["skipped"]
     assert len(track(MOVIE[0], tmp_path)) == 1
 

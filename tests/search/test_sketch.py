@@ -2,7 +2,7 @@ import pytest
 
 import bayeslens as bl
 from bayeslens.model.scene import Scenes
-from bayeslens.run.posterior import pose
+from bayeslens.run.modelling import Modelling
 from bayeslens.search.sketch import Sketch, reach_for
 from tests.spheres import OPTICS, whole
 
@@ -22,7 +22,9 @@ def test_the_sketch_follows_the_exact_model_at_any_height_and_size(z, radius, be
         "beta": beta,
         "soft_edge": 0.04,
     } | TERMS
-    problem = pose(whole(bl.simulate(OPTICS, (160, 160), **values)), None, "lens", "white", "unknown")
+    problem = Modelling.of(None, "lens", "white", "unknown").pose(
+        whole(bl.simulate(OPTICS, (160, 160), **values))
+    )
     scene = Scenes.of(OPTICS, values)
     sketch = Sketch(problem, scene.centres[0], reach_for(scene.defocus[0], scene.size[0]))
     assert (sketch.squares.residuals(problem.points(scene)) ** 2).sum() < 0.002 * sketch.signal

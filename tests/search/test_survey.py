@@ -5,13 +5,14 @@ from scipy import ndimage
 import bayeslens as bl
 from bayeslens.run.posterior import survey_of
 from bayeslens.search import modes
+from bayeslens.search.survey import survey
 from tests.spheres import OPTICS, SPHERE, noisy, whole
 
 MIDDLE = {"x": 11.3, "y": 11.1}
 
 
 def fit_of(image, earlier=None, microscope="ideal"):
-    return survey_of(bl.Posterior(whole(image), microscope=microscope), earlier).fit
+    return survey(bl.Posterior(whole(image), microscope=microscope)._problem, earlier).fit
 
 
 def is_near(fit, **sphere):
@@ -50,7 +51,7 @@ def test_an_earlier_frame_spares_the_search_and_changes_nothing(monkeypatch):
     cold, warm = (bl.Posterior(whole(image), microscope="ideal") for _ in range(2))
     best = np.array([survey_of(cold).fit.best[name] for name in cold.names])
     monkeypatch.setattr(modes, "search", None)
-    survey_of(warm, earlier)
+    warm._survey = survey(warm._problem, earlier)
     theta = best + 0.002 * np.random.default_rng(0).standard_normal((20, 7))
     assert np.ptp(warm.log_likelihood(theta) - cold.log_likelihood(theta)) < 0.1
 

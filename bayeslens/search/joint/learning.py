@@ -12,10 +12,9 @@ from bayeslens.likelihood.priors import Priors
 from bayeslens.likelihood.problem import Problem
 from bayeslens.model.parameters import CONSTANTS, owned_by
 from bayeslens.model.scene import Scenes
-from bayeslens.search.beyond import MICROSCOPE
 from bayeslens.search.joint import rim, scatter
 from bayeslens.search.joint.assembly import assemble
-from bayeslens.search.joint.outcome import Estimates, Learned, Look, Member
+from bayeslens.search.joint.outcome import DISAGREES, Estimates, Learned, Look, Member
 from bayeslens.search.joint.squares import Joint
 from bayeslens.search.minima import promising, spheres_among
 from bayeslens.search.survey import Groundwork, Survey
@@ -76,7 +75,7 @@ def learn(witnesses: Sequence[Witness], shared: Sequence[str]) -> Learned:
         used = [witnesses[place] for place in kept.tolist()]
         minima, solutions = _solve(used, shared, widths)
         losses[kept] = _losses(used, solutions[0])
-        agreeing = losses[kept] < max(MICROSCOPE, OUTLYING * np.median(losses[kept]))
+        agreeing = losses[kept] < max(DISAGREES, OUTLYING * np.median(losses[kept]))
         if agreeing.all() or attempt == ATTEMPTS - 1:
             break
         kept = kept[agreeing]

@@ -7,6 +7,7 @@ from bayeslens.model.parameters import Spec
 from bayeslens.search.fit import Fit, Values
 
 Estimates = dict[str, list[float]]  # by parameter, a value and its sd
+DISAGREES = 15.0  # a member's loss from which it is decisive. Noise alone gives eight parameters about 4.
 
 
 @dataclass(frozen=True)
