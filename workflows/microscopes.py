@@ -27,6 +27,7 @@ TERMS = {
 }
 # Outside the model. The first two are the phase at the rim of the pupil, in radians.
 FLAWS = {"coma": (0.5, 3.0), "astigmatism": (0.5, 3.0), "gamma": (0.45, 0.9)}
+IDEAL = 18  # spheres that are also fitted with the ideal lens, which is slow where it is wrong
 FLAWED = 12  # spheres with each
 JUDGED = [NAMES.index(name) for name in ("z", "radius", "index")]
 WRONG = 4.5  # sd
@@ -79,8 +80,8 @@ def main() -> None:
     kind, tiles = synthetic.noise_asked_for(__doc__, spheres=90)
     count, some = len(tiles), tiles[-FLAWED:]
     default, ideal = (
-        gather(synthetic.in_parallel(fit, range(count), tiles, [microscope] * count))
-        for microscope in ("unknown", "ideal")
+        gather(synthetic.in_parallel(fit, range(number), tiles[:number], [microscope] * number))
+        for microscope, number in (("unknown", count), ("ideal", min(count, IDEAL)))
     )
     flawed = {
         f"{flaw}, {low:g} to {high:g}": gather(

@@ -41,6 +41,10 @@ _CAUSES = {
         "Check that the objective, its collar, the depth in the sample and the camera's settings are as they "
         "were. Calibrate again, or use --microscope unknown in `sample`.",
     ),
+    "model": (
+        "The model must err by a seventh of the fringes or more, and then many spheres fit about as well.",
+        "Check the optics, and that the sphere is uniform. Give radius or index a --prior if you know it.",
+    ),
     "lattice": (
         "The best fit leaves more than noise, and a sphere this large has many others that fit almost alike.",
         "Give radius or index a --prior if you know it, check the optics, and look at the residual (--html).",

@@ -40,7 +40,8 @@ class Task:
     Attributes:
         earlier: The `Record.fit` of each sphere in the frame that warms this one.
         began_with: The folder's format, whose likelihood its frames keep.
-        particles: If each has one sphere, then by a window's number, its particle and what is known of that.
+        particles: If each has one sphere, then by a window's number, its particle and what is known of that,
+            or else why nothing is.
     """
 
     frame: int
@@ -50,7 +51,7 @@ class Task:
     modelling: Modelling
     options: Options
     began_with: int
-    particles: dict[int, tuple[int, Modelling | None]] | None = None
+    particles: dict[int, tuple[int, Modelling | str]] | None = None
 
     def __call__(self, cutter: Cutter) -> Outcome:
         found = cutter.windows(self.pixels, self.source)
@@ -68,8 +69,11 @@ class Task:
         if self.particles is not None and number not in self.particles:
             raise InputError("it was not seen when the particles were linked.")
         particle, modelling = self.particles[number] if self.particles else (None, self.modelling)
-        if not modelling:
-            raise RuntimeError("its particle's sphere could not be learned")
+        if isinstance(modelling, str):
+            outcome.skipped.append(
+                ("failed", f"{place(hologram.center)}, no sphere was learned. {modelling}")
+            )
+            return
         found = self._survey(modelling, hologram)
         if found.fit.no_sphere:
             seen = f"the best sphere has a signal-to-noise ratio of {found.fit.significance:.1f}"

@@ -4,7 +4,7 @@ import dataclasses
 import functools
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -23,7 +23,7 @@ from bayeslens.run.modelling import Modelling
 from bayeslens.run.options import Options
 from bayeslens.run.progress import progress_bar
 from bayeslens.run.windows import Cutter, Windows
-from bayeslens.run.workers import Chain, Pool, run_chains
+from bayeslens.run.workers import LOST, Chain, Pool, run_chains
 from bayeslens.search.joint.holding import held, one_sphere
 from bayeslens.search.joint.learning import look
 from bayeslens.search.survey import survey
@@ -50,6 +50,7 @@ class Sharing:
     modelling: Modelling
     priors: Priors  # of the whole frame
     progress: bool
+    _failures: dict[int, str] = field(default_factory=dict)  # by particle
 
     @property
     def sphere(self) -> list[str]:
@@ -65,9 +66,11 @@ class Sharing:
         for link in links:
             by_frame[link.frame].append(link)
 
-        def known(particle: int) -> tuple[int, Modelling | None]:
+        def known(particle: int) -> tuple[int, Modelling | str]:
             sphere = store.sphere(particle) if self.sphere else Sphere({}, {})
-            return particle, modelling.knowing(sphere.specs, sphere.doubts) if sphere else None
+            return particle, modelling.knowing(sphere.specs, sphere.doubts) if sphere else self._failures[
+                particle
+            ]
 
         def task(frame: int, **rest: Any) -> Task:
             return Task(
@@ -109,8 +112,10 @@ class Sharing:
         def chain(number: int) -> Chain:
             holograms = [store.window(link) for link in chosen[number]]
             found = yield functools.partial(_one_sphere, modelling, holograms, self.sphere)
-            if found:
+            if isinstance(found, Sphere):
                 store.write_sphere(number, found)
+            else:
+                self._failures[number] = found or LOST
             bar.update()
 
         with self._bar("spheres", len(chosen), "particle") as bar:
@@ -191,10 +196,8 @@ def _spread(links: list[Link], count: int) -> list[Link]:
     return [links[place] for place in beads.spread(range(len(links)), count)]
 
 
-def _one_sphere(
-    modelling: Modelling, holograms: list[Hologram], names: list[str], _: Cutter
-) -> Sphere | None:
-    """None if the fit fails. If no frame shows a sphere, it has no priors, and the frames say so."""
+def _one_sphere(modelling: Modelling, holograms: list[Hologram], names: list[str], _: Cutter) -> Sphere | str:
+    """Or why the fit failed. If no frame shows a sphere, it has no priors, and the frames say so."""
     try:
         problems = [modelling.pose(hologram) for hologram in holograms]
         used = beads.usable([look(survey(held(each), None, each)) for each in problems], lenient=True)
@@ -202,5 +205,5 @@ def _one_sphere(
             return Sphere({}, {})
         learned = one_sphere([problems[place] for place in used], list(used.values()), names)
         return Sphere(learned.predictive, joint_doubts(learned, [each.fit for each in used.values()]))
-    except Exception:  # its frames are then reported as failed, and it is tried again with them
-        return None
+    except Exception as error:  # its frames are then reported as failed, and it is tried again with them
+        return f"The fit of its frames together failed: {error!r}."

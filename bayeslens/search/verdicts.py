@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 
+from bayeslens.likelihood.discrepancy import SHARES
 from bayeslens.likelihood.noise import CorrelatedNoise, Spectrum, WhiteNoise
 from bayeslens.likelihood.problem import Problem
 from bayeslens.likelihood.space import RingSpace
@@ -22,6 +23,8 @@ LEAST_SIGNIFICANCE = (7.0, 10.0)
 SPECKLED = (2.0, 10.0)  # the noise's greatest power, over its mean, at which those two hold
 # Single real spheres leave up to about 0.07, and touching pairs 0.3 or more.
 MOST_UNEXPLAINED = 0.15
+# Of the fringes. Single real spheres need up to 0.09. With much more, error can stand in for the sphere.
+MOST_ERROR = 0.14
 RING = 2.5  # the width of a ring, in u
 LOBES = 9  # patterns round a ring that are measured, from none
 CORE = 0.7  # the share of the sphere's power that counts as at the sphere
@@ -36,10 +39,11 @@ def describe(fit: WholeFit, heaviest: Scenes, spectrum: Spectrum, trail: Trail, 
     problem, best = fit.problem, fit.problem.scenes(fit.reference)
     (model,) = problem.kernel.holograms(heaviest)
     noise = CorrelatedNoise(problem, spectrum)
-    with_sphere, without = Likelihood(problem, problem.kernel, noise).of_images(
-        np.array([model, problem.valid])
-    )
-    significance = math.sqrt(max(2 * (with_sphere - without), 0))
+    # A fit that leans on the model's error may be worse than no sphere, though there plainly is one.
+    sketched = Scenes.joined(Scenes.of(problem.hologram.optics, each) for each in trail.spheres)
+    images = np.vstack([problem.valid, model, problem.kernel.holograms(sketched)])
+    without, *with_sphere = Likelihood(problem, problem.kernel, noise).of_images(images)
+    significance = math.sqrt(max(2 * (max(with_sphere) - without), 0))
     unexplained = structure(problem, heaviest.centres[0], model, noise.weights)
     plain = Fit(
         best=best.named(problem.priors.specs),
@@ -76,6 +80,8 @@ def _cause(beyond: Beyond | None, fit: WholeFit, best: Scenes, significance: flo
         return "calibration" if beyond.microscope == "calibrated" else "microscope"
     if "apodization" in problem.priors.hidden and smears.blurred(best, fit.excess > MORE_THAN_NOISE):
         return "blur"
+    if SHARES[fit.share] > MOST_ERROR:
+        return "model"
     return "lattice" if unsure(fit) else None
 
 

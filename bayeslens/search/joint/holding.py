@@ -33,7 +33,7 @@ def survey_held(loose: Problem, earlier: Fit | None, doubts: dict[str, str]) -> 
     """The survey of the `held` problem, and how its best fit moves with what is held."""
     found, priors = survey(held(loose), earlier, loose), loose.priors
     heaviest = max(found.ridges, key=lambda ridge: ridge.weights.sum()).means[0]
-    point = loose.points(found.target.problem.scenes(heaviest))
+    point = loose.points(found.target.problem.scenes(heaviest))[0]
     names = priors.correlated.names
     slopes = _slopes(Joint([WholeFit(loose, found.whole.space, point)], names), [point], len(names))
     own = [name for name in priors.names if name not in names]

@@ -16,7 +16,7 @@ from bayeslens.search.joint import rim, scatter
 from bayeslens.search.joint.assembly import assemble
 from bayeslens.search.joint.outcome import DISAGREES, Estimates, Learned, Look, Member
 from bayeslens.search.joint.squares import Joint
-from bayeslens.search.minima import promising, spheres_among
+from bayeslens.search.minima import spheres_among
 from bayeslens.search.survey import Groundwork, Survey
 from bayeslens.search.whole import WholeFit
 
@@ -25,15 +25,18 @@ SOLUTIONS = 3  # that are compared
 RIVAL = 0.03  # the weight from which another solution is reported
 OUTLYING = 4.0  # times the median loss, beyond which a hologram that loses decisively is left out
 ATTEMPTS = 3
+FEWEST_KEPT = 0.65  # if more than the rest disagree, the fault is as likely the solution's
 
 
 def look(found: Survey) -> Look:
     """What a joint fit needs of one hologram's survey."""
     problem, trail = found.target.problem, found.fit.trail
     sides = [Scenes.of(problem.hologram.optics, values) for values in (trail.spheres if trail else ())]
-    points = np.vstack([found.whole.reference, *(ridge.means[0] for ridge in found.ridges)])
-    points = np.vstack([promising(problem, points)[: MODES - len(sides)], *map(problem.points, sides)])
-    scenes = problem.scenes(spheres_among(problem, points))
+    # The inner rings' best come next, since the model's error may have misled the whole window's.
+    points = np.vstack(
+        [found.whole.reference, *map(problem.points, sides), *(r.means[0] for r in found.ridges)]
+    )
+    scenes = problem.scenes(spheres_among(problem, points)[:MODES])
     return Look(found.fit, [scenes[row].named(problem.priors.specs) for row in range(len(scenes))])
 
 
@@ -76,7 +79,7 @@ def learn(witnesses: Sequence[Witness], shared: Sequence[str]) -> Learned:
         minima, solutions = _solve(used, shared, widths)
         losses[kept] = _losses(used, solutions[0])
         agreeing = losses[kept] < max(DISAGREES, OUTLYING * np.median(losses[kept]))
-        if agreeing.all() or attempt == ATTEMPTS - 1:
+        if agreeing.all() or attempt == ATTEMPTS - 1 or agreeing.sum() < FEWEST_KEPT * len(witnesses):
             break
         kept = kept[agreeing]
 
