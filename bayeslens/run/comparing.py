@@ -76,7 +76,7 @@ def _check_alone(name: str, record: Record) -> None:
         )
     if record.shared:
         raise InputError(
-            f"{name} is a frame of a movie, sampled with its microscope held at what other frames gave, so it "
+            f"{name} is a frame of a movie, sampled with its microscope held at what others gave, so it "
             "has no evidence of its own. Sample its hologram alone."
         )
     if (draws := record.draws.shape[1]) < FEWEST_DRAWS:
