@@ -27,6 +27,14 @@ def finite_number(name: str, value: object) -> float:
     return float(value)
 
 
+def in_range(name: str, value: object, low: float, high: float, unit: str = "") -> float:
+    """Return `value` as a float from `low` to `high`, or refuse it."""
+    number = finite_number(name, value)
+    if not low <= number <= high:
+        raise InputError(f"{name} must be from {low:g} to {high:g}{unit}, not {number:g}.")
+    return number
+
+
 def whole_number(name: str, value: object, low: int, high: int) -> int:
     """Return `value` as an int from `low` to `high`, or refuse it."""
     value = unwrapped(value)

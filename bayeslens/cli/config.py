@@ -64,6 +64,9 @@ def _convert(action: argparse.Action, value: Any) -> Any:
     if action.dest == "prior" and isinstance(value, dict):
         value = [f"{name}={_prior_text(prior)}" for name, prior in value.items()]
 
+    if action.dest == "pixel_size" and isinstance(value, list):
+        value = " ".join(map(str, value))
+
     items = value if isinstance(value, list) else [value]
     many = action.nargs == "+" or action.dest == "prior"
     if not many and len(items) != (action.nargs or 1):

@@ -4,7 +4,19 @@ import sys
 from collections.abc import Sequence
 
 from bayeslens import __version__
-from bayeslens.cli import calibrate, compare, config, demo, report, resume, sample, simulate, terminal, track
+from bayeslens.cli import (
+    calibrate,
+    compare,
+    config,
+    demo,
+    options,
+    report,
+    resume,
+    sample,
+    simulate,
+    terminal,
+    track,
+)
 from bayeslens.cli.parser import Parser
 from bayeslens.errors import InputError
 
@@ -42,7 +54,7 @@ def _run(argv: Sequence[str]) -> int:
     for command in COMMANDS:
         command.register(commands)
 
-    args, unknown = parser.parse_known_args(argv)
+    args, unknown = parser.parse_known_args(options.with_pair_joined(argv))
     chosen = commands.choices.get(args.command, parser)
     if unknown:
         chosen.refuse(unknown[0])

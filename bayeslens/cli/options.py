@@ -2,6 +2,7 @@
 
 import argparse
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -20,9 +21,44 @@ def add_optics(parser: Parser) -> None:
     add = parser.add_argument_group("optics").add_argument
     add("--wavelength", type=number, metavar="UM", help="in vacuum, µm")
     add("--medium-index", type=number, metavar="N", help="refractive index of the medium; water is 1.33")
-    add("--pixel-size", type=number, metavar="UM", help="in the sample, µm: camera pitch over magnification")
-    add("--polarization", type=number, metavar="RAD", help="from +x (along a row) toward +y; 0 by default")
+    add(
+        "--pixel-size",
+        type=_sides,
+        metavar="UM",
+        help="in the sample, µm: camera pitch over magnification; width and height if they differ",
+    )
+    add(
+        "--polarization",
+        type=_polarization,
+        metavar="RAD",
+        help="from +x (along a row) toward +y, 0 by default; or circular or unpolarized",
+    )
     add("--numerical-aperture", type=number, metavar="NA", help="the objective's, which bounds beta")
+
+
+def with_pair_joined(words: Sequence[str]) -> list[str]:
+    """The two sides of a pixel as one word. argparse could take two only by taking a file's name too."""
+    joined: list[str] = []
+    for word in words:
+        if joined[-2:-1] == ["--pixel-size"] and re.fullmatch(r"\d*\.\d+", word):
+            word = f"{joined.pop()} {word}"
+        joined.append(word)
+    return joined
+
+
+def _sides(text: str) -> float | tuple[float, float]:
+    """A comma parts two numbers only if they have points, since 0,175 is a slip for one."""
+    parts = re.split(r"[\s,x×]+", text.strip()) if "." in text else text.split()
+    return (
+        (number(parts[0]), number(parts[1]))
+        if len(parts) == 2 and parts[1][:1] in {*"0123456789."}
+        else number(text)
+    )
+
+
+def _polarization(text: str) -> float | str:
+    """Optics knows the names."""
+    return text if text.isalpha() else number(text)
 
 
 def optics(args: argparse.Namespace, image: str | None = None) -> Optics:

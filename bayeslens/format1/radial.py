@@ -76,7 +76,7 @@ def _twisted_power(problem: Problem, weights: np.ndarray, centre: np.ndarray) ->
     No sphere makes that pattern, so it shows how much of a radial profile correlated noise can make up.
     """
     across, down = problem.raster.offsets(*centre)
-    angle, square = 2 * problem.hologram.optics.polarization, across**2 + down[:, None] ** 2
+    angle, square = 2 * float(problem.hologram.optics.polarization), across**2 + down[:, None] ** 2
     twist = 2 * math.cos(angle) * across * down[:, None] - math.sin(angle) * (across**2 - down[:, None] ** 2)
     twist = (twist / (square + 1e-30)).ravel()
     ring = (np.sqrt(square) / TWISTED_RING).astype(np.intp).ravel()

@@ -233,8 +233,9 @@ def _defaults(hologram: Hologram, model: str, stated: dict[str, Spec]) -> dict[s
     }
     pixel = _within_limits("pixel_size", stated.get("pixel_size", {"fixed": optics.pixel_size}), *PIXEL_SIZES)
     least, most = pixel.quantile(np.array([1e-6, 1 - 1e-6])) if isinstance(pixel, Prior) else (pixel, pixel)
-    for name, first, count in zip("xy", hologram.origin, hologram.image.shape[::-1], strict=True):
-        specs[name] = uniform((first - 0.5) * least, (first + count - 0.5) * most)
+    sides = zip("xy", hologram.origin, hologram.image.shape[::-1], (1, optics.pixel_aspect or 1), strict=True)
+    for name, first, count, stretch in sides:
+        specs[name] = uniform((first - 0.5) * least * stretch, (first + count - 0.5) * most * stretch)
     if model != "lens":
         specs["z"] = uniform(0.0, sum(specs["z"]["args"]))
     return specs

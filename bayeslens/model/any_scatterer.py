@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bayeslens.errors import InputError
+from bayeslens.errors import InputError, in_range
 from bayeslens.model import checks, lens
 from bayeslens.model.microscope import Pupil
 from bayeslens.model.optics import Optics
@@ -54,7 +54,7 @@ def simulate_scatterer(
     across, down = checks.pixel_offsets(optics, shape, x, y)
     v, beta = checks.scaled_height(optics, z), checks.acceptance_angle(optics, beta)
     alpha, aberration = checks.checked_terms(alpha=alpha, aberration=aberration).values()
-    size = optics.wavenumber * checks.in_range("extent", extent, 0, 500, " µm")
+    size = optics.wavenumber * in_range("extent", extent, 0, 500, " µm")
     if not callable(scattering_matrix):
         raise InputError("scattering_matrix must be a function of theta and phi.")
 
@@ -71,25 +71,34 @@ def simulate_scatterer(
         )
     middle = np.array([down[len(down) // 2], across[len(across) // 2]])
 
-    def waves() -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    def waves(jones: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         for start in range(0, len(rings) * spokes, _DIRECTIONS_AT_ONCE):
             stop = min(start + _DIRECTIONS_AT_ONCE, len(rings) * spokes)
             ring, spoke = np.divmod(np.arange(start, stop), spokes)
             theta, phi = rings[ring], 2 * np.pi * spoke / spokes
             direction = (np.sin(theta) * [np.sin(phi), np.cos(phi)]).T
-            field = _exit_field(_evaluate(scattering_matrix, theta, phi), phi - optics.polarization)
+            field = _exit_field(_evaluate(scattering_matrix, theta, phi), phi, jones)
             amplitude = field * weights[ring] / spokes * np.exp(-1j * (direction @ middle))
-            yield direction * optics.wavenumber * optics.pixel_size, amplitude.T
+            yield direction * optics.wavenumber * optics.pixel_sides[::-1], amplitude.T
 
-    scattered = sum_waves((len(down), len(across)), waves())
-    incident = np.array([-1, 0])  # Eq. 11
-    return (abs(incident + alpha * scattered) ** 2).sum(axis=-1)
+    fields = (  # the incident one is Eq. 11
+        -jones + alpha * sum_waves((len(down), len(across)), waves(jones)) for jones in _incoherent(optics)
+    )
+    return np.sum([(abs(field) ** 2).sum(axis=-1) for field in fields], axis=0)
 
 
-def _exit_field(matrix: np.ndarray, azimuth: np.ndarray) -> np.ndarray:
-    """The bracket in Eq. 6: the field that leaves the lens, along and across the polarization, (2, n)."""
+def _incoherent(optics: Optics) -> np.ndarray:
+    """The incident fields (x, y) whose intensities add up to the light's."""
+    if isinstance(optics.polarization, str):
+        return math.sqrt(0.5) * (np.array([[1, 1j]]) if optics.polarization == "circular" else np.eye(2))
+    return np.array([[math.cos(optics.polarization), math.sin(optics.polarization)]])
+
+
+def _exit_field(matrix: np.ndarray, azimuth: np.ndarray, jones: np.ndarray) -> np.ndarray:
+    """The bracket in Eq. 6: the field that leaves the lens, along x and y, (2, n)."""
     cosine, sine = np.cos(azimuth), np.sin(azimuth)
-    polar, azimuthal = matrix[:, 0] * cosine - matrix[:, 1] * sine
+    parallel, perpendicular = jones[0] * cosine + jones[1] * sine, jones[1] * cosine - jones[0] * sine
+    polar, azimuthal = matrix[:, 0] * parallel + matrix[:, 1] * perpendicular
     return np.array([polar * cosine - azimuthal * sine, polar * sine + azimuthal * cosine])
 
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bayeslens.errors import InputError, finite_number, whole_number
+from bayeslens.errors import InputError, finite_number, in_range, whole_number
 from bayeslens.model.optics import Optics
 
 DEFAULT_BETA = 0.8
@@ -23,14 +23,6 @@ TERM_RANGES: dict[str, tuple[float, float, str]] = {
 }
 
 
-def in_range(name: str, value: object, low: float, high: float, unit: str = "") -> float:
-    """Return `value` as a float from `low` to `high`, or refuse it."""
-    number = finite_number(name, value)
-    if not low <= number <= high:
-        raise InputError(f"{name} must be from {low:g} to {high:g}{unit}, not {number:g}.")
-    return number
-
-
 def check_optics(optics: object) -> None:
     if not isinstance(optics, Optics):
         raise InputError(f"optics must be a bayeslens.Optics, not {type(optics).__name__}.")
@@ -44,7 +36,7 @@ def pixel_offsets(optics: Optics, shape: object, x: float, y: float) -> tuple[np
     rows = whole_number("The number of rows in shape", shape[0], 1, MAX_SIDE)
     columns = whole_number("The number of columns in shape", shape[1], 1, MAX_SIDE)
     across = np.arange(columns) * optics.pixel_size - finite_number("x", x)
-    down = np.arange(rows) * optics.pixel_size - finite_number("y", y)
+    down = np.arange(rows) * optics.pixel_sides[1] - finite_number("y", y)
     farthest, limit = math.hypot(abs(across).max(), abs(down).max()), MAX_PHASE / optics.wavenumber
     if farthest > limit:
         raise InputError(

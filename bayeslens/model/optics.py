@@ -3,14 +3,18 @@
 import math
 from dataclasses import dataclass
 
-from bayeslens.errors import InputError, finite_number
+import numpy as np
+
+from bayeslens.errors import InputError, finite_number, in_range, one_of
 
 WAVELENGTHS = (0.1, 20.0)
 PIXEL_SIZES = (0.005, 2.0)
 MEDIUM_INDICES = (1.0, 3.0)
+ASPECTS = (0.25, 4.0)
+POLARIZATIONS = ("circular", "unpolarized")
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, init=False)
 class Optics:
     """The illumination, the medium and the camera's scale.
 
@@ -18,36 +22,68 @@ class Optics:
         wavelength: In vacuum, µm.
         medium_index: Refractive index of the medium around the sphere.
         pixel_size: The side of a pixel measured in the sample, µm: the camera's pitch over the magnification.
+            A pair gives the width (along a row) and the height of a pixel that is not square. It is kept
+            as the width and `pixel_aspect`.
         polarization: Angle of the incident field from +x (along a row) toward +y (down a column), radians.
+            Or "circular" or "unpolarized".
         numerical_aperture: The objective's, if known. It bounds the default prior of beta.
+        pixel_aspect: A pixel's height over its width; None if it is square.
     """
 
     wavelength: float
     medium_index: float
     pixel_size: float
-    polarization: float = 0.0
+    polarization: float | str = 0.0
     numerical_aperture: float | None = None
+    pixel_aspect: float | None = None
 
-    def __post_init__(self) -> None:
-        for name, value in list(vars(self).items()):
-            if value is not None or name != "numerical_aperture":
-                object.__setattr__(self, name, finite_number(name, value))
-        _check_length("wavelength", self.wavelength, *WAVELENGTHS)
-        if PIXEL_SIZES[1] < self.pixel_size <= 30:
-            raise InputError(
-                f"pixel_size {self.pixel_size:g} µm looks like the camera's pixel pitch. Divide it by the "
-                f"magnification: at 60× it is {self.pixel_size / 60:.4g} µm."
-            )
-        _check_length("pixel_size", self.pixel_size, *PIXEL_SIZES)
-        if not MEDIUM_INDICES[0] <= self.medium_index <= MEDIUM_INDICES[1]:
-            raise InputError(f"medium_index must be from 1 to 3 (water is 1.33), not {self.medium_index:g}.")
-        if abs(self.polarization) > 2 * math.pi + 1e-3:
-            raise InputError(
-                f"polarization is in radians, and {self.polarization:g} looks like degrees: "
-                f"give {math.radians(self.polarization):.4f}."
-            )
-        if self.numerical_aperture is not None and not 0.05 <= self.numerical_aperture <= 1.8:
-            raise InputError(f"numerical_aperture must be from 0.05 to 1.8, not {self.numerical_aperture:g}.")
+    def __init__(
+        self,
+        *,
+        wavelength: float,
+        medium_index: float,
+        pixel_size: float | tuple[float, float],
+        polarization: float | str = 0.0,
+        numerical_aperture: float | None = None,
+        pixel_aspect: float | None = None,
+    ) -> None:
+        if isinstance(pixel_size, tuple | list | np.ndarray) and np.shape(np.array(pixel_size, object)) == (
+            2,
+        ):
+            width, height = map(_checked_pixel, pixel_size)
+            pixel_aspect = height / width
+        else:
+            width = _checked_pixel(pixel_size)
+        aspect = (
+            1.0
+            if pixel_aspect is None
+            else in_range("A pixel's height over its width", pixel_aspect, *ASPECTS)
+        )
+        if numerical_aperture is not None:
+            numerical_aperture = in_range("numerical_aperture", numerical_aperture, 0.05, 1.8)
+        vars(self).update(
+            wavelength=_checked_length("wavelength", wavelength, *WAVELENGTHS),
+            medium_index=in_range("medium_index", medium_index, *MEDIUM_INDICES, unit=" (water is 1.33)"),
+            pixel_size=width,
+            polarization=_checked_polarization(polarization),
+            numerical_aperture=numerical_aperture,
+            pixel_aspect=None if aspect == 1 else aspect,
+        )
+
+    @property
+    def pixel_sides(self) -> np.ndarray:
+        """The width and the height of a pixel, which turn (column, row) into (x, y)."""
+        return self.pixel_size * np.array([1, self.pixel_aspect or 1])
+
+    @property
+    def twofold(self) -> complex:
+        """exp(2i × polarization), with which a sphere's hologram is A(ρ) + B(ρ) Re(twofold exp(−2iφ)).
+
+        Light with no preferred direction gives the mean of two at right angles, in which B cancels.
+        """
+        if isinstance(self.polarization, str):
+            return 0j
+        return complex(math.cos(2 * self.polarization), math.sin(2 * self.polarization))
 
     @property
     def wavenumber(self) -> float:
@@ -62,9 +98,29 @@ class Optics:
         return math.asin(min(1.0, self.numerical_aperture / self.medium_index))
 
 
-def _check_length(name: str, value: float, low: float, high: float) -> None:
-    if low <= value <= high:
-        return
+def _checked_pixel(value: object) -> float:
+    if PIXEL_SIZES[1] < (size := finite_number("pixel_size", value)) <= 30:
+        raise InputError(
+            f"pixel_size {size:g} µm looks like the camera's pixel pitch. Divide it by the "
+            f"magnification: at 60× it is {size / 60:.4g} µm."
+        )
+    return _checked_length("pixel_size", size, *PIXEL_SIZES)
+
+
+def _checked_polarization(value: object) -> float | str:
+    if isinstance(value, str):
+        name = value.strip().lower().replace("ised", "ized")
+        return one_of("polarization, unless it is a number of radians,", name, POLARIZATIONS)
+    if abs(angle := finite_number("polarization", value)) > 2 * math.pi + 1e-3:
+        raise InputError(
+            f"polarization is in radians, and {angle:g} looks like degrees: give {math.radians(angle):.4f}."
+        )
+    return angle
+
+
+def _checked_length(name: str, given: object, low: float, high: float) -> float:
+    if low <= (value := finite_number(name, given)) <= high:
+        return value
     for unit, in_microns in (("metres", 1e6), ("nanometres", 1e-3), ("millimetres", 1e3)):
         if 2 * low <= value * in_microns <= high / 2:
             raise InputError(

@@ -95,7 +95,7 @@ def simulate(
         math.hypot(abs(across).max(), abs(down).max()),
         finest=finest,
     )
-    return _render(interpolated, alpha, offset, across, down, optics.polarization)
+    return _render(interpolated, alpha, offset, across, down, optics.twofold)
 
 
 def _check_lensless(model: str, z: float, radius: float, beta: float | None, terms: dict[str, float]) -> None:
@@ -114,15 +114,14 @@ def _render(
     offset: float,
     across: np.ndarray,
     down: np.ndarray,
-    polarization: float,
+    twofold: complex,
 ) -> np.ndarray:
     """Eq. 13 at every pixel, a few rows at a time so that only the image itself takes memory."""
     image = np.empty((len(down), len(across)))
     step = _PIXELS_AT_ONCE // len(across)
     for start in range(0, len(down), step):
-        place = ((across + 1j * down[start : start + step, None]) * np.exp(-1j * polarization)).ravel()
-        mean, twofold = lens.intensity_profiles(field(abs(place)), alpha)
-        image[start : start + step] = recorded(mean + twofold * np.cos(2 * np.angle(place)), offset).reshape(
-            -1, len(across)
-        )
+        place = (across + 1j * down[start : start + step, None]).ravel()
+        mean, lobes = lens.intensity_profiles(field(abs(place)), alpha)
+        turn = abs(twofold) * np.cos(2 * np.angle(place) - np.angle(twofold))
+        image[start : start + step] = recorded(mean + lobes * turn, offset).reshape(-1, len(across))
     return image

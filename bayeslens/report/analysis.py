@@ -174,8 +174,8 @@ class Analysis:
 
         hologram, sphere = self.record.hologram, dict(self.best)
         optics = replace(hologram.optics, **{name: sphere.pop(name) for name in CONSTANTS if name in sphere})
-        for name, start in zip("xy", hologram.origin, strict=True):
-            sphere[name] -= start * optics.pixel_size
+        for name, start in zip("xy", hologram.origin * optics.pixel_sides, strict=True):
+            sphere[name] -= start
         return simulate(optics, hologram.image.shape, model=self.record.model, **sphere)
 
     @cached_property

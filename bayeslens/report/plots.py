@@ -26,8 +26,8 @@ def fit(run: Analysis) -> Figure:
     hologram = run.record.hologram
     data, residual = run.data, run.data - run.best_image
     x, y = _pixel_centres(run)
-    half = hologram.optics.pixel_size / 2
-    extent = (x[0] - half, x[-1] + half, y[-1] + half, y[0] - half)
+    across, down = hologram.optics.pixel_sides / 2
+    extent = (x[0] - across, x[-1] + across, y[-1] + down, y[0] - down)
     shared = np.quantile(data.compressed(), [0.0002, 0.9998])
     reach = np.quantile(abs(residual.compressed()), 0.999)
 
@@ -142,8 +142,8 @@ def _pixel_centres(run: Analysis) -> tuple[np.ndarray, np.ndarray]:
     """x of each column and y of each row, µm."""
     hologram = run.record.hologram
     (rows, columns), (left, top) = hologram.image.shape, hologram.origin
-    pixel = hologram.optics.pixel_size
-    return (left + np.arange(columns)) * pixel, (top + np.arange(rows)) * pixel
+    width, height = hologram.optics.pixel_sides
+    return (left + np.arange(columns)) * width, (top + np.arange(rows)) * height
 
 
 def _need_draws(run: Analysis) -> None:

@@ -18,7 +18,9 @@ def settings(run: Analysis) -> dict[str, dict[str, str]]:
     priors |= {name: f"fixed at {value:g}" for name, value in run.fixed.items()}
     return {
         "Optics": {
-            name.replace("_", " "): f"{value:.6g} {_OPTICS_UNITS.get(name, '')}"
+            name.replace("_", " "): value
+            if isinstance(value, str)
+            else f"{value:.6g} {_OPTICS_UNITS.get(name, '')}"
             for name, value in optics.items()
             if value is not None
         },

@@ -103,7 +103,7 @@ def _check_alike(both: str, first: Record, second: Record) -> None:
         # The aperture only bounds a prior. The noise is learned under the others.
         if constant != "numerical_aperture" and value != (theirs := getattr(other.optics, constant)):
             raise InputError(
-                f"{both} have different optics: {constant} is {value:g} and {theirs:g}. Sample both with one."
+                f"{both} have different optics: {constant} is {value} and {theirs}. Sample both with one."
             )
     if first.noise != second.noise:
         raise InputError(

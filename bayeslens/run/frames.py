@@ -97,7 +97,7 @@ class Task:
 
 
 def _same_sphere(hologram: Hologram, fits: list[Fit]) -> Fit | None:
-    here = np.multiply(hologram.center, hologram.optics.pixel_size)
+    here = np.multiply(hologram.center, hologram.optics.pixel_sides)
 
     def distance(fit: Fit) -> float:
         return math.dist(here, (fit.best["x"], fit.best["y"]))

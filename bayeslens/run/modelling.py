@@ -103,10 +103,13 @@ def _is_file(word: str) -> bool:
 
 
 def _check_optics(optics: Optics, record: CalibrationRecord) -> None:
+    here, there = (
+        vars(each) | {"pixel_aspect": each.pixel_aspect or 1.0} for each in (optics, record.optics)
+    )
     conflicts = [
         f"{name} is {ours} here and {theirs} there"
-        for name, theirs in vars(record.optics).items()
-        if not _agrees(ours := getattr(optics, name), theirs, record.microscope.get(name))
+        for name, theirs in there.items()
+        if not _agrees(ours := here[name], theirs, record.microscope.get(name))
     ]
     if conflicts:
         raise InputError(

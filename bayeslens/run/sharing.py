@@ -146,7 +146,7 @@ class Sharing:
         import pandas as pd
 
         seen = [
-            (frame, number, *np.multiply(hologram.center, hologram.optics.pixel_size))
+            (frame, number, *np.multiply(hologram.center, hologram.optics.pixel_sides))
             for frame in self._frames
             for number, hologram in store.windows(frame).items()
         ]

@@ -23,18 +23,19 @@ def find_centre(problem: Problem) -> np.ndarray:
     contrast = contrast[: rows * binning, : columns * binning].reshape(rows, binning, columns, -1).sum((1, 3))
     first = np.array(hologram.origin) + (binning - 1) / 2  # the first bin, in the frame's pixels
 
+    aspect = hologram.optics.pixel_aspect or 1.0
     given = (np.array(hologram.center) - first) / binning
-    centre, power = _climb(contrast, given, 1.0)
+    centre, power = _climb(contrast, given, 1.0, aspect)
     mirror = _most_symmetric(contrast, given)
     others = (np.reshape(hologram.neighbors, (-1, 2)) - first) / binning
     distance = math.dist(mirror, centre)
     if distance > 1 and all(math.dist(mirror, other) > distance for other in others):
-        rival, rival_power = _climb(contrast, mirror, 0.5)
+        rival, rival_power = _climb(contrast, mirror, 0.5, aspect)
         if rival_power > power * (1.0 if distance < 10 else 1.5):
             centre = rival
 
     low, high = np.array([problem.priors.bounds("x"), problem.priors.bounds("y")]).T
-    found = centred(problem, (first + centre * binning) * pixel)
+    found = centred(problem, (first + centre * binning) * hologram.optics.pixel_sides)
     allowed = np.clip(found, low, high)
     # The noise is learned about this centre, so the priors move it only if they point somewhere else.
     return found if hologram.optics.wavenumber * math.dist(found, allowed) < ELSEWHERE else allowed
@@ -50,12 +51,12 @@ def _most_symmetric(contrast: np.ndarray, near: np.ndarray) -> np.ndarray:
     return np.array([left + column / 2, top + row / 2])
 
 
-def _climb(contrast: np.ndarray, start: np.ndarray, step: float) -> tuple[np.ndarray, float]:
+def _climb(contrast: np.ndarray, start: np.ndarray, step: float, aspect: float) -> tuple[np.ndarray, float]:
     """Walk uphill in the power of the radial profile."""
-    centre, power = start, _ring_power(contrast, *start)
+    centre, power = start, _ring_power(contrast, aspect, *start)
     for _ in range(40):
         moves = centre + step * np.array([[1, 0], [-1, 0], [0, 1], [0, -1]])
-        powers = [_ring_power(contrast, *move) for move in moves]
+        powers = [_ring_power(contrast, aspect, *move) for move in moves]
         if max(powers) > power:
             centre, power = moves[np.argmax(powers)], max(powers)
         elif (step := step / 2) < 0.1:
@@ -64,13 +65,14 @@ def _climb(contrast: np.ndarray, start: np.ndarray, step: float) -> tuple[np.nda
 
 
 @compiled
-def _ring_power(contrast: np.ndarray, x: float, y: float) -> float:
+def _ring_power(contrast: np.ndarray, aspect: float, x: float, y: float) -> float:
     """The sum of squares that the mean of each ring about (x, y) explains."""
     reach = LARGEST // 2
     sums, counts = np.zeros(int(1.5 * reach / RING) + 4), np.zeros(int(1.5 * reach / RING) + 4)
-    for row in range(max(0, int(y) - reach), min(contrast.shape[0], int(y) + reach)):
+    rows = int(reach / aspect)
+    for row in range(max(0, int(y) - rows), min(contrast.shape[0], int(y) + rows)):
         for column in range(max(0, int(x) - reach), min(contrast.shape[1], int(x) + reach)):
-            place = math.sqrt((column - x) ** 2 + (row - y) ** 2) / RING
+            place = math.sqrt((column - x) ** 2 + (aspect * (row - y)) ** 2) / RING
             ring = np.uint32(place)
             share = (
                 place - ring

@@ -45,6 +45,21 @@ def priors(args):
     return options.posterior_keywords(args)["priors"]
 
 
+@pytest.mark.parametrize("flags", ["--pixel-size 0.1 0.125", "--pixel-size=0.1,.125", "--config lab.toml"])
+def test_a_pixel_may_have_two_sides_and_light_no_direction(flags, parse):
+    Path("lab.toml").write_text("pixel-size = [0.1, 0.125]")
+    optics = options.optics(parse(f"{flags} --wavelength 0.66 --medium-index 1.33 --polarization circular"))
+    assert (optics.pixel_sides, optics.polarization) == (pytest.approx([0.1, 0.125]), "circular")
+
+
+def test_a_decimal_comma_is_no_pair_of_sides(refusal):
+    assert "'0,175' is not a number" in refusal("sample a.tif --pixel-size 0,175")
+
+
+def test_a_series_and_a_channels_name_reach_the_reader(parse):
+    assert options.input_keywords(parse("--series z=1 --channel DIC")) == {"series": "z=1", "channel": "DIC"}
+
+
 def test_each_form_of_prior_means_what_its_numbers_say(parse):
     found = priors(
         parse(

@@ -64,6 +64,11 @@ def test_a_file_supplies_its_optics_in_our_units_and_axes(unit, order, pixel, co
     np.testing.assert_array_equal(movie.read(0), counts)
 
 
+def test_a_files_pixels_need_not_be_square(counts, tmp_path):
+    path = save_h5(tmp_path / "a.h5", counts, spacing=(0.11, 0.1))  # down the rows, then along them
+    assert bl.load_hologram(path).optics.pixel_sides == pytest.approx([0.1, 0.11])
+
+
 @pytest.mark.parametrize("wavelength", [0.66, 660, 6.6e-7])
 def test_a_spacing_of_one_is_unknown(wavelength, counts, tmp_path):
     with pytest.raises(bl.InputError, match="does not record its pixel_size"):

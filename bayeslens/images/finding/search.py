@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from bayeslens.images.finding import refocusing
 from bayeslens.images.finding.refocusing import Peak
@@ -44,7 +45,8 @@ class Search:
         self.corner = corner
         self.binning = max(1, min(int(0.45 * wavelength / optics.pixel_size), min(image.shape) // 16))
         self.pixel = self.binning * optics.pixel_size / wavelength
-        binned, self.valid = _bin(image, mask, self.binning)
+        self.aspect = optics.pixel_aspect or 1.0
+        binned, self.valid = _squared(*_bin(image, mask, self.binning), self.aspect)
         binned -= np.median(binned[self.valid]) if self.valid.any() else 0
         self.level = smooth(binned, self.valid, 10 / self.pixel)
         self.contrast = (binned - self.level) * self.valid
@@ -73,7 +75,9 @@ class Search:
 
     def place(self, column: float, row: float) -> tuple[float, float]:
         """A binned (column, row) in the pixels of the whole frame."""
-        column, row = ((np.array([column, row]) + 0.5) * self.binning - 0.5 + self.corner).tolist()
+        column, row = (
+            (np.array([column, row / self.aspect]) + 0.5) * self.binning - 0.5 + self.corner
+        ).tolist()
         return column, row
 
     def _one_round(self) -> bool:
@@ -209,3 +213,14 @@ def _bin(image: np.ndarray, mask: np.ndarray, binning: int) -> tuple[np.ndarray,
 
     counts = sums(good)
     return sums(np.where(good, image, 0)) / np.maximum(counts, 1), counts > 0
+
+
+def _squared(image: np.ndarray, valid: np.ndarray, aspect: float) -> tuple[np.ndarray, np.ndarray]:
+    """With the rows resampled to lie as far apart as the columns, so that rings are round."""
+    if aspect == 1:
+        return image, valid
+    filled = np.where(valid, image, np.median(image[valid]) if valid.any() else 0)
+    rows = np.arange(int((len(image) - 1) * aspect) + 1) / aspect
+    places = np.meshgrid(rows, np.arange(image.shape[1]), indexing="ij")
+    valid = valid[rows.round().astype(int)]
+    return ndimage.map_coordinates(filled, places, mode="reflect") * valid, valid

@@ -22,9 +22,9 @@ class Raster:
 
     def offsets(self, x: float, y: float) -> tuple[np.ndarray, np.ndarray]:
         """k times the distance from the point (x, y), in µm, to each column and to each row."""
-        k, pixel = self.optics.wavenumber, self.optics.pixel_size
+        k, (width, height) = self.optics.wavenumber, self.optics.pixel_sides
         columns, rows = self.origin[0] + np.arange(self.shape[1]), self.origin[1] + np.arange(self.shape[0])
-        return k * (columns * pixel - x), k * (rows * pixel - y)
+        return k * (columns * width - x), k * (rows * height - y)
 
     def distances(self, centre: np.ndarray) -> np.ndarray:
         """The u = kρ of each pixel, flat."""
@@ -33,11 +33,12 @@ class Raster:
 
     def panels_for(self, centres: np.ndarray) -> int:
         """How many panels reach the window's farthest pixel from all of the `centres` (..., 2)."""
-        pixel, x, y = self.optics.pixel_size, centres[..., 0], centres[..., 1]
+        pixel, aspect = self.optics.pixel_size, self.optics.pixel_aspect or 1
+        x, y = centres[..., 0], centres[..., 1] / aspect
         half_width, half_height = (self.shape[1] - 1) / 2, (self.shape[0] - 1) / 2
         across = np.abs(x / pixel - self.origin[0] - half_width) + half_width
         down = np.abs(y / pixel - self.origin[1] - half_height) + half_height
-        return panels.count(self.optics.wavenumber * pixel * np.hypot(across, down).max())
+        return panels.count(self.optics.wavenumber * pixel * np.hypot(across, aspect * down).max())
 
     def render(self, profiles: np.ndarray, centres: np.ndarray) -> np.ndarray:
         """Paint `profiles` (n, panels, 2, NODES), about `centres` (n, 2), as images (n, pixels)."""
@@ -47,7 +48,7 @@ class Raster:
             cubics = np.ascontiguousarray(cubics.reshape(-1, 2, panels.CELLS, 4).swapaxes(1, 2)).reshape(
                 -1, 8
             )
-            _paint(cubics, *self.offsets(*centre), self.optics.polarization, image)
+            _paint(cubics, *self.offsets(*centre), self.optics.twofold, image)
         return images.reshape(len(profiles), -1)
 
     def gram(self, weights: np.ndarray, centre: np.ndarray, count: int) -> np.ndarray:
@@ -56,7 +57,7 @@ class Raster:
         Pixels beyond the `count` panels about `centre` are left out.
         """
         powers = np.zeros((count * panels.CELLS, 3, 8))
-        _gather_powers(weights, *self.offsets(*centre), self.optics.polarization, powers)
+        _gather_powers(weights, *self.offsets(*centre), self.optics.twofold, powers)
         by_turn = powers.reshape(count, panels.CELLS, 3, 8).swapaxes(1, 2)
         hankel = by_turn[..., np.add.outer(range(4), range(4))]
         blocks = _BASIS.T @ (hankel @ panels.TO_CUBICS).reshape(count, 3, -1, panels.NODES)
@@ -65,17 +66,15 @@ class Raster:
     def overlaps(self, images: np.ndarray, centre: np.ndarray, count: int) -> np.ndarray:
         """For each of `images` (f, pixels), the b such that Σ image m = Σ b c: (f, count, 2 NODES)."""
         moments = np.zeros((len(images), count * panels.CELLS, 8))
-        _gather_moments(images, *self.offsets(*centre), self.optics.polarization, moments)
+        _gather_moments(images, *self.offsets(*centre), self.optics.twofold, moments)
         by_panel = moments.reshape(-1, panels.CELLS, 2, 4).swapaxes(1, 2).reshape(-1, len(_BASIS))
         return (by_panel @ _BASIS).reshape(len(images), count, 2 * panels.NODES)
 
 
 @compiled
-def _locate(
-    across: np.ndarray, down: float, polarization: float, place: np.ndarray, turn: np.ndarray
-) -> None:
+def _locate(across: np.ndarray, down: float, twofold: complex, place: np.ndarray, turn: np.ndarray) -> None:
     """For one row of pixels, fill `place` with u in cells and `turn` with cos 2(φ − polarization)."""
-    cosine, sine = math.cos(2 * polarization), math.sin(2 * polarization)
+    cosine, sine = twofold.real, twofold.imag
     for column in range(len(across)):
         square = across[column] ** 2 + down**2
         place[column] = math.sqrt(square) * (1 / panels.CELL_WIDTH)
@@ -86,11 +85,11 @@ def _locate(
 
 @compiled
 def _paint(
-    cubics: np.ndarray, across: np.ndarray, down: np.ndarray, polarization: float, image: np.ndarray
+    cubics: np.ndarray, across: np.ndarray, down: np.ndarray, twofold: complex, image: np.ndarray
 ) -> None:
     place, turn = np.empty(len(across)), np.empty(len(across))
     for row in range(len(down)):
-        _locate(across, down[row], polarization, place, turn)
+        _locate(across, down[row], twofold, place, turn)
         for column in range(len(across)):
             cell = np.uint32(place[column])
             t = place[column] - cell
@@ -101,12 +100,12 @@ def _paint(
 
 @compiled
 def _gather_powers(
-    weights: np.ndarray, across: np.ndarray, down: np.ndarray, polarization: float, powers: np.ndarray
+    weights: np.ndarray, across: np.ndarray, down: np.ndarray, twofold: complex, powers: np.ndarray
 ) -> None:
     """Add to each cell the sums of weight × turn^j × t^n."""
     place, turn = np.empty(len(across)), np.empty(len(across))
     for row in range(len(down)):
-        _locate(across, down[row], polarization, place, turn)
+        _locate(across, down[row], twofold, place, turn)
         for column in range(len(across)):
             cell, weight = np.uint32(place[column]), weights[np.uint64(row * len(across) + column)]
             if cell >= len(powers):
@@ -123,12 +122,12 @@ def _gather_powers(
 
 @compiled
 def _gather_moments(
-    images: np.ndarray, across: np.ndarray, down: np.ndarray, polarization: float, moments: np.ndarray
+    images: np.ndarray, across: np.ndarray, down: np.ndarray, twofold: complex, moments: np.ndarray
 ) -> None:
     """Add to each cell the sums of image × turn^j × t^n."""
     place, turn = np.empty(len(across)), np.empty(len(across))
     for row in range(len(down)):
-        _locate(across, down[row], polarization, place, turn)
+        _locate(across, down[row], twofold, place, turn)
         for f in range(len(images)):
             values, cells = images[f, row * len(across) :], moments[f]
             for column in range(len(across)):
