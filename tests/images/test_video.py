@@ -99,5 +99,8 @@ def test_a_missing_codec_is_not_called_damage(tmp_path):
 def test_a_grey_avi_as_imagej_writes_it(shared):
     movie = Movie(shared / "inputs/files/grey-palette.avi")
     with av.open(str(movie.paths[0])) as container:
-        indices = [frame.to_ndarray()[0].copy() for frame in container.decode(video=0)]
-    np.testing.assert_array_equal([movie.read(index) for index in range(10)], indices)
+        stored = np.frombuffer(
+            b"".join(bytes(each) for each in container.demux(video=0) if each.size), np.uint8
+        )
+    upright = stored.reshape(10, 96, 128)[:, ::-1]
+    np.testing.assert_array_equal([movie.read(index) for index in range(10)], upright)

@@ -74,10 +74,11 @@ def _seconds(element: ElementTree.Element, name: str) -> float:
 
 
 def _metamorph(file: tifffile.TiffFile) -> Stamps | None:
-    moments = (file.stk_metadata or {}).get("DatetimeCreated")
-    if moments is None:
+    since_midnight = (file.stk_metadata or {}).get("TimeCreated")
+    if since_midnight is None:
         return None
-    return Stamps("MetaMorph's timestamps", (moments - np.datetime64(0, "s")) / np.timedelta64(1, "s"))
+    seconds = np.unwrap(since_midnight * SECONDS["ms"], period=24 * SECONDS["h"])
+    return Stamps("MetaMorph's timestamps", seconds)
 
 
 def _imagej(file: tifffile.TiffFile, layout: Layout) -> Stamps | None:

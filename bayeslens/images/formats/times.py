@@ -65,6 +65,8 @@ def _table(lines: list[tuple[int, str]], path: str | os.PathLike[str]) -> tuple[
     heading = _cells(above[-1], separator) if above else []
     if separator == "," and len(heading) < 2 and _has_decimal_commas(data, bool(heading), path):
         separator, width = ";", 1
+    if width == 1 and heading and re.fullmatch(r"(?i)frames?|index", heading[0]):
+        raise InputError(f"{path} has no times, only a column {heading[0]!r}.")
     if width == 1:
         heading = [line for line in above if _names_times(line)][-1:]
     elif separator == " " and above:  # a unit in brackets is no heading of its own
@@ -146,6 +148,9 @@ def _unit(heading: str) -> float:
 def _time_column(heading: list[str], rows: list[Row], path: str | os.PathLike[str]) -> int:
     columns = list(itertools.zip_longest(*(row for _, row in rows), fillvalue=""))
     found = [place for place, cells in enumerate(columns) if any(map(_VALUE.match, cells))]
+    timed = [name for name in heading if _names_times(name)]
+    if len(found) == 1 and timed and found[0] < len(heading) and heading[found[0]] not in timed:
+        raise InputError(f"{path} has no times in its column {timed[0]!r:.40}.")
     if len(found) > 1 and heading:
         words = {place: set(_words(heading[place])) for place in found if place < len(heading)}
         words = {place: each for place, each in words.items() if not each & _OTHER_WORDS}

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayeslens.errors import InputError
-from bayeslens.images.formats.pictures import through_palette
 from bayeslens.images.formats.stack import Description, Stack, Stamps, Unsupported, check_shape, extra
 
 
@@ -148,9 +147,6 @@ class Video(Stack):
     def _pixels(self, frame: Any, index: int) -> np.ndarray:
         if frame.is_corrupt:
             raise InputError(f"{self.path} is damaged: frame {index} can be decoded only in part.")
-        if frame.format.has_palette:
-            indices, palette = frame.to_ndarray()
-            return through_palette(np.array(indices), palette[:, 1:])
         bits, grey = frame.format.components[0].bits, frame.format.name.startswith("gray")
         if bits <= 8:
             return frame.to_ndarray(format="gray" if grey else "rgb24")
