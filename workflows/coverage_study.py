@@ -31,7 +31,7 @@ class Study:
         return int(self.warned(*codes).sum())
 
 
-def judge(image: np.ndarray, sphere: dict[str, float], seed: int, **keywords: str) -> tuple:
+def judge(image: np.ndarray, sphere: dict[str, float], seed: int, **keywords) -> tuple:
     """One row of a Study. `keywords` are those of `Posterior`."""
     start = time.process_time()
     result = bl.sample(bl.Posterior(bl.Hologram(image, OPTICS), **keywords), seed=seed, progress=False)

@@ -11,6 +11,10 @@ from bayeslens.likelihood.priors import Priors
 from bayeslens.model.kernels.kernel import Kernel
 from bayeslens.model.scene import Scenes
 
+# A noise model that no user asks for. It is white, with the variance raised until the residual's rings count
+# as a few dozen errors. A joint fit takes it up where the model is too far off for the discrepancy to hold.
+INFLATED = "inflated"
+
 
 class Problem(Pixels):
     """What is given, before anything is searched for or learned."""
@@ -24,6 +28,11 @@ class Problem(Pixels):
     @property
     def microscope(self) -> str:
         return self.priors.microscope
+
+    def with_noise(self, noise: str) -> "Problem":
+        other = copy.copy(self)
+        other.noise = noise
+        return other
 
     def with_priors(self, priors: Priors) -> "Problem":
         """The same pixels under other priors."""

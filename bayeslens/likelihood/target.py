@@ -18,15 +18,17 @@ LogLikelihood = Callable[[Scenes], np.ndarray]
 
 @dataclass(frozen=True, kw_only=True)
 class Setting:
-    """Where the likelihood's sums are taken. It changes the density by no more than their tolerance.
+    """Where the likelihood's sums are taken. That changes the density by no more than their tolerance.
 
     Attributes:
         reference: The best fit, as a point of the coordinates.
         reach: How far the expansion holds, µm; 0 if it is not used.
+        inflation: Of inflated noise, by which the log-likelihood is divided.
     """
 
     reference: np.ndarray
     reach: float
+    inflation: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,15 +65,18 @@ def likelihood_of(problem: Problem, spectrum: Spectrum) -> Likelihood:
 
 
 def build(problem: Problem, likelihood: Likelihood, spectrum: Spectrum, setting: Setting) -> Target:
-    reference, fast = problem.scenes(setting.reference), likelihood
+    reference = problem.scenes(setting.reference)
+    fast: LogLikelihood = likelihood
     state = dataclasses.asdict(spectrum) | dataclasses.asdict(setting)
-    if not setting.reach:
-        return Target(problem, likelihood, fast, state)
-    if isinstance(likelihood, CorrelatedLikelihood):
-        return Target(problem, likelihood, CorrelatedExpansion(likelihood, reference, setting.reach), state)
-    return Target(
-        problem, likelihood, WhiteExpansion(likelihood, reference, setting.reach, spectrum.variance), state
-    )
+    if setting.reach and isinstance(likelihood, CorrelatedLikelihood):
+        fast = CorrelatedExpansion(likelihood, reference, setting.reach)
+    elif setting.reach:
+        fast = WhiteExpansion(likelihood, reference, setting.reach, spectrum.variance * setting.inflation)
+    return Target(problem, _tempered(likelihood, setting), _tempered(fast, setting), state)
+
+
+def _tempered(likelihood: LogLikelihood, setting: Setting) -> LogLikelihood:
+    return likelihood if setting.inflation == 1 else lambda scenes: likelihood(scenes) / setting.inflation
 
 
 def rebuild(problem: Problem, state: dict[str, Any]) -> Target:

@@ -149,8 +149,9 @@ class Calibration:
         return sorted(rows, key=lambda row: row["frame"])
 
     def _headline(self) -> str:
-        options = self._record.options
-        return tables.kinds(options["model"], options["microscope"], options["noise"])
+        options, learned = self._record.options, self._record.learned
+        noise = learned.noise if learned else options["noise"]
+        return tables.kinds(options["model"], options["microscope"], noise)
 
     def _status(self) -> str:
         record = self._record

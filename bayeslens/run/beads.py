@@ -16,7 +16,7 @@ from bayeslens.run.modelling import Modelling
 from bayeslens.run.progress import progress_bar
 from bayeslens.run.windows import Cutter, Windows
 from bayeslens.run.workers import LOST, Chain, Pool, run_chains
-from bayeslens.search.joint.learning import Witness, learn, look
+from bayeslens.search.joint.learning import learn, look, witnesses_of
 from bayeslens.search.joint.outcome import Look
 from bayeslens.search.survey import survey
 from bayeslens.storage.calibration import Bead, CalibrationRecord, Omission
@@ -117,9 +117,8 @@ def complete(
         record = dataclasses.replace(record, finished=True)
         if len(used) >= fewest:
             with one_blas_thread():
-                witnesses = [
-                    Witness(modelling.pose(record.beads[i].hologram), seen) for i, seen in used.items()
-                ]
+                problems = [modelling.pose(record.beads[place].hologram) for place in used]
+                witnesses = witnesses_of(problems, list(used.values()))
                 record = dataclasses.replace(record, used=list(used), learned=learn(witnesses, record.shared))
     save(record)
     return record

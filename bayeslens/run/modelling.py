@@ -67,11 +67,14 @@ class Modelling:
         bare = dataclasses.replace(record, beads=[])
         return dataclasses.replace(known, priors=known.priors | given, calibration=bare)
 
-    def knowing(self, specs: Mapping[str, Spec], doubts: Mapping[str, str]) -> "Modelling":
+    def knowing(
+        self, specs: Mapping[str, Spec], doubts: Mapping[str, str], noise: str | None = None
+    ) -> "Modelling":
         """With what a joint fit has learned in place of the priors that it began with."""
         shown = {name for name, prior in self.priors.items() if not prior.hidden}
         learned = {name: Stored(spec, name in TERMS and name not in shown) for name, spec in specs.items()}
-        return dataclasses.replace(self, priors=self.priors | learned, doubts=self.doubts | dict(doubts))
+        priors, doubts = self.priors | learned, self.doubts | dict(doubts)
+        return dataclasses.replace(self, priors=priors, doubts=doubts, noise=noise or self.noise)
 
     def pose(self, hologram: Hologram) -> Problem:
         return Problem(hologram, self.priors_on(hologram), self.model, self.noise)

@@ -68,9 +68,9 @@ class Sharing:
 
         def known(particle: int) -> tuple[int, Modelling | str]:
             sphere = store.sphere(particle) if self.sphere else Sphere({}, {})
-            return particle, modelling.knowing(sphere.specs, sphere.doubts) if sphere else self._failures[
-                particle
-            ]
+            if not sphere:
+                return particle, self._failures[particle]
+            return particle, modelling.knowing(sphere.specs, sphere.doubts, sphere.noise)
 
         def task(frame: int, **rest: Any) -> Task:
             return Task(
@@ -93,7 +93,7 @@ class Sharing:
         if not (record := self._stored()):
             chosen, omissions, _ = beads.choose(self.pool, self.movie, self._frames, FOR_MICROSCOPE)
             record = dataclasses.replace(self._begin(chosen), omissions=omissions)
-        return self._learned(record, fewest=2) if len(record.beads) > 1 else self.modelling
+        return self._knowing(self._completed(record, fewest=2)) if len(record.beads) > 1 else self.modelling
 
     def _particles(self) -> tuple[Modelling, list[Link]]:
         """Link every frame's windows, and then learn the microscope and each particle's sphere."""
@@ -167,15 +167,18 @@ class Sharing:
         """If one particle is most of the movie, its frames alone are used, and share its sphere too."""
         if self.modelling.calibration or not self._begin([]).shared:
             return self.modelling
+        ((commonest, count),) = Counter(link.particle for link in links).most_common(1)
+        alone = 2 * count > len(links)
         if not (record := self._stored()):
-            ((commonest, count),) = Counter(link.particle for link in links).most_common(1)
-            alone = 2 * count > len(links)
             among = [link for link in links if link.particle == commonest or not alone]
             chosen = _spread(among, FOR_SPHERE if alone else FOR_MICROSCOPE)
             self._see(store, sorted({link.frame for link in chosen}))
             record = self._begin([Bead(link.frame, store.window(link)) for link in chosen])
             record = dataclasses.replace(record, shared=self.sphere * alone + record.shared, lenient=True)
-        return self._learned(record, fewest=1)
+        record = self._completed(record, fewest=1)
+        if alone and record.learned:
+            store.write_sphere(commonest, Sphere(record.learned.predictive, {}, record.learned.noise))
+        return self._knowing(record)
 
     def _begin(self, chosen: list[Bead]) -> CalibrationRecord:
         return begin(self.modelling, self.priors, Optics(**self.manifest.optics), chosen)
@@ -184,11 +187,11 @@ class Sharing:
         path = self.folder.path / MICROSCOPE
         return calibration.read(path) if path.exists() else None
 
-    def _learned(self, record: CalibrationRecord, fewest: int) -> Modelling:
+    def _completed(self, record: CalibrationRecord, fewest: int) -> CalibrationRecord:
         save = functools.partial(calibration.write, self.folder.path / MICROSCOPE)
-        record = beads.complete(
-            record, self.modelling, self.pool, save, fewest=fewest, progress=self.progress
-        )
+        return beads.complete(record, self.modelling, self.pool, save, fewest=fewest, progress=self.progress)
+
+    def _knowing(self, record: CalibrationRecord) -> Modelling:
         return self.modelling.knowing(record.microscope, doubts(record)) if record.learned else self.modelling
 
 
@@ -204,6 +207,8 @@ def _one_sphere(modelling: Modelling, holograms: list[Hologram], names: list[str
         if not used:
             return Sphere({}, {})
         learned = one_sphere([problems[place] for place in used], list(used.values()), names)
-        return Sphere(learned.predictive, joint_doubts(learned, [each.fit for each in used.values()]))
+        return Sphere(
+            learned.predictive, joint_doubts(learned, [each.fit for each in used.values()]), learned.noise
+        )
     except Exception as error:  # its frames are then reported as failed, and it is tried again with them
         return f"The fit of its frames together failed: {error!r}."

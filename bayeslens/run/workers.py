@@ -4,6 +4,7 @@ import os
 import signal
 import threading
 import time
+import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
@@ -96,6 +97,8 @@ class Processes:
     def _start(self) -> Any:
         from loky import ProcessPoolExecutor
 
+        # Compiling makes a worker grow, which loky takes for a leak. It starts another, and nothing is lost.
+        warnings.filterwarnings("ignore", "A worker (was restarted|stopped) while some jobs", module="loky")
         limits = dict.fromkeys(_THREAD_LIMITS, "1")
         return ProcessPoolExecutor(self._count, initializer=_serve, initargs=(os.getpid(),), env=limits)
 

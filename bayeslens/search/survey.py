@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayeslens.likelihood import noise, target
-from bayeslens.likelihood.problem import Problem
+from bayeslens.likelihood.problem import INFLATED, Problem
 from bayeslens.likelihood.space import RingSpace
 from bayeslens.likelihood.sums import CorrelatedLikelihood, Likelihood
 from bayeslens.likelihood.target import Setting, Target
@@ -28,7 +28,7 @@ REACH = 20.0  # of the expansion, in standard deviations of the centre
 WIDEST_REACH = 2.0  # and in radians of the finest fringe
 # Of the expansion's log-likelihood, at the points where it is tried before use, and of its fall from the
 # peak. With the model's error in it, the pixels' own is rough by a few tenths as the centre moves.
-TOLERANCES = {"white": (0.02, 0.001), "correlated": (0.5, 0.05)}
+TOLERANCES = {"white": (0.02, 0.001), "correlated": (0.5, 0.05), INFLATED: (0.02, 0.001)}
 TRIALS = 8  # such points
 
 
@@ -82,7 +82,7 @@ def survey(problem: Problem, earlier: Fit | None = None, loose: Problem | None =
     if problem.priors.makeup.layers > 1:
         minima = spread(whole, minima)
 
-    setting = Setting(reference=whole.reference, reach=0.0)
+    setting = Setting(reference=whole.reference, reach=0.0, inflation=whole.inflation)
     chosen = expand(
         whole,
         lambda reach: target.build(problem, likelihood, spectrum, dataclasses.replace(setting, reach=reach)),

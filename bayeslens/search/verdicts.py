@@ -5,7 +5,6 @@ import math
 
 import numpy as np
 
-from bayeslens.likelihood.discrepancy import SHARES
 from bayeslens.likelihood.noise import CorrelatedNoise, Spectrum, WhiteNoise
 from bayeslens.likelihood.problem import Problem
 from bayeslens.likelihood.space import RingSpace
@@ -23,8 +22,6 @@ LEAST_SIGNIFICANCE = (7.0, 10.0)
 SPECKLED = (2.0, 10.0)  # the noise's greatest power, over its mean, at which those two hold
 # Single real spheres leave up to about 0.07, and touching pairs 0.3 or more.
 MOST_UNEXPLAINED = 0.15
-# Of the fringes. Single real spheres need up to 0.09. With much more, error can stand in for the sphere.
-MOST_ERROR = 0.14
 RING = 2.5  # the width of a ring, in u
 LOBES = 9  # patterns round a ring that are measured, from none
 CORE = 0.7  # the share of the sphere's power that counts as at the sphere
@@ -80,7 +77,7 @@ def _cause(beyond: Beyond | None, fit: WholeFit, best: Scenes, significance: flo
         return "calibration" if beyond.microscope == "calibrated" else "microscope"
     if "apodization" in problem.priors.hidden and smears.blurred(best, fit.excess > MORE_THAN_NOISE):
         return "blur"
-    if SHARES[fit.share] > MOST_ERROR:
+    if fit.far_off:
         return "model"
     return "lattice" if unsure(fit) else None
 

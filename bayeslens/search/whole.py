@@ -4,13 +4,16 @@ import numpy as np
 
 from bayeslens.likelihood.discrepancy import SHARES
 from bayeslens.likelihood.pixels import QUIETEST
-from bayeslens.likelihood.problem import Problem
+from bayeslens.likelihood.problem import INFLATED, Problem
 from bayeslens.likelihood.space import RingSpace
 from bayeslens.model.kernels import panels
 from bayeslens.model.scene import Scenes
 from bayeslens.search.descent import LeastSquares, levelled
+from bayeslens.search.sketch import ERRORS
 
 STRAINED = 3.0
+# Of the fringes. Single real spheres need up to 0.09. With much more, error can stand in for the sphere.
+MOST_ERROR = 0.14
 NUDGE = 1e-3  # in u, of the finite difference in x and y
 
 
@@ -49,6 +52,10 @@ class WholeFit:
         self.share, self.excess = int(costs.argmin()), float(costs[0] - costs.min()) / 2
         self.variance = float(variances[self.share])
 
+        if problem.noise == INFLATED:
+            rings = levelled(vectors[1:2].copy(), vectors[0])[0, : -len(vectors)]
+            inflation = max(float(rings @ rings) / self.variance / ERRORS, 1.0)
+        self.inflation = inflation
         scales = np.sqrt(trusts[self.share] / (inflation * self.variance))
         self._data, self._model, self._slopes = vectors[0] * scales, vectors[1] * scales, vectors[2:] * scales
         self._axes = np.pad(space.axes, ((0, 0), (0, len(vectors)))) * scales
@@ -63,6 +70,11 @@ class WholeFit:
     def strained(self) -> bool:
         """Whether the reference loses enough, to its residual and the priors, that another fit may gain."""
         return self.excess + self.pull > STRAINED
+
+    @property
+    def far_off(self) -> bool:
+        """Whether the model errs by more than its discrepancy can be trusted with."""
+        return bool(SHARES[self.share] > MOST_ERROR)
 
     def covariance(self) -> np.ndarray:
         """Of the coordinates at the reference, by Laplace's approximation."""

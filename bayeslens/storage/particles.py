@@ -25,10 +25,11 @@ class Link(NamedTuple):
 
 @dataclass(frozen=True)
 class Sphere:
-    """A particle's correlated priors, of its sphere and the microscope, and the warnings of their fit."""
+    """Correlated priors of a particle and the microscope, and their fit's warnings and noise."""
 
     specs: dict[str, Spec]
     doubts: dict[str, str]
+    noise: str | None = None
 
 
 class Particles:

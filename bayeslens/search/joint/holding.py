@@ -15,7 +15,7 @@ from bayeslens.likelihood.priors import Priors
 from bayeslens.likelihood.problem import Problem
 from bayeslens.model.parameters import Spec
 from bayeslens.search.fit import Fit
-from bayeslens.search.joint.learning import Witness, learn
+from bayeslens.search.joint.learning import learn, witnesses_of
 from bayeslens.search.joint.outcome import Learned, Look, Shared
 from bayeslens.search.joint.squares import Joint
 from bayeslens.search.survey import Survey, survey
@@ -54,14 +54,14 @@ def one_sphere(loose: Sequence[Problem], looks: Sequence[Look], sphere: Sequence
     Args:
         looks: Of the `held` problems.
     """
-    witnesses = [Witness(held(problem), seen) for problem, seen in zip(loose, looks, strict=True)]
+    witnesses = witnesses_of([held(problem) for problem in loose], looks)
     learned, microscope = learn(witnesses, sphere), loose[0].priors.correlated
     fits = []
     for problem, witness, member in zip(loose, witnesses, learned.members, strict=True):
         if member.together:
             theta = np.array([[value for value, _ in member.together.values()]])
             point = problem.points(witness.problem.priors.scenes(theta))[0]
-            fits.append(WholeFit(problem, witness.ground.space, point))
+            fits.append(WholeFit(problem.with_noise(learned.noise), witness.ground.space, point))
     joint = Joint(fits, (*microscope.names, *sphere), weight=learned.independent / len(fits))
     slopes = _slopes(joint, [fit.reference for fit in fits], len(microscope.names))[: len(sphere)]
 

@@ -9,7 +9,7 @@ from scipy import special
 from bayeslens.likelihood.coordinates import Coordinates
 from bayeslens.likelihood.correlated import Correlated
 from bayeslens.likelihood.priors import Priors
-from bayeslens.likelihood.problem import Problem
+from bayeslens.likelihood.problem import INFLATED, Problem
 from bayeslens.model.parameters import CONSTANTS, owned_by
 from bayeslens.model.scene import Scenes
 from bayeslens.search.joint import rim, scatter
@@ -17,6 +17,7 @@ from bayeslens.search.joint.assembly import assemble
 from bayeslens.search.joint.outcome import DISAGREES, Estimates, Learned, Look, Member
 from bayeslens.search.joint.squares import Joint
 from bayeslens.search.minima import spheres_among
+from bayeslens.search.settling import anchor
 from bayeslens.search.survey import Groundwork, Survey
 from bayeslens.search.whole import WholeFit
 
@@ -48,12 +49,25 @@ class Witness:
         scenes = Scenes.joined(Scenes.of(problem.hologram.optics, values) for values in seen.scenes)
         self.modes = problem.points(scenes.moved_to(scenes.centres[0]))
         self.alone = self.fit_at(self.modes[0])
+        if problem.noise == INFLATED:  # under which the modes may not have been ranked
+            self.alone, minima = anchor(problem, self.ground.space, self.modes)
+            self.modes = np.vstack([minima.points, self.modes])[:MODES]
 
     def fit_at(self, point: np.ndarray) -> WholeFit:
         return WholeFit(self.problem, self.ground.space, point)
 
     def log_likelihood(self, point: np.ndarray) -> float:
-        return float(self.ground.likelihood(self.problem.scenes(point))[0])
+        return float(self.ground.likelihood(self.problem.scenes(point))[0]) / self.alone.inflation
+
+
+def witnesses_of(problems: Sequence[Problem], looks: Sequence[Look]) -> list[Witness]:
+    """Under inflated noise, if the model is far off for most of them."""
+    own = [Witness(*pair) for pair in zip(problems, looks, strict=True)]
+    if np.mean([each.alone.far_off for each in own]) <= 0.5:
+        return own
+    return [
+        Witness(problem.with_noise(INFLATED), seen) for problem, seen in zip(problems, looks, strict=True)
+    ]
 
 
 @dataclass(frozen=True)
@@ -105,6 +119,7 @@ def learn(witnesses: Sequence[Witness], shared: Sequence[str]) -> Learned:
         typical=box.specs(Correlated(tuple(shared), centre[:count], moments)),
         predictive=box.specs(Correlated(tuple(shared), centre[:count], moments + spread)),
         scatter={name: sd for name, (_, sd) in between.items()},
+        noise=used[0].problem.noise,
         independent=worth,
         members=[
             Member(

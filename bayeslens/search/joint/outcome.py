@@ -45,6 +45,7 @@ class Learned:
         typical: Of the mean over all spheres.
         predictive: Of what one more sphere will see, which adds the scatter.
         scatter: The sd between spheres of each parameter that may vary, in its own unit.
+        noise: The model of it that was used, which the holograms are to keep.
         independent: The number of independent holograms that the members are worth.
         rivals: For each other solution that matters, its weight and the first member's scene in it.
     """
@@ -52,6 +53,7 @@ class Learned:
     typical: dict[str, Spec]
     predictive: dict[str, Spec]
     scatter: dict[str, float]
+    noise: str
     independent: float
     members: list[Member]
     rivals: list[tuple[float, Values]]
