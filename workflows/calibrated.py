@@ -94,7 +94,7 @@ def main() -> None:
         Row(
             quantity="The index's sd, over its sd without a calibration",
             ours=f"{np.median(ratios):.2f}",
-            note=f"The median of {len(ratios)} spheres, which run from {ratios.min():.2f} to {ratios.max():.2f}.",
+            note=f"The median of {len(ratios)} spheres, from {ratios.min():.2f} to {ratios.max():.2f}.",
         ),
         Row(
             quantity=f"Time to calibrate on {BEADS} beads",
@@ -114,9 +114,9 @@ def main() -> None:
         ),
     ]
     text = (
-        f"Each of {MICROSCOPES} [imperfect microscopes](#imperfect-microscopes) is calibrated on {BEADS} beads, "
-        f"whose index is known to {MATERIAL.std():g}. Then {OTHERS} other spheres are fitted with that "
-        f"calibration. All are in {kind} noise.\n\n{coverage_table({'calibrated': calibrated})}"
+        f"Each of {MICROSCOPES} [imperfect microscopes](#imperfect-microscopes) is calibrated on "
+        f"{BEADS} beads, whose index is known to {MATERIAL.std():g}. Then {OTHERS} other spheres are "
+        f"fitted with that calibration. All are in {kind} noise.\n\n{coverage_table({'calibrated': calibrated})}"
     )
     print(text)
     figures = {save_figure(rank_plots({"calibrated": calibrated}), "calibrated"): RANKS}

@@ -54,7 +54,7 @@ def profiles(record: CalibrationRecord) -> Figure:
         model = pixels.valid * Kernel(record.options["model"], pixels.raster).holograms(scene)[0]
         data = pixels.data * (model @ model) / (model @ pixels.data)
         distance = pixels.raster.distances(scene.centres[0]) / optics.wavenumber
-        ring = (distance / optics.pixel_size).astype(np.intp)
+        ring = (distance / max(optics.pixel_sides)).astype(np.intp)
         counts = np.bincount(ring, pixels.valid)
         seen = (counts > 0) & (np.arange(len(counts)) < max(pixels.raster.shape) / 2)
         radii, data, model = (

@@ -75,11 +75,16 @@ class Job:
             return WITHOUT_SPHERE
         return next((count for count in CHECKS if count >= self.state.draws), self.state.draws)
 
+    @property
+    def _cap(self) -> int:
+        """Where the model is far off, the posterior can spread over the whole prior, and is worth no wait."""
+        return PATIENCE if self.fit.cause in ("microscope", "model") else CHECKS[-1]
+
     def finished(self) -> bool:
         state = self.state
         if state.draws < self.goal or (state.sweep - state.stage_start) % state.thin:
             return False
-        if self.options.draws or self.fit.no_sphere or state.draws >= CHECKS[-1]:
+        if self.options.draws or self.fit.no_sphere or state.draws >= self._cap:
             return True
         return diagnostics.converged(self._kept()[0][..., : len(self.target.problem.priors.shown)])
 
