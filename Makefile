@@ -32,6 +32,8 @@ ifneq ($(wildcard $(HOLOGRAMS)/cases.json),)
 	$(BIN)/python workflows/noise_methods.py $(REAL_NOISE)
 	$(BIN)/python workflows/calibration.py $(REAL_NOISE)
 	$(BIN)/python workflows/microscopes.py $(REAL_NOISE)
+	$(BIN)/python workflows/calibrated.py $(REAL_NOISE)
+	$(BIN)/python workflows/real_movies.py $(HOLOGRAMS)
 else
 	@echo "No $(HOLOGRAMS)/cases.json: the studies of real holograms and real noise were not run."
 endif

@@ -116,8 +116,8 @@ def main() -> None:
     text = (
         f"Each of {MICROSCOPES} [imperfect microscopes](#imperfect-microscopes) is calibrated on "
         f"{BEADS} beads, whose index is known to {MATERIAL.std():g}. Then {OTHERS} other spheres are "
-        f"fitted with that calibration. All are in {kind} noise.\n\n{coverage_table({'calibrated': calibrated})}"
-    )
+        f"fitted with that calibration. All are in {kind} noise.\n\n"
+    ) + coverage_table({"calibrated": calibrated})
     print(text)
     figures = {save_figure(rank_plots({"calibrated": calibrated}), "calibrated"): RANKS}
     save_results("calibrated", "One microscope for many holograms", rows, figures, text)

@@ -46,7 +46,7 @@ def main() -> None:
     )
     print(text)
     save_results(
-        "calibration", "Calibration", [row], {save_figure(rank_plots(studies), "calibration"): RANKS}, text
+        "calibration", "The ideal lens", [row], {save_figure(rank_plots(studies), "calibration"): RANKS}, text
     )
 
 

@@ -94,7 +94,7 @@ def main() -> None:
         f"`{name}` {low:g} to {high:g}".replace("-", "−") for name, (low, high) in TERMS.items()
     )
     text = (
-        f"The spheres are drawn as in [Calibration](#calibration), in {kind} noise. Each has its own "
+        f"The spheres are drawn as for [the ideal lens](#the-ideal-lens), in {kind} noise. Each has its own "
         f"microscope, uniform over {ranges}.\n\n{coverage_table(studies)}\n\nThe flaws below are outside "
         "the model, and the fit is the default. Coma and astigmatism are Zernike's, in radians at the "
         f"pupil's rim. A fit is right if z, radius and index are each within {WRONG} sd.\n\n"

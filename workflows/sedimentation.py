@@ -103,7 +103,7 @@ def lens_rows(lens: pd.DataFrame, particle: dict, count: int) -> list[Row]:
         ),
         *(
             Row(
-                quantity=f"Pooled {name}",
+                quantity=f"The one sphere's {name}",
                 ours=f"{particle[name]['value']:.5f} ± {particle[name]['sd']:.5f}{unit}",
                 note=f"Simulated with {SPHERE[name]}.",
             )
@@ -192,7 +192,7 @@ def lensless_frames(z: np.ndarray) -> np.ndarray:
 def main(count: int, workers: int | None, folder: Path) -> None:
     path, movie = simulated_movie(count)
     shared: dict = {"microscope": "ideal", "seed": 0, "workers": workers}
-    lens = bl.track(movie, OPTICS, out=folder / "lens", fps=1 / path["t"][1], **shared)
+    lens = bl.track(movie, OPTICS, out=folder / "lens", fps=1 / path["t"][1], same_sphere=True, **shared)
     lens = judged(lens, folder / "lens", path)
 
     chosen = lensless_frames(path["z"].to_numpy())
@@ -208,10 +208,10 @@ def main(count: int, workers: int | None, folder: Path) -> None:
         f"**The movie is simulated**: {count} frames of {SIDE} × {SIDE} pixels, {path['t'][1]:.1f} s apart, "
         f"of a polystyrene sphere that diffuses as it sinks from z = +{HEIGHTS[0]:g} to −{-HEIGHTS[1]:g} µm. "
         f"Its radius ({SPHERE['radius']} µm, nominally {NOMINAL_RADIUS}), index, α and β and the white noise "
-        f"({NOISE}) are the medians of the authors' fits. It is tracked with the paper's ideal lens, the "
-        f"default priors and no guess. The lensless model is fitted to {len(chosen)} of the frames above the "
-        f"focus, with {LENSLESS_DRAWS} draws a chain. The trajectory is "
-        "[sedimentation.csv](sedimentation.csv)."
+        f"({NOISE}) are the medians of the authors' fits. It is tracked with the paper's ideal lens, "
+        f"`same_sphere`, the default priors and no guess. The lensless model is fitted to {len(chosen)} of "
+        f"the frames above the focus, each alone, with {LENSLESS_DRAWS} draws a chain. "
+        "The trajectory is [sedimentation.csv](sedimentation.csv)."
     )
     caption = (
         "Three simulated frames, the inferred path, and its height by both models, with 94% error bars. "
