@@ -25,6 +25,7 @@ from bayeslens.storage.record import FORMAT_VERSION, Record
 # run was stopped, so a resumed run ends where an unbroken one does.
 CHECKS = (64, 90, 128, 180, 256, 360, 500, 700, 1000, 1400, 2000)
 PATIENCE = 700  # a run that fails this check goes back to warm-up
+MISFIT_STAGES, MISFIT_DRAWS = 3, 360  # the most that a misfit is given, of warm-up and by default of draws
 WITHOUT_SPHERE = 20  # draws, when the data need no sphere: the posterior is then the whole, costly prior
 
 
@@ -76,20 +77,30 @@ class Job:
         return next((count for count in CHECKS if count >= self.state.draws), self.state.draws)
 
     @property
-    def _cap(self) -> int:
-        """Where the model is far off, the posterior can spread over the whole prior, and is worth no wait."""
-        return PATIENCE if self.fit.cause in ("microscope", "model") else CHECKS[-1]
+    def _brief(self) -> bool:
+        """A misfit's posterior can be rugged and wide, and is in doubt however well it is sampled."""
+        return self.fit.misfit and not isinstance(self.target, format1.OneSided)
+
+    @property
+    def _sampler(self) -> Sampler:
+        return dataclasses.replace(
+            _sampler(self.target, self.options), stages=MISFIT_STAGES if self._brief else None
+        )
 
     def finished(self) -> bool:
         state = self.state
         if state.draws < self.goal or (state.sweep - state.stage_start) % state.thin:
             return False
-        if self.options.draws or self.fit.no_sphere or state.draws >= self._cap:
+        if (
+            self.options.draws
+            or self.fit.no_sphere
+            or state.draws >= (MISFIT_DRAWS if self._brief else CHECKS[-1])
+        ):
             return True
         return diagnostics.converged(self._kept()[0][..., : len(self.target.problem.priors.shown)])
 
     def advance(self) -> None:
-        sampler, state = _sampler(self.target, self.options), self.state
+        sampler, state = self._sampler, self.state
         # Draws are given up only by a run that chooses its own length, and never those of one that had ended.
         stuck = self.options.draws is None and not self.extended and state.draws == PATIENCE
         if stuck and sampler.can_rewarm(state):

@@ -87,13 +87,14 @@ class Sharing:
         return task
 
     def _microscope(self) -> Modelling:
-        """With the movie's own microscope, if it is unknown and two spheres or more can tell of it."""
+        """With the movie's own microscope, if it is unknown and enough spheres fit well to tell of it."""
         if self.priors.microscope != "unknown":
             return self.modelling
         if not (record := self._stored()):
             chosen, omissions, _ = beads.choose(self.pool, self.movie, self._frames, FOR_MICROSCOPE)
             record = dataclasses.replace(self._begin(chosen), omissions=omissions)
-        return self._knowing(self._completed(record, fewest=2)) if len(record.beads) > 1 else self.modelling
+        fewest = max(2, len(record.beads) // 2)
+        return self._knowing(self._completed(record, fewest)) if len(record.beads) > 1 else self.modelling
 
     def _particles(self) -> tuple[Modelling, list[Link]]:
         """Link every frame's windows, and then learn the microscope and each particle's sphere."""

@@ -48,6 +48,7 @@ class Sampler:
     seed: int
     engine: str = "emcee"
     temperatures: int | None = None
+    stages: int | None = None  # of the warm-up at most, if fewer than the engine has
 
     def start(self, modes: Proposal, walkers: int, rugged: bool = False, hurry: bool = False) -> State:
         """Draw `walkers` for each ensemble from `modes`, whose means must be inside the prior.
@@ -127,7 +128,7 @@ class Sampler:
         )
 
     def can_rewarm(self, state: State) -> bool:
-        return self.engine == "emcee" and state.stage + 1 < len(ENGINES["emcee"].stages)
+        return self.engine == "emcee" and state.stage + 1 < len(ENGINES["emcee"].stages[: self.stages])
 
     def _end_stage(self, state: State, length: int) -> State:
         engine, history = ENGINES[self.engine], np.stack(state.history, axis=1)
@@ -136,7 +137,7 @@ class Sampler:
         # A ladder that was put up for slow chains may no longer be needed.
         lasting = state.rugged or state.walkers.coldness.shape[1] == (self.temperatures or 1)
         settled = (time < QUICK and lasting) or (state.stage > 0 and time < length / 8)
-        if (covered and settled) or state.stage + 1 == len(engine.stages):
+        if (covered and settled) or state.stage + 1 >= len(engine.stages[: self.stages]):
             thin = min(round(time / 1.6), engine.most_thin)
             if self.engine == "emcee":
                 thin = min(thin, JUMPS_A_DRAW // state.jumps)
