@@ -42,10 +42,10 @@ def measure() -> list[Row]:
     return [
         row("pylorenzmie: a script that fits crop.png", fit, "s"),
         row("bayeslens sample crop.png", sample, "s"),
-        row("bayeslens sample: time against that script", sample / fit, "×", "≤ 1.3; aim < 1"),
+        row("bayeslens sample: time against that script", sample / fit, "×"),
         row("pylorenzmie: its import", load, "s"),
         row("bayeslens report FILE", report, "s"),
-        row("bayeslens report: time against that import", report / load, "×", "≤ 1; aim 0.5"),
+        row("bayeslens report: time against that import", report / load, "×"),
     ]
 
 

@@ -59,9 +59,9 @@ def write(rows: list[Row]) -> None:
         writer.writeheader()
         writer.writerows([*rows, {"name": "machine", "value": machine()}])
     lines = [
-        "| | measured | target |",
-        "|---|---|---|",
-        *("| {name} | {value} {unit} | {target} |".format(**each) for each in rows),
+        "| | measured |",
+        "|---|---|",
+        *("| {name} | {value} {unit} |".format(**each) for each in rows),
     ]
     table = f"{machine()}.\n\n" + "\n".join(lines)
     page = ROOT / "docs" / "performance.md"
@@ -71,5 +71,7 @@ def write(rows: list[Row]) -> None:
 
 
 if __name__ == "__main__":
-    write(likelihood.measure() + posterior.measure() + commands.measure() + tracking.measure())
-    plot(posterior.growth()).savefig(ROOT / "results" / "benchmark.png", dpi=90)
+    rows = likelihood.measure() + posterior.measure() + commands.measure() + tracking.measure()
+    series = posterior.growth()
+    write([*rows, posterior.slowest(series)])
+    plot(series).savefig(ROOT / "results" / "benchmark.png", dpi=90)

@@ -47,11 +47,11 @@ def measure() -> list[Row]:
     return [
         row("pylorenzmie: find and fit crop.png", theirs, "s"),
         row("converged posterior of crop.png, with no guess", whole, "s"),
-        row("posterior: time against pylorenzmie's fit", whole / theirs, "×", "≤ 2; aim < 1"),
+        row("posterior: time against pylorenzmie's fit", whole / theirs, "×"),
         row("the same, with an ideal microscope", ideal / theirs, "×"),
         *(row(f"default posterior: {stage} (mean)", total / REPEATS, "s") for stage, total in stages.items()),
         row("effective draws a second, slowest parameter", least / whole, "/s"),
-        row("peak memory with a window of 1024²", float(memory), "MB", "< 1000"),
+        row("peak memory with a window of 1024²", float(memory), "MB"),
         row("bayeslens --help", side_by_side(lambda: subprocess.run(command, capture_output=True))[0], "s"),
     ]
 
@@ -77,7 +77,7 @@ def _stages(image: np.ndarray, seed: int, out: Path) -> Counter:
 
 
 def growth() -> dict[str, list[tuple[float, float, float]]]:
-    """For each thing varied: its value, the seconds of a likelihood, and those of a posterior."""
+    """For each thing varied: its value, the seconds of a likelihood, and those of an ideal posterior."""
     series = {
         "window side (pixels)": {side: {"side": side} for side in (64, 128, 256, 512, 1024)},
         "radius (µm)": {radius: {"side": 512, "radius": radius} for radius in (0.2, 0.5, 1, 2, 4, 8)},
@@ -89,11 +89,16 @@ def growth() -> dict[str, list[tuple[float, float, float]]]:
     }
 
 
+def slowest(series: dict[str, list[tuple[float, float, float]]]) -> Row:
+    times = [whole for points in series.values() for *_, whole in points]
+    return row("the plot's slowest posterior, against its median", max(times) / np.median(times), "×")
+
+
 def _costs(hologram: bl.Hologram) -> tuple[float, float]:
     with one_blas_thread():
         (batch,) = side_by_side(likelihood.call(hologram), repeats=5)
     return batch / likelihood.BATCH, seconds(
-        lambda: bl.sample(bl.Posterior(hologram), seed=0, progress=False)
+        lambda: bl.sample(bl.Posterior(hologram, microscope="ideal"), seed=0, progress=False)
     )
 
 

@@ -10,8 +10,8 @@ from typing import Any
 Row = dict[str, Any]
 
 
-def row(name: str, value: float, unit: str, target: str = "") -> Row:
-    return {"name": name, "value": value, "unit": unit, "target": target}
+def row(name: str, value: float, unit: str) -> Row:
+    return {"name": name, "value": value, "unit": unit}
 
 
 def seconds(work: Callable[[], object]) -> float:

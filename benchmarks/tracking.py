@@ -1,4 +1,4 @@
-"""How `bayeslens.track` scales with workers and with frames. Run it on an idle machine with 2 or more cores.
+"""How `track` with `same_sphere` scales with workers and frames. Run it on an idle machine with 2 cores.
 
 Each run is a process of its own, so that its time includes starting the workers and its memory is its own.
 """
@@ -9,7 +9,6 @@ import sys
 import tempfile
 import time
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import tifffile
@@ -46,7 +45,16 @@ def _track(movie: str, frames: int, workers: int) -> dict[str, float]:
     track = bl.track
     with tempfile.TemporaryDirectory() as out:
         start = time.perf_counter()
-        table = track(movie, OPTICS, frames=range(frames), out=out, seed=0, workers=workers, progress=False)
+        table = track(
+            movie,
+            OPTICS,
+            frames=range(frames),
+            same_sphere=True,
+            out=out,
+            seed=0,
+            workers=workers,
+            progress=False,
+        )
         seconds = time.perf_counter() - start
         largest = max(Path(out, file).stat().st_size for file in table["file"])
     if len(table) != frames:
@@ -54,54 +62,42 @@ def _track(movie: str, frames: int, workers: int) -> dict[str, float]:
     return {"seconds": seconds, "memory": peak_megabytes(), "file": largest / 1e6}
 
 
-def scaling(movie: Path, frames: int) -> list[Row]:
+def sampled_alone(movie: Path) -> float:
+    """The mean seconds of a default `sample`, with its file and its summary, over half a lap."""
+    frames = range(0, LAP // 2, 2)
+    with tempfile.TemporaryDirectory() as out:
+        start = time.perf_counter()
+        for frame in frames:
+            posterior = bl.Posterior(bl.load_hologram(movie, OPTICS, frame=frame))
+            result = bl.sample(posterior, out=Path(out, f"{frame}.h5"), seed=0, progress=False)
+            result.summary(), result.warnings  # as a row of the table needs
+        return (time.perf_counter() - start) / len(frames)
+
+
+def measure(*, frames: int = 12, side: int = 128) -> list[Row]:
     """One worker on `frames` frames and on ten times as many, and two workers on the latter."""
-    short, long, shared = (
-        timed_track(movie, count, workers)
-        for count, workers in ((frames, 1), (10 * frames, 1), (10 * frames, 2))
-    )
+    with tempfile.TemporaryDirectory() as folder:
+        movie = write_movie(Path(folder, "movie.tif"), 10 * frames, side)
+        alone = sampled_alone(movie)
+        short, long, shared = (
+            timed_track(movie, count, workers)
+            for count, workers in ((frames, 1), (10 * frames, 1), (10 * frames, 2))
+        )
+    further = (long["seconds"] - short["seconds"]) / (9 * frames)
     return [
-        row("track: a frame on one worker", long["seconds"] / (10 * frames), "s"),
-        row("track: frames a second on two workers", 10 * frames / shared["seconds"], "/s"),
-        row("track: speed of two workers against one", long["seconds"] / shared["seconds"], "×", "≥ 1.7"),
-        row("track: time at ten times the frames", long["seconds"] / short["seconds"], "×", "about 10"),
+        row("track: learning the microscope and the sphere", short["seconds"] - frames * further, "s"),
+        row("track: each further frame, on one worker", further, "s"),
+        row("track: speed of such a frame against sample's", alone / further, "×"),
+        row("the same, over the long movie with its learning", alone * 10 * frames / long["seconds"], "×"),
+        row("track: speed of two workers against one", long["seconds"] / shared["seconds"], "×"),
         row("track: peak memory", long["memory"], "MB"),
         row(
             "track: growth of memory at ten times the frames",
             100 * (long["memory"] / short["memory"] - 1),
             "%",
-            "< 20",
         ),
-        row("track: largest file of a frame", long["file"], "MB", "< 2"),
+        row("track: largest file of a frame", long["file"], "MB"),
     ]
-
-
-def against_sample(movie: Path, frames: int) -> list[Row]:
-    """The same frames by `sample` one after another, and by `track`. Both write their files."""
-    options: dict[str, Any] = {"seed": 0, "progress": False}
-    with tempfile.TemporaryDirectory() as out:
-        start = time.perf_counter()
-        for frame in range(frames):
-            posterior = bl.Posterior(bl.load_hologram(movie, OPTICS, frame=frame))
-            result = bl.sample(posterior, out=Path(out, f"{frame}.h5"), **options)
-            result.summary(), result.warnings  # as a row of the table needs
-        alone, rows = time.perf_counter() - start, []
-        for workers, name in ((1, "one worker"), (2, "two workers, start-up included")):
-            start = time.perf_counter()
-            bl.track(
-                movie, OPTICS, frames=range(frames), out=Path(out, str(workers)), workers=workers, **options
-            )
-            ratio = alone / (time.perf_counter() - start)
-            rows.append(row(f"track: speed of a frame against sample's, {name}", ratio, "×", "≥ 2; aim 4"))
-    return rows
-
-
-def measure(*, frames: int = 16, compared: int = 48, side: int = 128) -> list[Row]:
-    """Every figure. It fits 21 × `frames` + 3 × `compared` frames; warm starts begin at 32 in a movie."""
-    with tempfile.TemporaryDirectory() as folder:
-        movie = write_movie(Path(folder, "movie.tif"), max(10 * frames, compared), side)
-        bl.track(movie, OPTICS, frames=range(1), progress=False)  # so that no run pays for compiling
-        return scaling(movie, frames) + against_sample(movie, compared)
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from bayeslens.search.joint.squares import Joint
 from bayeslens.search.minima import DEFOCUS_STRIDE
 from bayeslens.search.whole import WholeFit
 
-PROPOSALS = 13
+PROPOSALS, PROPOSING = 13, 8  # and the holograms that make them
 FOLLOWED = 5  # of them, that choose their places a second time
 PLACING, DESCENDING = 5, 10  # iterations
 HEIGHT_STEP = DEFOCUS_STRIDE / 4  # in kz
@@ -34,7 +34,7 @@ def assemble(joint: Joint, modes: Sequence[np.ndarray]) -> np.ndarray:
 def _proposals(joint: Joint, modes: Sequence[np.ndarray]) -> np.ndarray:
     """The median of the best modes, and then those of the holograms that say most, by turns."""
     told = [np.linalg.slogdet(fit.squares.curvature(fit.reference[None])[0])[1] for fit in joint.fits]
-    telling = [modes[place] for place in np.argsort(told)[::-1][: PROPOSALS // 3]]
+    telling = [modes[place] for place in np.argsort(told)[::-1][:PROPOSING]]
     by_turns = [own[rank] for rank in range(PROPOSALS) for own in telling if rank < len(own)]
     median = np.median([own[0] for own in modes], axis=0)
     return joint.shared_of(np.array([median, *by_turns][:PROPOSALS]))
