@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from bayeslens.cli.parser import number
 from bayeslens.errors import InputError, one_of
-from bayeslens.model.parameters import PARAMETERS
+from bayeslens.model.parameters import PARAMETERS, numbered
 
 FAMILIES = {
     "normal": ("MEAN", "SD"),
@@ -37,7 +37,8 @@ def _read(text: str) -> TypedPrior:
     name, _, prior = (part.strip() for part in text.partition("="))
     if not prior:
         raise InputError("a prior must be written as radius=normal:0.5,0.05, z=uniform:-20,20 or beta=0.8")
-    name = one_of("the parameter", name.replace("-", "_"), PARAMETERS)
+    name = name.replace("-", "_")
+    one_of("the parameter", numbered(name)[0], PARAMETERS)
     family, colon, arguments = prior.partition(":")
     if not colon:
         try:

@@ -22,6 +22,7 @@ def register(commands: Commands) -> None:
     options.add_input(parser)
     options.add_fit(parser)
     add = parser.add_argument_group("scene").add_argument
+    add("--spheres", type=whole, metavar="N", help="to fit together, numbered by increasing x; 1 by default")
     add("--layers", type=whole, metavar="N", help="2 for a coated sphere, with core_radius and core_index")
     parser.set_defaults(run=run)
 
@@ -32,7 +33,7 @@ def run(args: argparse.Namespace) -> int:
     require(given(args, "out"), "out")
     _check_output(args)
     optics, sampler = options.optics(args, args.image), options.sampler_keywords(args)
-    scene = given(args, "layers")
+    scene = given(args, "spheres", "layers")
     inference = options.posterior_keywords(args, Makeup.checked(**scene)) | scene
     hologram = bl.load_hologram(args.image, optics, frame=args.frame, **options.input_keywords(args))
     posterior = bl.Posterior(hologram, **inference)

@@ -13,7 +13,7 @@ import numpy as np
 from bayeslens.likelihood.correlated import Correlated
 from bayeslens.likelihood.priors import Priors
 from bayeslens.model.optics import Optics
-from bayeslens.model.parameters import PARAMETERS, Spec
+from bayeslens.model.parameters import Spec, declared
 
 ONE_SD = np.array([0.16, 0.5, 0.84])  # the shares of a normal distribution below −1, 0 and 1 sd
 INSET = 1e-9  # of a prior's range, so that rounding never leaves it
@@ -57,7 +57,7 @@ class Coordinates(Box):
 
     def __init__(self, priors: Priors, optics: Optics) -> None:
         self.names = priors.names
-        kinds = np.array([PARAMETERS[name].coordinate for name in priors.names])
+        kinds = np.array([declared(name).coordinate for name in priors.names])
         above = (kinds == "log above the medium") & (priors.low >= optics.medium_index)
         (self._logged,) = np.nonzero((kinds == "log") | above)
         self._floors = (optics.medium_index * above)[self._logged]

@@ -9,7 +9,7 @@ of the process, and its numbers, are those that real holograms favour.
 import numpy as np
 from scipy import fft, special
 
-from bayeslens.likelihood.noise import CorrelatedNoise, Spectrum
+from bayeslens.likelihood.noise import Spectrum, WhiteNoise
 from bayeslens.likelihood.pixels import Pixels, precision_for
 from bayeslens.likelihood.rings import mean_profile
 from bayeslens.likelihood.space import RingSpace
@@ -37,7 +37,7 @@ class Discrepancy(RingSpace):
         carried: The part of a residual along each that is taken for error, and moves with the sphere.
     """
 
-    def __init__(self, pixels: Pixels, noise: CorrelatedNoise, spectrum: Spectrum) -> None:
+    def __init__(self, pixels: Pixels, noise: WhiteNoise, spectrum: Spectrum) -> None:
         super().__init__(pixels, noise, spectrum.centre, precision_for(spectrum.variance))
         by_profile = (self.axes.shape[1], 2, self.count, panels.NODES)
         readers = (

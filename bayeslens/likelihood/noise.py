@@ -12,7 +12,7 @@ import numpy as np
 from scipy import fft
 
 from bayeslens.likelihood.pixels import QUIETEST, Pixels
-from bayeslens.likelihood.rings import Rings, centred
+from bayeslens.likelihood.rings import centred, rings_of
 
 # A pixel's variance is (1 − growth) + growth × H². The last of these trusts a dark fringe 3.5 times as much
 # as the background; more would let the model's own errors in the darkest pixels steer the fit.
@@ -28,7 +28,7 @@ class Spectrum:
     """What a hologram shows of its noise.
 
     Attributes:
-        centre: Of its rings, (x, y).
+        centre: Of its rings, (x, y), or those of several spheres, (spheres, 2).
         growth: Of the noise with the intensity.
         variance: The mean in a pixel of weight 1.
         frequencies: In cycles a pixel, rising.
@@ -58,7 +58,7 @@ class CorrelatedNoise(WhiteNoise):
     """Noise that has a `Spectrum`."""
 
     def __init__(self, pixels: Pixels, spectrum: Spectrum) -> None:
-        rings = Rings(pixels, spectrum.centre).fit(pixels.data[None])[0] / pixels.level
+        rings = rings_of(pixels, spectrum.centre, pixels.data[None])[0] / pixels.level
         super().__init__(weights_of(pixels, rings, spectrum.growth))
         logs = np.interp(_frequencies(pixels), spectrum.frequencies, np.log(spectrum.powers))
         self._roots, self._gains = np.sqrt(self.weights), np.exp(-logs)
@@ -75,15 +75,22 @@ class CorrelatedNoise(WhiteNoise):
 
 def learn(pixels: Pixels, centre: np.ndarray) -> Spectrum:
     """From what the rings leave of the data. Their centre is then found again, in that noise."""
-    rings = Rings(pixels, centre)
-    fitted = rings.fit(pixels.data[None])[0]
+    spectrum = spectrum_of(pixels, centre, np.zeros(len(pixels.data)))
+    return dataclasses.replace(
+        spectrum, centre=centred(pixels, centre, CorrelatedNoise(pixels, spectrum).weigh)
+    )
+
+
+def spectrum_of(pixels: Pixels, centre: np.ndarray, known: np.ndarray) -> Spectrum:
+    """From what the rings leave of the data less a `known` image, which has the beats between spheres."""
+    fitted = known + rings_of(pixels, centre, pixels.data[None] - known)[0]
     residual, intensity = pixels.data - fitted, fitted / pixels.level
     growth = likeliest_growth(pixels, residual, intensity)
     residual *= np.sqrt(weights_of(pixels, intensity, growth))
 
     # The rings have taken some of the noise, above all at low frequencies. White noise shows how much.
     trials = np.random.default_rng(0).standard_normal((TRIALS, len(residual)))
-    left = pixels.valid * trials - rings.fit(trials)
+    left = pixels.valid * trials - rings_of(pixels, centre, trials)
     frequencies = _frequencies(pixels).ravel()
     band = _bands(frequencies)
     cells = np.bincount(band)
@@ -98,10 +105,7 @@ def learn(pixels: Pixels, centre: np.ndarray) -> Spectrum:
     # The mean of a variance that rests on few cells, under an inverse-χ² posterior.
     powers = (power / variance + PRIOR_CELLS) / freedom.clip(PRIOR_CELLS)
     middles = np.bincount(band, frequencies) / cells
-    spectrum = Spectrum(centre=centre, growth=growth, variance=variance, frequencies=middles, powers=powers)
-    return dataclasses.replace(
-        spectrum, centre=centred(pixels, centre, CorrelatedNoise(pixels, spectrum).weigh)
-    )
+    return Spectrum(centre=centre, growth=growth, variance=variance, frequencies=middles, powers=powers)
 
 
 def weights_of(pixels: Pixels, intensity: np.ndarray, growth: float) -> np.ndarray:

@@ -15,8 +15,8 @@ from bayeslens.likelihood.correlated import Correlated
 from bayeslens.likelihood.specs import Stored, from_spec, to_spec
 from bayeslens.model.makeup import ONE_SPHERE, Makeup
 from bayeslens.model.optics import PIXEL_SIZES
-from bayeslens.model.parameters import CONSTANTS, PARAMETERS, TERMS, Spec, uniform
-from bayeslens.model.scene import COLUMNS, Scenes
+from bayeslens.model.parameters import CONSTANTS, PARAMETERS, TERMS, Spec, declared, numbered, uniform
+from bayeslens.model.scene import Scenes, columns_of
 
 MARGIN = 0.5  # of the window's side, by which x and y may lie outside it
 LEAST_MASS = 0.25  # a prior with less than this within the limits is a mistake, unless it is flat across them
@@ -84,6 +84,7 @@ class Priors:
         names: Those parameters, and `columns`, their places in a table of `Scenes`.
         hidden: The last of those: the microscope's terms that are integrated out. The others are `shown`.
         correlated: Those of them that a calibration ties together.
+        highest: Each sphere's greatest z.
         limits: Where the model holds, by parameter. Every prior is cut to these.
     """
 
@@ -106,7 +107,10 @@ class Priors:
             hidden |= set(TERMS) - self.given
             defaults |= {name: each.unknown for name, each in PARAMETERS.items() if each.unknown}
         limits = _limits(model) | {name: _around(defaults[name]["args"]) for name in "xy"}
-        self.limits, specs = limits, defaults | stated
+        if self.makeup.spheres > 1:
+            defaults |= solids.with_neighbors(hologram, defaults, limits)
+        limits, specs = self.makeup.spread(limits), self.makeup.spread(defaults) | self.makeup.spread(stated)
+        self.limits, self._columns = limits, columns_of(self.makeup.spheres)
         self.specs = {name: specs[name] for name in self.makeup.names(model) if name in specs}
         self.free: dict[str, Prior] = {}
         self._optics, fixed = hologram.optics, {}
@@ -115,7 +119,7 @@ class Priors:
                 self.free[name] = prior
             else:
                 fixed[name] = prior
-        self._template = Scenes.of(hologram.optics, fixed).table[0]
+        self._template = Scenes.of(hologram.optics, fixed, self.makeup.spheres).table[0]
         self.shown = tuple(name for name in self.free if name not in hidden)
         self.hidden = tuple(name for name in self.free if name in hidden)
         if not self.shown:
@@ -125,15 +129,16 @@ class Priors:
         self.correlated = Correlated.among({name: self.specs[name] for name in self.names})
         if self.correlated.names:
             self.microscope = "calibrated"
-        self.columns = np.array([COLUMNS.index(name) for name in self.names])
+        self.columns = np.array([self._columns.index(name) for name in self.names])
         self.low, self.high = np.array([(prior.low, prior.high) for prior in self.free.values()]).T
         self._limits = np.array([limits[name] for name in self.names]).T
         self.above_focus = model != "lens"
-        if self.above_focus and self.bounds("z")[1] <= self.bounds("radius")[0]:
+        self.highest = np.squeeze([self.bounds(name)[1] for name in self.makeup.each("z")])
+        least = [self.bounds(name)[0] for name in self.makeup.each("radius")]
+        if self.above_focus and (self.highest <= least).any():
             raise InputError(
                 f"The {model} model needs z above the radius, and the priors allow none. Use the lens model."
             )
-        self._log_share = solids.log_share(self)
 
     @classmethod
     def restored(
@@ -141,6 +146,11 @@ class Priors:
     ) -> "Priors":
         """From the `specs` and `hidden` of a stored run, whatever the defaults are by now."""
         return cls({name: Stored(spec, name in hidden) for name, spec in specs.items()}, hologram, model)
+
+    @cached_property
+    def log_share(self) -> float:
+        """Of their product that solids allow."""
+        return solids.log_share(self)
 
     @property
     def notes(self) -> list[str]:
@@ -156,7 +166,7 @@ class Priors:
         """The least and greatest value of any parameter, fixed or free."""
         if name in self.free:
             return self.free[name].low, self.free[name].high
-        return (self._template[COLUMNS.index(name)],) * 2
+        return (self._template[self._columns.index(name)],) * 2
 
     def quantile(self, name: str, share: np.ndarray) -> np.ndarray:
         """Quantiles of any parameter, fixed or free."""
@@ -166,7 +176,7 @@ class Priors:
 
     def scenes(self, theta: np.ndarray) -> Scenes:
         """The scenes that rows of the free parameters describe, with the fixed ones filled in."""
-        table = np.empty((len(theta), len(COLUMNS)))
+        table = np.empty((len(theta), len(self._columns)))
         table[:] = self._template
         table[:, self.columns] = theta
         return Scenes(table, self._optics)
@@ -176,7 +186,7 @@ class Priors:
         inside = self._within(theta, self.low, self.high)
         density = np.full(len(theta), -np.inf)
         density[inside] = sum(map(Prior.log_density, self.free.values(), theta[inside].T))
-        density[inside] += self.log_dependence(theta[inside]) - self._log_share
+        density[inside] += self.log_dependence(theta[inside]) - self.log_share
         return density
 
     def log_dependence(self, theta: np.ndarray) -> np.ndarray | float:
@@ -192,7 +202,7 @@ class Priors:
         inside = np.asarray(((theta >= low[:count]) & (theta <= high[:count])).all(axis=1))
         if self.above_focus:
             sphere = self.scenes(theta).sphere
-            inside &= sphere.z > sphere.radius
+            inside &= (sphere.z > sphere.radius).reshape(-1, self.makeup.spheres).all(axis=1)
         if self.makeup != ONE_SPHERE:
             inside &= solids.possible(self.scenes(theta))
         return inside
@@ -206,15 +216,15 @@ def check_given(given: Mapping[str, Any] | None, model: str, makeup: Makeup = ON
     for name, prior in (given or {}).items():
         makeup.check(name, model)
         specs[name] = to_spec(name, prior)
-        if name not in "xy":
-            _within_limits(name, specs[name], *_limits(model)[name])
+        if (own := numbered(name)[0]) not in "xy":
+            _within_limits(name, specs[name], *_limits(model)[own])
     return specs
 
 
 def prior_of(name: str, spec: Spec) -> Prior:
     """A stored distribution, cut to the parameter's limits."""
     distribution = from_spec(name, spec)
-    low, high = np.clip(distribution.support(), *PARAMETERS[name].limits).tolist()
+    low, high = np.clip(distribution.support(), *declared(name).limits).tolist()
     below = float(distribution.cdf(low))
     return Prior(distribution, low, high, below, float(distribution.cdf(high)) - below)
 
@@ -275,5 +285,5 @@ def _range(name: str, low: float, high: float) -> str:
         "x": ", in or near the window",
         "y": ", in or near the window",
         "z": " (only the lens model goes below the focus)" if low == 0 else "",
-    }.get(name, "")
-    return f"{name} must be from {low:.4g} to {high:.4g} {PARAMETERS[name].unit}".rstrip() + reason
+    }.get(numbered(name)[0], "")
+    return f"{name} must be from {low:.4g} to {high:.4g} {declared(name).unit}".rstrip() + reason

@@ -45,8 +45,7 @@ class Problem(Pixels):
         scenes = self.priors.scenes(self.coordinates.allowed(self.coordinates.theta(np.atleast_2d(points))))
         if self.priors.above_focus:
             z, radius = scenes.sphere.z, scenes.sphere.radius
-            if "z" in self.priors.free:
-                z[:] = np.maximum(z, np.minimum(radius * (1 + 1e-6), self.priors.bounds("z")[1]))
+            z[:] = np.maximum(z, np.minimum(radius * (1 + 1e-6), self.priors.highest))
             radius[:] = np.minimum(radius, z * (1 - 1e-9))
             np.minimum(scenes.sphere.core_radius, radius, out=scenes.sphere.core_radius)
         return scenes

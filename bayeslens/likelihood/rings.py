@@ -34,6 +34,14 @@ class Rings:
         return self._pixels.valid * raster.render(profiles, np.tile(self.centre, (len(images), 1)))
 
 
+def rings_of(pixels: Pixels, centre: np.ndarray, images: np.ndarray) -> np.ndarray:
+    """The rings of each image about one `centre`, or about each of several (spheres, 2) in turn."""
+    fitted = np.zeros(images.shape)
+    for each in np.atleast_2d(centre):
+        fitted += Rings(pixels, each).fit(images - fitted)
+    return fitted
+
+
 def centred(
     pixels: Pixels, start: np.ndarray, weigh: Callable[[np.ndarray], np.ndarray] = np.asarray
 ) -> np.ndarray:

@@ -9,7 +9,17 @@ from bayeslens.likelihood.rings import RESOLVED
 from bayeslens.model.kernels import panels
 
 
-class RingSpace:
+class Erring:
+    """Coordinates of images, along the first of which the model's own error has the variances `spreads`."""
+
+    spreads: np.ndarray
+
+    def trust(self, share: np.ndarray | float) -> np.ndarray:
+        """What a residual counts for along each of those, if the model errs by this share."""
+        return 1 / (1 + np.multiply.outer(self.spreads, share**2))
+
+
+class RingSpace(Erring):
     """The smooth profiles about `centre`. They reduce a whole window to a few hundred numbers.
 
     Attributes:
@@ -33,10 +43,6 @@ class RingSpace:
     def coordinates(self, weighed: np.ndarray) -> np.ndarray:
         """Those of images (f, pixels) that the noise has weighed."""
         return self._overlaps(weighed) @ self._duals
-
-    def trust(self, share: np.ndarray | float) -> np.ndarray:
-        """What a residual counts for along each of the first coordinates, if the model errs by this share."""
-        return 1 / (1 + np.multiply.outer(self.spreads, share**2))
 
     def expected(self, profiles: np.ndarray, centres: np.ndarray) -> np.ndarray:
         """The mean of the data, over the level, for each of these profiles at its own centre."""

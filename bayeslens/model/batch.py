@@ -17,4 +17,4 @@ class Batch:
     def __getattr__(self, name: str) -> np.ndarray:
         if name not in self.NAMES:
             raise AttributeError(f"{type(self).__name__} has no parameter {name!r}")
-        return self.table[:, self.NAMES.index(name)]
+        return self.table[..., self.NAMES.index(name)]

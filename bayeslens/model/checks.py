@@ -1,6 +1,7 @@
 """The limits of the exact models, and the input checks that their public functions share."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -44,6 +45,21 @@ def pixel_offsets(optics: Optics, shape: object, x: float, y: float) -> tuple[np
             f"{limit:.4g} µm. Check that x and y are in µm, or ask for a smaller shape."
         )
     return optics.wavenumber * across, optics.wavenumber * down
+
+
+def spheres(**values: Any) -> list[dict[str, Any]]:
+    """The values of each sphere, where any may be a list with one for each."""
+    lists = {
+        name: value
+        for name, value in values.items()
+        if isinstance(value, list | tuple) or getattr(value, "ndim", 0) == 1
+    }
+    if len(lengths := {len(value) for value in lists.values()} or {1}) > 1 or 0 in lengths:
+        given = ", ".join(f"{name} has {len(value)}" for name, value in lists.items())
+        raise InputError(f"Each list needs one value for each sphere, and {given}.")
+    if not lists:
+        return [values]
+    return [values | dict(zip(lists, each, strict=True)) for each in zip(*lists.values(), strict=True)]
 
 
 def scaled_height(optics: Optics, z: float) -> float:

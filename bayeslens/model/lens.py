@@ -4,16 +4,20 @@ Lengths are in units of 1 / k: u = kρ and size = k × radius.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy import special
 
+from bayeslens.compiling import compiled
 from bayeslens.model import mie
 from bayeslens.model.microscope import Pupil, aplanatic, fading
 
 # A Gauss-Legendre panel of this many nodes integrates this many radians of phase to rounding error.
 _PANEL = np.polynomial.legendre.leggauss(64)
 _PHASE_PER_PANEL = 100.0
+
+Fields = np.ndarray | complex
 
 
 def pupil_quadrature(pupil: Pupil, *, u: float, size: float) -> tuple[np.ndarray, np.ndarray]:
@@ -72,6 +76,17 @@ def intensity_profiles(field: np.ndarray, alpha: float) -> tuple[np.ndarray, np.
     """Eq. 13 as A and B in H = A + B cos 2φ, from the (E₀, E₂) of `scattered_field`."""
     even, twofold = 1 + alpha * field[0], alpha * field[1]
     return abs(even) ** 2 + abs(twofold) ** 2, 2 * (even * twofold.conj()).real
+
+
+@compiled
+def intensity(even: Fields, cosines: Fields, sines: Fields, twofold: complex) -> Any:
+    """Eq. 13 for any number of spheres, from 1 + ΣE₀, ΣE₂ cos 2φ and ΣE₂ sin 2φ, and `Optics.twofold`.
+
+    Circular light is taken as the mean of its two hands, which differ only by products of two spheres' E₂.
+    """
+    along = cosines * twofold.real + sines * twofold.imag
+    lobes = cosines.real**2 + cosines.imag**2 + sines.real**2 + sines.imag**2
+    return even.real * (even.real + 2 * along.real) + even.imag * (even.imag + 2 * along.imag) + lobes
 
 
 def _bessel_0_and_2(argument: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

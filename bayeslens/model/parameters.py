@@ -4,6 +4,7 @@ This module loads no numerical library, so that the command line can describe th
 """
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -228,9 +229,22 @@ TERMS = tuple(name for name, each in PARAMETERS.items() if each.unknown)
 CONSTANTS = tuple(name for name in PARAMETERS if name in Optics.__dataclass_fields__)
 
 
+def numbered(name: str) -> tuple[str, int]:
+    """Such as ("radius", 2) for `radius_2`, which is the second sphere's. Any other name has the number 0."""
+    own, _, number = name.rpartition("_")
+    if own in PARAMETERS and PARAMETERS[own].owner != "microscope" and re.fullmatch("[1-9][0-9]?", number):
+        return own, int(number)
+    return name, 0
+
+
+def declared(name: str) -> Parameter:
+    """The parameter of this name, whichever sphere's it is."""
+    return PARAMETERS.get(name) or PARAMETERS[numbered(name)[0]]
+
+
 def usual_value(name: str, optics: Optics) -> float:
     """That of a parameter which nobody has mentioned: the optics' own, or the neutral one, or 0."""
-    return getattr(optics, name) if name in CONSTANTS else PARAMETERS[name].neutral or 0.0
+    return getattr(optics, name) if name in CONSTANTS else declared(name).neutral or 0.0
 
 
 def parameters_of(model: str, layers: int = 1) -> tuple[str, ...]:

@@ -1,11 +1,13 @@
-"""All that makes a hologram: a scatterer under a microscope."""
+"""All that makes a hologram: scatterers under a microscope."""
 
+import functools
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bayeslens.model.makeup import Makeup
 from bayeslens.model.microscope import Microscope, Pupil
 from bayeslens.model.optics import Optics
 from bayeslens.model.parameters import usual_value
@@ -14,24 +16,51 @@ from bayeslens.model.scatterer import Sphere
 COLUMNS = (*Sphere.NAMES, *Microscope.NAMES)
 
 
+@functools.cache
+def columns_of(count: int) -> tuple[str, ...]:
+    """Those of scenes of so many spheres: each sphere's in turn, and then the microscope's."""
+    return Makeup(spheres=count).ordered(COLUMNS)
+
+
 class Scenes:
-    """A batch of scenes, placed in the full frame of one camera. The columns of `table` are `COLUMNS`."""
+    """A batch of scenes, placed in the full frame of one camera.
+
+    The columns of `table` are `columns_of(count)`, for scenes of `count` spheres. With one, each parameter is
+    an array (n,). With several, a sphere's is (n, count) and the microscope's (n, 1).
+    """
 
     def __init__(self, table: np.ndarray, optics: Optics) -> None:
         self.table, self.optics = table, optics
-        self.sphere = Sphere(table[:, : len(Sphere.NAMES)])
-        self.microscope = Microscope(table[:, len(Sphere.NAMES) :])
+        spheres, microscope = table[:, : -len(Microscope.NAMES)], table[:, -len(Microscope.NAMES) :]
+        self.count = spheres.shape[1] // len(Sphere.NAMES)
+        if self.count > 1:
+            spheres, microscope = spheres.reshape(-1, self.count, len(Sphere.NAMES)), microscope[:, None]
+        self.sphere, self.microscope = Sphere(spheres), Microscope(microscope)
 
     @classmethod
-    def of(cls, optics: Optics, values: Mapping[str, ArrayLike]) -> "Scenes":
+    def of(cls, optics: Optics, values: Mapping[str, ArrayLike], count: int = 1) -> "Scenes":
         """From numbers, or arrays of one length, by name. What is left out has its usual value."""
-        columns = (values.get(name, usual_value(name, optics)) for name in COLUMNS)
+        columns = (values.get(name, usual_value(name, optics)) for name in columns_of(count))
         return cls(np.column_stack(np.broadcast_arrays(*columns)).astype(float), optics)
 
     @classmethod
     def joined(cls, batches: Iterable["Scenes"]) -> "Scenes":
         first, *others = batches
         return cls(np.vstack([first.table, *(other.table for other in others)]), first.optics)
+
+    def apart(self) -> "Scenes":
+        """Each sphere alone under its scene's microscope: `count` rows for each of these."""
+        if self.count == 1:
+            return self
+        microscopes = np.repeat(self.microscope.table, self.count, axis=1)
+        return Scenes(
+            np.concatenate([self.sphere.table, microscopes], axis=2).reshape(-1, len(COLUMNS)), self.optics
+        )
+
+    def together(self, count: int) -> "Scenes":
+        """The inverse of `apart`. Each scene has the microscope of its first sphere."""
+        spheres = self.sphere.table.reshape(-1, count * len(Sphere.NAMES))
+        return Scenes(np.hstack([spheres, self.microscope.table[::count]]), self.optics)
 
     def __len__(self) -> int:
         return len(self.table)
@@ -42,7 +71,8 @@ class Scenes:
 
     def replace(self, **values: ArrayLike) -> "Scenes":
         """A copy with other values of some parameters. One scene is repeated to the length of those."""
-        return Scenes.of(self.optics, dict(zip(COLUMNS, self.table.T, strict=True)) | values)
+        own = dict(zip(columns_of(self.count), self.table.T, strict=True))
+        return Scenes.of(self.optics, own | values, self.count)
 
     def moved_to(self, centres: np.ndarray) -> "Scenes":
         """A copy with other `centres`."""
@@ -51,13 +81,13 @@ class Scenes:
 
     def named(self, names: Iterable[str]) -> dict[str, float]:
         """Some of the first scene's values."""
-        return {name: float(self.table[0, COLUMNS.index(name)]) for name in names}
+        return {name: float(self.table[0, columns_of(self.count).index(name)]) for name in names}
 
     @property
     def centres(self) -> np.ndarray:
         """Where each hologram's rings are centred on the camera: (column, row) × the optics' pixel size."""
         shrink = self.optics.pixel_size / self.microscope.pixel_size
-        return np.column_stack([self.sphere.x * shrink, self.sphere.y * shrink])
+        return np.stack([self.sphere.x * shrink, self.sphere.y * shrink], axis=-1)
 
     @property
     def zoom(self) -> np.ndarray:

@@ -1,6 +1,7 @@
-"""The hologram of one sphere, by the exact path."""
+"""The hologram of spheres, by the exact path."""
 
 import math
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -13,20 +14,25 @@ from bayeslens.model.parameters import MODELS
 
 _PIXELS_AT_ONCE = 2**14
 
+Each = float | Sequence[float]  # one value for all spheres, or one for each
+_Source = tuple[
+    chebyshev.RadialFields, np.ndarray, np.ndarray
+]  # a field, and k × each column's and row's offset
+
 
 def simulate(
     optics: Optics,
     shape: tuple[int, int],
     *,
-    x: float,
-    y: float,
-    z: float,
-    radius: float,
-    index: float,
+    x: Each,
+    y: Each,
+    z: Each,
+    radius: Each,
+    index: Each,
     alpha: float = 1.0,
     beta: float | None = None,
     aberration: float = 0.0,
-    absorption: float = 0.0,
+    absorption: Each = 0.0,
     secondary_aberration: float = 0.0,
     phase: float = 0.0,
     apodization: float = 0.0,
@@ -38,6 +44,9 @@ def simulate(
     model: str = "lens",
 ) -> np.ndarray:
     """The hologram of a sphere, free of noise and normalised so that the illumination alone gives 1.
+
+    Lists for any of `x`, `y`, `z`, `radius`, `index` and `absorption` make several spheres, whose fields are
+    added. Light that one scatters onto another is left out.
 
     Args:
         optics: The microscope.
@@ -68,10 +77,7 @@ def simulate(
         A float64 array of `shape`.
     """
     one_of("model", model, MODELS)
-    across, down = checks.pixel_offsets(optics, shape, x, y)
-    v = checks.scaled_height(optics, z)
-    size, relative_index = checks.scaled_sphere(optics, radius, index, absorption)
-    core = checks.scaled_core(optics, radius, core_radius, core_index, core_absorption)
+    checks.check_optics(optics)
     terms = checks.checked_terms(
         aberration=aberration,
         secondary_aberration=secondary_aberration,
@@ -81,21 +87,27 @@ def simulate(
     )
     alpha, offset = checks.checked_terms(alpha=alpha, offset=offset).values()
 
-    if model == "lens":
-        pupil = Pupil.of(beta=checks.acceptance_angle(optics, beta), defocus=v, **terms)
-        field, finest = partial(lens.scattered_field, pupil=pupil), chebyshev.WIDTH
-    else:
-        _check_lensless(model, z, radius, beta, terms | {"offset": offset})
-        # Just under a sphere, its field varies over distances as short as its height.
-        field, finest = partial(lensless.scattered_field, v=v, far=model == "lensless-far"), v
-
-    interpolated = chebyshev.interpolate(
-        partial(field, size=size, relative_index=relative_index, core=core),
-        math.hypot(abs(across).min(), abs(down).min()),
-        math.hypot(abs(across).max(), abs(down).max()),
-        finest=finest,
-    )
-    return _render(interpolated, alpha, offset, across, down, optics.twofold)
+    sources = []
+    for sphere in checks.spheres(x=x, y=y, z=z, radius=radius, index=index, absorption=absorption):
+        across, down = checks.pixel_offsets(optics, shape, sphere["x"], sphere["y"])
+        v = checks.scaled_height(optics, sphere["z"])
+        size, relative = checks.scaled_sphere(optics, sphere["radius"], sphere["index"], sphere["absorption"])
+        core = checks.scaled_core(optics, sphere["radius"], core_radius, core_index, core_absorption)
+        if model == "lens":
+            pupil = Pupil.of(beta=checks.acceptance_angle(optics, beta), defocus=v, **terms)
+            field, finest = partial(lens.scattered_field, pupil=pupil), chebyshev.WIDTH
+        else:
+            _check_lensless(model, sphere["z"], sphere["radius"], beta, terms | {"offset": offset})
+            # Just under a sphere, its field varies over distances as short as its height.
+            field, finest = partial(lensless.scattered_field, v=v, far=model == "lensless-far"), v
+        interpolated = chebyshev.interpolate(
+            partial(field, size=size, relative_index=relative, core=core),
+            math.hypot(abs(across).min(), abs(down).min()),
+            math.hypot(abs(across).max(), abs(down).max()),
+            finest=finest,
+        )
+        sources.append((interpolated, across, down))
+    return _render(sources, alpha, offset, optics.twofold)
 
 
 def _check_lensless(model: str, z: float, radius: float, beta: float | None, terms: dict[str, float]) -> None:
@@ -108,20 +120,16 @@ def _check_lensless(model: str, z: float, radius: float, beta: float | None, ter
         raise InputError(f"The {model} model has no {name}. Leave it out, or use the lens model.")
 
 
-def _render(
-    field: chebyshev.RadialFields,
-    alpha: float,
-    offset: float,
-    across: np.ndarray,
-    down: np.ndarray,
-    twofold: complex,
-) -> np.ndarray:
+def _render(sources: list[_Source], alpha: float, offset: float, twofold: complex) -> np.ndarray:
     """Eq. 13 at every pixel, a few rows at a time so that only the image itself takes memory."""
-    image = np.empty((len(down), len(across)))
-    step = _PIXELS_AT_ONCE // len(across)
-    for start in range(0, len(down), step):
-        place = (across + 1j * down[start : start + step, None]).ravel()
-        mean, lobes = lens.intensity_profiles(field(abs(place)), alpha)
-        turn = abs(twofold) * np.cos(2 * np.angle(place) - np.angle(twofold))
-        image[start : start + step] = recorded(mean + lobes * turn, offset).reshape(-1, len(across))
+    image = np.empty((len(sources[0][2]), len(sources[0][1])))
+    step = _PIXELS_AT_ONCE // image.shape[1]
+    for start in range(0, len(image), step):
+        rows = image[start : start + step]
+        even, cosines, sines = np.zeros((3, rows.size), complex)
+        for field, across, down in sources:
+            place = (across + 1j * down[start : start + step, None]).ravel()
+            (plain, lobed), turn = alpha * field(abs(place)), np.exp(2j * np.angle(place))
+            even, cosines, sines = even + plain, cosines + lobed * turn.real, sines + lobed * turn.imag
+        rows[:] = recorded(lens.intensity(1 + even, cosines, sines, twofold), offset).reshape(rows.shape)
     return image

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from bayeslens.likelihood.coordinates import ONE_SD
 from bayeslens.likelihood.layers import coordinates_of
 from bayeslens.likelihood.priors import Prior, Priors
 from bayeslens.model.makeup import Makeup
-from bayeslens.model.parameters import CONSTANTS, PARAMETERS, TERMS
+from bayeslens.model.parameters import CONSTANTS, TERMS, declared, owned_by
 from bayeslens.report import diagnostics
 from bayeslens.report.derived import Derived, derive
 from bayeslens.report.edges import Edge, find_edge
@@ -68,7 +69,7 @@ class Analysis:
             name: chains
             for name, chains in (self.chains | self.term_chains).items()
             if name in (*TERMS, *CONSTANTS)
-            or (PARAMETERS[name].owner == "microscope" and "correlations" in record.priors[name])
+            or (declared(name).owner == "microscope" and "correlations" in record.priors[name])
         }
         self.pooled = record.draws.reshape(-1, len(record.names))
         self.ensembles = len(set(record.ensemble))
@@ -167,15 +168,24 @@ class Analysis:
         values = np.hstack([record.draws[best], record.term_draws[best]]).tolist()
         return _fixed(record) | dict(zip((*record.names, *record.terms), values, strict=True))
 
+    def best_of_each(self, name: str) -> np.ndarray:
+        """A parameter of every sphere, in `best`."""
+        return np.array([self.best[each] for each in self.makeup.each(name)])
+
     @cached_property
     def best_image(self) -> np.ndarray:
         """The exact model of `best` in the window."""
         from bayeslens.model.simulation import simulate
 
-        hologram, sphere = self.record.hologram, dict(self.best)
+        hologram, sphere = self.record.hologram, dict[str, Any](self.best)
         optics = replace(hologram.optics, **{name: sphere.pop(name) for name in CONSTANTS if name in sphere})
         for name, start in zip("xy", hologram.origin * optics.pixel_sides, strict=True):
-            sphere[name] -= start
+            for each in self.makeup.each(name):
+                sphere[each] -= start
+        if self.makeup.spheres > 1:
+            sphere |= {
+                name: [sphere.pop(each) for each in self.makeup.each(name)] for name in owned_by("sphere")
+            }
         return simulate(optics, hologram.image.shape, model=self.record.model, **sphere)
 
     @cached_property
@@ -193,7 +203,7 @@ class Analysis:
     def _estimate(
         self, name: str, chains: np.ndarray, noise_share: float, unit: str | None = None
     ) -> Estimate:
-        unit, shared = PARAMETERS[name].unit if unit is None else unit, self.sampled.shared
+        unit, shared = declared(name).unit if unit is None else unit, self.sampled.shared
         if chains.size < 2:
             nan = math.nan
             return Estimate(nan, nan, nan, nan, nan, nan, nan, nan, unit, nan)

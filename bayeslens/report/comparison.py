@@ -68,7 +68,7 @@ def _row(entrant: Entrant, best: Entrant, chance: float) -> dict[str, str]:
     record = entrant.record
     return {
         "run": entrant.name,
-        "model": tables.kinds(record.model, record.microscope, record.noise),
+        "model": entrant.analysis.makeup.words + tables.kinds(record.model, record.microscope, record.noise),
         "log evidence": f"{entrant.log_evidence:.2f}",
         "sd": f"{entrant.sd:.2f}",
         "less the best": f"{entrant.log_evidence - best.log_evidence:z.2f}",

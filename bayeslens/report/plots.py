@@ -52,7 +52,7 @@ def profile(run: Analysis) -> Figure:
     """The data and the best fit averaged over rings one pixel wide, and their difference."""
     hologram = run.record.hologram
     x, y = _pixel_centres(run)
-    distance = np.hypot(x - run.best["x"], y[:, None] - run.best["y"])[~hologram.mask]
+    distance = np.hypot(x - run.best_of_each("x")[0], y[:, None] - run.best_of_each("y")[0])[~hologram.mask]
     _, ring, counts = np.unique(
         distance // hologram.optics.pixel_size, return_inverse=True, return_counts=True
     )
@@ -69,7 +69,8 @@ def profile(run: Analysis) -> Figure:
     upper.legend(frameon=False)
     lower.axhline(0, color=GREY, linewidth=0.8)
     lower.plot(rho, data - model, color=BLUE, linewidth=1)
-    lower.set(xlabel="distance from the centre (µm)", ylabel="residual")
+    centre = "sphere 1" if run.makeup.spheres > 1 else "the centre"
+    lower.set(xlabel=f"distance from {centre} (µm)", ylabel="residual")
     tidy(upper)
     tidy(lower)
     figure.align_ylabels()

@@ -56,7 +56,7 @@ class Result:
 
     @property
     def derived(self) -> "pd.DataFrame":
-        """A row for a coated sphere's `thickness`, with the columns of `summary`."""
+        """A coated sphere's thickness, or how neighbouring spheres lie, with the columns of `summary`."""
         return _data_frame(self._run.derived_estimates, "quantity")
 
     def to_arviz(self) -> Any:

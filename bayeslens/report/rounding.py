@@ -2,14 +2,14 @@
 
 import math
 
-from bayeslens.model.parameters import PARAMETERS
+from bayeslens.model.parameters import declared
 
 MISSING = "-"
 
 
 def label(name: str) -> str:
     """A parameter's name with its unit, such as "z (µm)"."""
-    return f"{name} ({PARAMETERS[name].unit})" if PARAMETERS[name].unit else name
+    return f"{name} ({declared(name).unit})" if declared(name).unit else name
 
 
 def rounded(value: float, sd: float) -> str:

@@ -4,7 +4,7 @@ import dataclasses
 from typing import Any
 
 from bayeslens.likelihood.priors import Prior
-from bayeslens.model.parameters import PARAMETERS
+from bayeslens.model.parameters import declared
 from bayeslens.report.analysis import Analysis
 
 _OPTICS_UNITS = {"wavelength": "µm", "pixel_size": "µm", "polarization": "rad"}
@@ -24,7 +24,7 @@ def settings(run: Analysis) -> dict[str, dict[str, str]]:
             for name, value in optics.items()
             if value is not None
         },
-        "Priors": {name: f"{words} {PARAMETERS[name].unit}" for name, words in priors.items()},
+        "Priors": {name: f"{words} {declared(name).unit}" for name, words in priors.items()},
         "Sampler": {name: str(value) for name, value in run.record.options.items() if value is not None},
     }
 

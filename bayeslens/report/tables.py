@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Mapping, Sequence
 
 from bayeslens.intervals import INTERVAL
-from bayeslens.model.parameters import PARAMETERS
+from bayeslens.model.parameters import declared
 from bayeslens.report.analysis import Analysis, Estimate
 from bayeslens.report.edges import Edge, find_floor
 from bayeslens.report.rounding import ess_text, r_hat_text, rounded
@@ -127,7 +127,8 @@ def _share(share: float) -> str:
 def footnotes(run: Analysis) -> list[str]:
     """Sentences that go under the table."""
     if not run.has_sphere:
-        return ["No sphere was found, so no values are shown."]
+        lacking = "Not every sphere" if run.makeup.spheres > 1 else "No sphere"
+        return [f"{lacking} was found, so no values are shown."]
     notes = [f"The best fit leaves a residual of {run.residual_rms:.4g} rms."]
     if run.unknowns and len(run.pooled):
         notes.append(
@@ -147,13 +148,15 @@ def footnotes(run: Analysis) -> list[str]:
             "The warm-up ended with some draws in places that the sampler seldom jumps to, so a tail or a "
             "minor mode may have the wrong weight. Compare with another --seed."
         )
+    if run.makeup.spheres > 1:
+        notes.append("Light that one sphere scatters onto another is left out.")
     fixed = {
         name: value
         for name, value in run.fixed.items()
-        if PARAMETERS[name].prior or value != PARAMETERS[name].neutral  # or it needs no remark
+        if declared(name).prior or value != declared(name).neutral  # or it needs no remark
     }
     if fixed:
-        values = (f"{name} = {value:g} {PARAMETERS[name].unit}".rstrip() for name, value in fixed.items())
+        values = (f"{name} = {value:g} {declared(name).unit}".rstrip() for name, value in fixed.items())
         notes.append(f"Fixed: {', '.join(values)}.")
     return notes + run.joint_prior.notes
 

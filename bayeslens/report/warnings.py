@@ -8,16 +8,19 @@ import numpy as np
 
 from bayeslens.intervals import INTERVAL
 from bayeslens.model.checks import acceptance_angle
-from bayeslens.model.parameters import PARAMETERS
+from bayeslens.model.makeup import MOST_SPHERES
+from bayeslens.model.parameters import declared
 from bayeslens.report.analysis import Analysis, Mode
 from bayeslens.report.diagnostics import MAX_R_HAT, MIN_ENSEMBLES, MIN_ESS, diagnose
 from bayeslens.report.edges import Edge
 from bayeslens.report.rounding import ess_text, label, percent, plus_minus, r_hat_text, rounded
 from bayeslens.search.fit import Fit, Outside
+from bayeslens.search.verdicts import MOST_UNEXPLAINED
 
 _MODES_LISTED = 4
 _TEETH_LISTED = 6
 _NEIGHBORS_LISTED = 3
+_FINDER_ERROR = 0.5  # µm
 # Of a misfit: what was seen, and what to do.
 _CAUSES = {
     "interlace": (
@@ -76,6 +79,12 @@ def find_warnings(run: Analysis) -> list[RunWarning]:
 def _no_sphere(run: Analysis) -> str | None:
     if run.has_sphere:
         return None
+    if (count := run.makeup.spheres) > 1:
+        return (
+            f"The data do not need {count} spheres: the faintest has a signal-to-noise ratio of "
+            f"{run.record.fit.significance:.1f}, which noise, background or a flaw of the microscope can "
+            f"give. The draws are not to be used. Sample with --spheres {count - 1}."
+        )
     return (
         f"The data do not need a sphere: the best one has a signal-to-noise ratio of "
         f"{run.record.fit.significance:.1f}, which noise or background can give. The draws describe no "
@@ -136,7 +145,13 @@ def outside_text(outside: Outside) -> str:
 
 
 def _misfit(run: Analysis) -> str | None:
-    return misfit_text(run.record.fit) if run.record.fit.misfit else None
+    fit, more = run.record.fit, run.makeup.spheres + 1
+    if not fit.misfit:
+        return None
+    lobed = fit.cause == "motion" or (fit.cause != "interlace" and fit.unexplained > MOST_UNEXPLAINED)
+    if lobed and more <= MOST_SPHERES:
+        return f"{misfit_text(fit)} If the pattern is not round, try `bayeslens sample --spheres {more}`."
+    return misfit_text(fit)
 
 
 def misfit_text(fit: Fit) -> str:
@@ -152,7 +167,7 @@ def misfit_text(fit: Fit) -> str:
 
 
 def _several_spheres(run: Analysis) -> str | None:
-    neighbors = run.record.hologram.neighbors
+    neighbors = [each for each in run.record.hologram.neighbors if not _is_fitted(run, each)]
     if not neighbors:
         return None
     places = [f"({column:.0f}, {row:.0f})" for column, row in neighbors[:_NEIGHBORS_LISTED]]
@@ -161,8 +176,17 @@ def _several_spheres(run: Analysis) -> str | None:
     others = "another sphere" if len(neighbors) == 1 else "other spheres"
     return (
         f"The fringes of {others}, at (column, row) {_listed(places)}, overlap the window and may bias the "
-        "fit. Try a smaller --size, or a frame in which the spheres are farther apart."
+        "fit. Try a smaller --size, or fit the spheres together with `bayeslens sample --spheres N`."
     )
+
+
+def _is_fitted(run: Analysis, place: tuple[float, float]) -> bool:
+    """Whether a neighbour that the finder saw at (column, row) is one of several spheres that were fitted."""
+    if run.makeup.spheres == 1:
+        return False
+    x, y = np.multiply(place, run.record.hologram.optics.pixel_sides)
+    distances = np.hypot(run.best_of_each("x") - x, run.best_of_each("y") - y)
+    return bool((distances < run.best_of_each("radius") + _FINDER_ERROR).any())
 
 
 def _saturated(run: Analysis) -> str | None:
@@ -180,7 +204,7 @@ def _near_focus(run: Analysis) -> str | None:
         return None
     optics = run.record.hologram.optics
     beta = acceptance_angle(optics, None)
-    z, least = run.best["z"], 3 / beta**2
+    z, least = run.best_of_each("z").min(), 3 / beta**2
     if z >= least:
         return None
     origin = (
@@ -263,7 +287,7 @@ def _edge_sentences(run: Analysis, name: str, edge: Edge) -> str:
         return f"The posterior of {name} is about as wide as its prior: do not quote it as a measurement."
     if edge.kind == "tail":
         return f"The posterior of {name} lies far in the tail of its prior: check that prior and the optics."
-    unit = f" {PARAMETERS[name].unit}".rstrip()
+    unit = f" {declared(name).unit}".rstrip()
     seen = (
         f"The draws of {name} reach the {edge.kind} end of its prior, {edge.limit:.4g}{unit}, so quote only "
         f"the bound {name} {bound_text(edge, run.estimates[name].sd)}{unit} ({INTERVAL:.0%})."

@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+from typing import Any
 
 import numpy as np
 
@@ -9,12 +10,15 @@ from bayeslens.compiling import one_blas_thread
 from bayeslens.errors import InputError
 from bayeslens.evidence.bridge import Integral, bridge
 from bayeslens.evidence.prior_mass import prior_mass
+from bayeslens.likelihood.noise import Spectrum
 from bayeslens.likelihood.target import Setting, rebuild
 from bayeslens.report.comparison import Comparison, Entrant
 from bayeslens.report.result import Result
 from bayeslens.run.job import Job
 from bayeslens.run.options import Options
 from bayeslens.sampler.schedule import Sampler
+from bayeslens.search.several.settling import settle
+from bayeslens.search.survey import Survey
 from bayeslens.storage import runfile
 from bayeslens.storage.record import Record
 
@@ -131,13 +135,18 @@ def _same(first: dict[str, np.ndarray], second: dict[str, np.ndarray]) -> bool:
     return first.keys() == second.keys() and all(np.array_equal(first[name], second[name]) for name in first)
 
 
-def _sampled_under(noise: dict[str, np.ndarray], job: Job) -> Job:
+def _sampled_under(noise: dict[str, Any], job: Job) -> Job:
     """The same run again under another's `noise`, from where its own draws were."""
-    target = rebuild(job.target.problem, job.target.state | noise)
-    options = dataclasses.replace(job.options, engine="emcee", draws=None)
-    sampler = Sampler(density=target, seed=options.seed, temperatures=options.temperatures)
-    state = sampler.start(job.state.fitted, options.walkers, job.state.rugged, hurry=job.fit.no_sphere)
-    again = Job(target, job.fit, options, state)
+    problem, options = job.target.problem, dataclasses.replace(job.options, engine="emcee", draws=None)
+    if problem.priors.makeup.spheres == 1 and np.ndim(noise["centre"]) > 1:
+        # One sphere's fast sums need the noise's rings to be its own, so it takes those of several.
+        found = settle(problem, Spectrum(**noise), job.target.state["reference"][None])
+        again = Job.start(Survey(found.target, found.fit, found.ridges, job.fit), options)
+    else:
+        target = rebuild(problem, job.target.state | noise)
+        sampler = Sampler(density=target, seed=options.seed, temperatures=options.temperatures)
+        state = sampler.start(job.state.fitted, options.walkers, job.state.rugged, hurry=job.fit.no_sphere)
+        again = Job(target, job.fit, options, state)
     while not again.finished():
         again.advance()
     return again

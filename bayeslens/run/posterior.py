@@ -9,10 +9,12 @@ from numpy.typing import ArrayLike
 from bayeslens.compiling import one_blas_thread
 from bayeslens.errors import InputError
 from bayeslens.images.hologram import Hologram
+from bayeslens.likelihood import labels, solids
 from bayeslens.likelihood.problem import Problem
 from bayeslens.model.makeup import Makeup
 from bayeslens.run.modelling import Microscope, Modelling
 from bayeslens.search.marginal import Marginal
+from bayeslens.search.several import survey as several
 from bayeslens.search.survey import Survey, survey
 
 
@@ -33,6 +35,8 @@ class Posterior:
         microscope: "unknown" integrates out the terms by which a real microscope differs from the paper's
             lens, and "ideal" sets them to 0. A calibration, or its file, gives them, alpha and beta a joint
             prior. A term that is given a prior is a parameter like any other. The lensless models have none.
+        spheres: How many to fit together. Their names are then `x_1`, `x_2` and so on, by increasing x.
+            A prior on `radius` holds for each, and one on `radius_2` for that one.
         layers: 2 for a coated sphere. `radius` and `index` are then the shell's, beside `core_radius` and
             `core_index`.
     """
@@ -45,9 +49,11 @@ class Posterior:
         model: str = "lens",
         noise: str = "correlated",
         microscope: Microscope = "unknown",
+        spheres: int = 1,
         layers: int = 1,
     ) -> None:
-        modelling = Modelling.of(priors, model, noise, microscope, Makeup.checked(layers=layers))
+        makeup = Makeup.checked(spheres=spheres, layers=layers)
+        modelling = Modelling.of(priors, model, noise, microscope, makeup)
         self._problem, self._doubts = _pose(hologram, modelling), modelling.doubts
         self._survey: Survey | None = None
         self._marginal: Marginal | None = None
@@ -101,7 +107,10 @@ def _pose(hologram: Hologram, modelling: Modelling) -> Problem:
             f"Posterior needs a Hologram, not {type(hologram).__name__}. Make one with "
             "bayeslens.load_hologram(path, optics) or bayeslens.Hologram(image, optics)."
         )
-    return modelling.pose(hologram)
+    problem = modelling.pose(hologram)
+    for refusing in (solids.log_share, labels.log_numberings):  # priors that contradict each other
+        refusing(problem.priors)
+    return problem
 
 
 def notes_of(posterior: Posterior) -> list[str]:
@@ -114,5 +123,6 @@ def survey_of(posterior: Posterior) -> Survey:
     """The posterior's survey, made on first use."""
     if posterior._survey is None:
         with one_blas_thread():
-            posterior._survey = survey(posterior._problem)
+            problem = posterior._problem
+            posterior._survey = (several.survey if problem.priors.makeup.spheres > 1 else survey)(problem)
     return posterior._survey

@@ -8,7 +8,7 @@ from bayeslens.likelihood.target import Target
 from bayeslens.model.parameters import PARAMETERS
 from bayeslens.search.descent import LeastSquares
 from bayeslens.search.minima import WORTH_KEEPING, Minima, strides
-from bayeslens.search.whole import WholeFit
+from bayeslens.search.whole import Anchored
 
 MOST_MODES = 96
 LIGHTEST = 1e-7  # beside the heaviest, the least weight of a mode that is kept
@@ -40,7 +40,7 @@ class Ridge:
     scales: np.ndarray
 
 
-def ridges(fit: WholeFit, minima: Minima, target: Target) -> list[Ridge]:
+def ridges(fit: Anchored, minima: Minima, target: Target) -> list[Ridge]:
     """Heaviest first."""
     means = minima.points[minima.costs < minima.costs[0] + WORTH_KEEPING][:MOST_MODES]
     curvatures = fit.squares.curvature(means)
@@ -73,7 +73,7 @@ def ridges(fit: WholeFit, minima: Minima, target: Target) -> list[Ridge]:
     return found
 
 
-def _add_ripple(fit: WholeFit, means: np.ndarray, curvatures: np.ndarray) -> None:
+def _add_ripple(fit: Anchored, means: np.ndarray, curvatures: np.ndarray) -> None:
     """Put the true curvature in beta into `curvatures`.
 
     The local minima in beta are a faint wave beating with the noise, which the Jacobian alone does not see.

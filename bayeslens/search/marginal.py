@@ -12,7 +12,7 @@ from scipy import special
 from bayeslens.likelihood.target import Target
 from bayeslens.model.scene import Scenes
 from bayeslens.search.descent import LeastSquares
-from bayeslens.search.whole import WholeFit
+from bayeslens.search.whole import Anchored
 
 POINTS = 64
 WIDENING = 1.25  # of their spread, over Laplace's
@@ -24,7 +24,7 @@ ROWS = 32  # that are worked on at once
 class Marginal:
     """Its points are the shown parameters as they are, then the terms in their coordinates."""
 
-    def __init__(self, target: Target, fit: WholeFit) -> None:
+    def __init__(self, target: Target, fit: Anchored) -> None:
         from scipy.stats import qmc
 
         self._target, self._fit, self._priors = target, fit, fit.problem.priors

@@ -6,11 +6,11 @@ from typing import Protocol
 import numpy as np
 
 from bayeslens.likelihood.problem import Problem
-from bayeslens.model.parameters import PARAMETERS
+from bayeslens.model.parameters import declared
 from bayeslens.search.descent import LeastSquares
 
 WORTH_KEEPING = 30.0  # χ² above the best
-DEFOCUS_STRIDE = 10.0  # between neighbouring minima, in kz
+DEFOCUS_STRIDE, ACROSS_STRIDE = 10.0, 5.0  # between neighbouring minima, in kz and in u
 SIZE_STRIDE, DELAY_STRIDE = 1.0, 2.0  # and, however large the sphere, in k × radius and in its delay
 SAME_MINIMUM = 0.05  # of a stride
 SAME_SPHERE = 0.2
@@ -64,8 +64,11 @@ def merge(problem: Problem, *groups: Minima) -> Minima:
 def strides(problem: Problem) -> np.ndarray:
     """About how far apart neighbouring minima lie, in each coordinate."""
     names = problem.priors.names
-    usual = np.array([PARAMETERS[name].stride for name in names])
-    usual[np.equal(names, "z")] = DEFOCUS_STRIDE / problem.hologram.optics.wavenumber
+    usual = np.array([declared(name).stride for name in names])
+    makeup, k = problem.priors.makeup, problem.hologram.optics.wavenumber
+    usual[np.isin(names, makeup.each("z"))] = DEFOCUS_STRIDE / k
+    if makeup.spheres > 1:  # one alone has no other place
+        usual[np.isin(names, [*makeup.each("x"), *makeup.each("y")])] = ACROSS_STRIDE / k
     return np.minimum(usual, 2 * problem.coordinates.width)
 
 
@@ -87,7 +90,7 @@ def promising(problem: Problem, points: np.ndarray) -> np.ndarray:
 
 def _in_strides(problem: Problem, points: np.ndarray, *also: str) -> np.ndarray:
     """The sphere's own coordinates, and `also` those. The microscope's others follow from them."""
-    kept = [PARAMETERS[name].owner != "microscope" or name in also for name in problem.priors.names]
+    kept = [declared(name).owner != "microscope" or name in also for name in problem.priors.names]
     scenes = problem.scenes(points)
     lattice = [scenes.size / SIZE_STRIDE, scenes.delay / DELAY_STRIDE]
     return np.column_stack([(points / strides(problem))[:, kept], *lattice])

@@ -28,18 +28,23 @@ ABERRATIONS = np.array([0.16, 0.84])  # quantiles that it tries near the focus
 def search(problem: Problem, centre: np.ndarray) -> tuple[Sketch, Minima]:
     """Search the whole prior."""
     grid = Grid(problem, centre)
-    found = look(grid, SMALL_SPHERES) or look(grid, LARGE_SPHERES)
-    assert found  # every sphere is small or large
-    if _near_focus(*found):
-        found = look(grid, IN_FOCUS, found) or found
-    if in_doubt(*found) or problem.scenes(found[1].points[0]).size[0] > PLAIN:
-        found = look(grid, LARGE_SPHERES, found) or found
-    found = _hopped(grid, *found)
+    found = _hopped(grid, *glance(grid))
     if problem.priors.makeup.layers > 1:
         found = _layered(grid, *found)
     if in_doubt(*found):
         return _harder(grid, *found)
     return _from_rivals(grid, *found, TIED)
+
+
+def glance(grid: Grid, doubting: bool = True) -> tuple[Sketch, Minima]:
+    """The minima nearest to the grid's best scenes. If `doubting`, a poor fit tries large spheres too."""
+    found = look(grid, SMALL_SPHERES) or look(grid, LARGE_SPHERES)
+    assert found  # every sphere is small or large
+    if _near_focus(*found):
+        found = look(grid, IN_FOCUS, found) or found
+    if (doubting and in_doubt(*found)) or grid.problem.scenes(found[1].points[0]).size[0] > PLAIN:
+        found = look(grid, LARGE_SPHERES, found) or found
+    return found
 
 
 def follow(problem: Problem, centre: np.ndarray, earlier: Trail) -> tuple[Sketch, Minima] | None:

@@ -60,7 +60,7 @@ def _dips(fit: Fitting, point: np.ndarray, name: str) -> np.ndarray:
     problem, squares = fit.problem, fit.squares
     low, high = problem.priors.quantile(name, np.array([1e-3, 1 - 1e-3]))
     # The pupil's edge sends out a wave whose phase, at the rings that matter, turns this fast with beta.
-    rate = min(fit.count, PANELS_SEEN) * panels.WIDTH / 2 + problem.scenes(point).pupil().steepest(0.4)[0]
+    rate = min(fit.count, PANELS_SEEN) * panels.WIDTH / 2 + problem.scenes(point).pupil().steepest(0.4).max()
     count = min(int((high - low) * rate * PER_RADIAN) + 2, MOST_BETAS) if name == "beta" else ABERRATIONS
     points = np.tile(point, (count, 1))
     points[:, problem.priors.names.index(name)] = np.linspace(low, high, count)

@@ -7,7 +7,7 @@ from bayeslens.likelihood.space import RingSpace
 from bayeslens.model.scene import Scenes
 from bayeslens.search.hopping import step
 from bayeslens.search.laplace import MOST_MODES
-from bayeslens.search.minima import WORTH_KEEPING, Minima, merge, promising, refit, spheres_among
+from bayeslens.search.minima import WORTH_KEEPING, Fitting, Minima, merge, promising, refit, spheres_among
 from bayeslens.search.modes import PLAIN
 from bayeslens.search.scans import scan
 from bayeslens.search.whole import WholeFit
@@ -53,7 +53,7 @@ def settle(
     # With a soft edge, most minima in beta are ripples on a plateau, and the sampler needs only a few.
     most = MOST_MODES // 8 if "soft_edge" in problem.priors.free else MOST_MODES
     scanned = [scan(fit, point, most // len(rivals)) for point in rivals]
-    return fit, merge(problem, minima, *scanned, *(_plateau(fit, point) for point in rivals))
+    return fit, merge(problem, minima, *scanned, *(plateau(fit, point) for point in rivals))
 
 
 def persist(fit: WholeFit, minima: Minima) -> tuple[WholeFit, Minima]:
@@ -81,7 +81,7 @@ def _large(fit: WholeFit) -> bool:
     return bool(fit.problem.scenes(fit.reference).size[0] > PLAIN)
 
 
-def _plateau(fit: WholeFit, point: np.ndarray) -> Minima:
+def plateau(fit: Fitting, point: np.ndarray) -> Minima:
     """The best fits of this sphere under apertures so wide and soft that their edges leave no trace.
 
     None need be a minimum, and yet together they may hold most of the posterior.

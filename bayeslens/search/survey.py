@@ -4,6 +4,7 @@ import dataclasses
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from bayeslens.search.fit import Fit
 from bayeslens.search.joint.outcome import Shared
 from bayeslens.search.minima import spheres_among
 from bayeslens.search.settling import persist, settle
-from bayeslens.search.whole import WholeFit
+from bayeslens.search.whole import Anchored, WholeFit
 
 RIVAL = 1e-3  # the weight above which another ridge calls for tempering
 REACH = 20.0  # of the expansion, in standard deviations of the centre
@@ -30,6 +31,8 @@ WIDEST_REACH = 2.0  # and in radians of the finest fringe
 # peak. With the model's error in it, the pixels' own is rough by a few tenths as the centre moves.
 TOLERANCES = {"white": (0.02, 0.001), "correlated": (0.5, 0.05), INFLATED: (0.02, 0.001)}
 TRIALS = 8  # such points
+
+Whole = TypeVar("Whole", bound=Anchored)
 
 
 @dataclass(frozen=True)
@@ -52,11 +55,11 @@ class Groundwork:
 
 
 @dataclass(frozen=True)
-class Survey:
+class Survey(Generic[Whole]):
     """The target, the fit about its best mode, all its modes, and what `verdicts` made of the best."""
 
     target: Target
-    whole: WholeFit
+    whole: Whole
     ridges: list[laplace.Ridge]
     fit: Fit
     shared: Shared | None = None

@@ -1,5 +1,7 @@
 """The fit of the whole window under the run's own noise, as least squares on a few hundred numbers."""
 
+from typing import Protocol
+
 import numpy as np
 
 from bayeslens.likelihood.discrepancy import SHARES
@@ -15,6 +17,16 @@ STRAINED = 3.0
 # Of the fringes. Single real spheres need up to 0.09. With much more, error can stand in for the sphere.
 MOST_ERROR = 0.14
 NUDGE = 1e-3  # in u, of the finite difference in x and y
+
+
+class Anchored(Protocol):
+    """A fit of the whole window under the run's own noise, which holds about a `reference` point."""
+
+    problem: Problem
+    reference: np.ndarray
+    squares: LeastSquares
+
+    def residuals_of(self, scenes: Scenes) -> np.ndarray: ...
 
 
 class WholeFit:

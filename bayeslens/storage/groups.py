@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from bayeslens.model.parameters import PARAMETERS
+from bayeslens.model.parameters import PARAMETERS, declared, numbered
 from bayeslens.storage.record import Record
 from bayeslens.storage.spreading import whole
 
@@ -53,7 +53,7 @@ def drawn(values: dict[str, np.ndarray], ensemble: np.ndarray) -> Group:
     group = _coordinates(chain=np.arange(chains), draw=np.arange(draws))
     group["ensemble"] = Variable(("chain",), ensemble, {})
     for name, array in values.items():
-        units = {"units": PARAMETERS[name].unit or "1"} if name in PARAMETERS else {}
+        units = {"units": declared(name).unit or "1"} if numbered(name)[0] in PARAMETERS else {}
         group[name] = Variable(("chain", "draw"), array, {"coordinates": "ensemble", **units})
     return group
 

@@ -6,8 +6,11 @@ import numpy as np
 
 from bayeslens.model.kernels import lens_kernel, lensless_kernel, panels
 from bayeslens.model.kernels.raster import Raster
+from bayeslens.model.kernels.spots import Spots
 from bayeslens.model.microscope import recorded
 from bayeslens.model.scene import Scenes
+
+FIELDS_AT_ONCE = 512  # spheres
 
 
 @dataclass(frozen=True)
@@ -44,4 +47,24 @@ class Kernel:
 
     def holograms(self, scenes: Scenes) -> np.ndarray:
         """The window's pixels, (n, rows × columns)."""
+        if scenes.count > 1:
+            return self.at(Spots.of(self.raster), scenes)
         return self.raster.render(self.covering(scenes), scenes.centres)
+
+    def at(self, spots: Spots, scenes: Scenes, precision: type = np.float64) -> np.ndarray:
+        """The holograms of any number of spheres at some of the window's pixels, (n, spots)."""
+        images, step = np.empty((len(scenes), len(spots.rows))), FIELDS_AT_ONCE // scenes.count
+        for start in range(0, len(scenes), step):
+            spheres = scenes[start : start + step].apart()
+            count = self.raster.panels_for(spheres.centres, spheres.zoom.max())
+            images[start : start + step] = spots.paint(
+                self._fields(spheres, count, precision), spheres, scenes.count
+            )
+        return images
+
+    def _fields(self, spheres: Scenes, count: int, precision: type) -> np.ndarray:
+        """E₀ and E₂ in each one's own u, (n, count, 4, nodes)."""
+        if self.model == "lens":
+            return lens_kernel.fields(spheres, count, precision)
+        flat = lensless_kernel.fields(spheres, panels.nodes(count), self.model == "lensless-far")
+        return flat.reshape(-1, 4, count, panels.NODES).swapaxes(1, 2).astype(precision, "C")

@@ -7,6 +7,7 @@ J2(u sin θ) and Mie's angular functions depend on no parameter, and are compute
 
 import functools
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -51,9 +52,26 @@ def profiles(scenes: Scenes, count: int, precision: type = np.float64) -> np.nda
 
     `precision` is that of the larger product. float32 is twice as fast, and rough at 1e-7 of the intensity.
     """
+    result = np.empty((len(scenes), count, 2, panels.NODES))
+    for rows, integrals in _batches(scenes, count, precision):
+        at_nodes = integrals.reshape(-1, panels.FIELD_NODES) @ panels.FROM_FIELD.astype(precision)
+        _intensities(at_nodes.reshape(2, 2 * len(rows), -1), scenes.microscope.alpha[rows], rows, result)
+    return result
+
+
+def fields(scenes: Scenes, count: int, precision: type = np.float64) -> np.ndarray:
+    """Eq. 8 times alpha, (n, count, 4, FIELD_NODES): the real and imaginary parts of E₀, and those of E₂."""
+    result: np.ndarray = np.empty((len(scenes), count, 2, 2, panels.FIELD_NODES), precision)
+    for rows, integrals in _batches(scenes, count, precision):
+        result[rows] = integrals.reshape(2, len(rows), 2, count, -1).transpose(1, 3, 0, 2, 4)
+    result *= (-scenes.microscope.alpha / 2).astype(precision).reshape(-1, 1, 1, 1, 1)
+    return result.reshape(len(scenes), count, 4, -1)
+
+
+def _batches(scenes: Scenes, count: int, precision: type) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Some rows of `scenes` at a time, with their `_integrals`."""
     pupil = scenes.pupil()
     kinds = kinds_of(pupil, scenes.size)
-    result = np.empty((len(scenes), count, 2, panels.NODES))
     # Small batches stay in the cache, and those of like β waste few nodes beyond it.
     order = np.lexsort((pupil.rim[1], kinds))
     for kind in set(kinds.tolist()):
@@ -61,9 +79,7 @@ def profiles(scenes: Scenes, count: int, precision: type = np.float64) -> np.nda
         alike = order[kinds[order] == kind]
         for start in range(0, len(alike), 64):
             rows = alike[start : start + 64]
-            integrals = _integrals(scenes[rows], pupil[rows], quadrature, precision)
-            _intensities(integrals, scenes.microscope.alpha[rows], rows, result)
-    return result
+            yield rows, _integrals(scenes[rows], pupil[rows], quadrature, precision)
 
 
 def kinds_of(pupil: Pupil, size: np.ndarray) -> np.ndarray:
@@ -89,8 +105,7 @@ def _integrals(scenes: Scenes, pupil: Pupil, quadrature: _Quadrature, precision:
     for start in range(0, integrals.shape[2], _BLOCK):
         bessels = _bessels(quadrature, start, precision)
         np.matmul(waves, bessels[:, :used], out=integrals[:, :, start : start + _BLOCK])
-    at_nodes = integrals.reshape(-1, panels.FIELD_NODES) @ panels.FROM_FIELD.astype(precision)
-    return at_nodes.reshape(2, waves.shape[1], -1)
+    return integrals
 
 
 @functools.lru_cache(maxsize=48)

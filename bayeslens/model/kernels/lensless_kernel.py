@@ -25,7 +25,16 @@ def profiles(scenes: Scenes, u: np.ndarray, far: bool) -> np.ndarray:
     Returns:
         An array (n, 2, points).
     """
-    out = np.empty((len(scenes), 2, len(u)))
+    return _filled(scenes, u, far, parts=2)
+
+
+def fields(scenes: Scenes, u: np.ndarray, far: bool) -> np.ndarray:
+    """As `profiles`, but the real and imaginary parts of E₀, and those of E₂: (n, 4, points)."""
+    return _filled(scenes, u, far, parts=4)
+
+
+def _filled(scenes: Scenes, u: np.ndarray, far: bool, parts: int) -> np.ndarray:
+    out = np.empty((len(scenes), parts, len(u)))
     if len(scenes):
         size, v, (a, b) = scenes.size, scenes.defocus, scenes.coefficients()
         n = np.arange(1, a.shape[1] + 1)
@@ -44,7 +53,7 @@ def _fill(
     near: float,
     out: np.ndarray,
 ) -> None:
-    """`lensless.scattered_field` and `lens.intensity_profiles` in one pass.
+    """`lensless.scattered_field` and `lens.intensity_profiles` in one pass, or the first if `out` has 4 rows.
 
     The far field is the near field with 1 / kr set to zero inside the series, which `near` = 0 does.
     """
@@ -85,6 +94,10 @@ def _fill(
                 wave = _scaled(complex(np.cos(v - distance), np.sin(v - distance)), 0.5 / distance)
                 even = 1 + wave * (parallel + _get(state, _AZIMUTHAL, i))
                 twofold = wave * (parallel - _get(state, _AZIMUTHAL, i))
+                if out.shape[1] == 4:
+                    for part, value in enumerate((even.real - 1, even.imag, twofold.real, twofold.imag)):
+                        out[sphere, part, start + i] = value
+                    continue
                 out[sphere, 0, start + i] = even.real**2 + even.imag**2 + twofold.real**2 + twofold.imag**2
                 out[sphere, 1, start + i] = 2 * (even.real * twofold.real + even.imag * twofold.imag)
 

@@ -31,14 +31,14 @@ class Raster:
         across, down = self.offsets(*centre)
         return np.sqrt(across**2 + down[:, None] ** 2).ravel()
 
-    def panels_for(self, centres: np.ndarray) -> int:
+    def panels_for(self, centres: np.ndarray, zoom: float = 1.0) -> int:
         """How many panels reach the window's farthest pixel from all of the `centres` (..., 2)."""
         pixel, aspect = self.optics.pixel_size, self.optics.pixel_aspect or 1
         x, y = centres[..., 0], centres[..., 1] / aspect
         half_width, half_height = (self.shape[1] - 1) / 2, (self.shape[0] - 1) / 2
         across = np.abs(x / pixel - self.origin[0] - half_width) + half_width
         down = np.abs(y / pixel - self.origin[1] - half_height) + half_height
-        return panels.count(self.optics.wavenumber * pixel * np.hypot(across, aspect * down).max())
+        return panels.count(zoom * self.optics.wavenumber * pixel * np.hypot(across, aspect * down).max())
 
     def render(self, profiles: np.ndarray, centres: np.ndarray) -> np.ndarray:
         """Paint `profiles` (n, panels, 2, NODES), about `centres` (n, 2), as images (n, pixels)."""

@@ -1,0 +1,1 @@
+"""The search for several spheres under one microscope. Start with `survey.py`."""

@@ -1,0 +1,236 @@
+"""From no guess to the minima of a rough fit, one sphere at a time.
+
+Each new sphere comes from the brightest focus of what the others leave, or from splitting one of them in two,
+since a pair far from the focus looks like one lobed sphere. Then each in turn is searched for afresh, in the
+data less the others: backfitting. Here all spheres have the same priors, so their order means nothing.
+"""
+
+import copy
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayeslens.images.finding import refocusing
+from bayeslens.images.finding.search import Search
+from bayeslens.likelihood.priors import Priors
+from bayeslens.likelihood.problem import Problem
+from bayeslens.likelihood.rings import centred
+from bayeslens.likelihood.specs import Stored
+from bayeslens.model.makeup import Makeup
+from bayeslens.model.microscope import Microscope
+from bayeslens.model.parameters import PARAMETERS, uniform
+from bayeslens.model.scene import Scenes
+from bayeslens.search import modes
+from bayeslens.search.grid import Grid
+from bayeslens.search.hopping import hop
+from bayeslens.search.minima import Minima, merge, spheres_among, winnow
+from bayeslens.search.several.fits import RoughFit
+from bayeslens.search.sketch import Sketch
+
+ENDS = np.array([1e-3, 1 - 1e-3])  # of a prior, as quantiles
+LENDERS = 3  # of one sphere's candidates on each side of the focus, whose microscopes all are tried under
+ROUNDS = 4  # of backfitting, at most
+GAIN = 8.0  # the χ² by which a round must improve on the last, to be followed by another
+CARRIED = 6  # minima that go on to the next round
+ELSEWHERE = 8.0  # in u, beyond which a focus is not at a given place
+# A split tries every one of these: directions, radii over the whole's, and distances over the sum of radii.
+DIRECTIONS, SHRINKINGS, SPACINGS = np.arange(12) * np.pi / 12, (0.5, 0.65, 0.8, 1.0, 1.25), (1.02, 1.3, 1.7)
+SPLITS = 8  # that are followed
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """What one sphere may be, as `points` of a `sketch` of it alone, best first."""
+
+    sketch: Sketch
+    points: np.ndarray
+
+    @property
+    def scenes(self) -> Scenes:
+        return self.sketch.problem.scenes(self.points)
+
+    def lenders(self) -> Scenes:
+        above = self.scenes.sphere.z > 0
+        return self.scenes[np.where(above, above.cumsum(), (~above).cumsum()) <= LENDERS]
+
+    def under(self, lenders: Scenes) -> Scenes:
+        """The best of them under the microscope of each of `lenders`."""
+        problem, count = self.sketch.problem, len(self.points)
+        table = np.tile(self.scenes.table, (len(lenders), 1))
+        starts = Scenes(table, lenders.optics)
+        starts.microscope.table[:] = np.repeat(lenders.microscope.table, count, axis=0)
+        points, costs = self.sketch.squares.holding(*Microscope.NAMES).descend(problem.points(starts), 6)
+        return problem.scenes(
+            points[costs.reshape(-1, count).argmin(axis=1) + count * np.arange(len(lenders))]
+        )
+
+
+def build(problem: Problem) -> Scenes:
+    """The distinct minima, best first, with their spheres in any order."""
+    single = _alike(problem, 1)
+    first = _candidates(single, problem.data, _next_centre(single, problem.data, np.empty((0, 2))))
+    found = _descended(single, first.scenes[0], first.lenders())
+    for count in range(2, problem.priors.makeup.spheres + 1):
+        alike = _alike(problem, count)
+        found = _grown(alike, single, found)
+        for _ in range(ROUNDS if count == problem.priors.makeup.spheres else 1):
+            found, gain = _backfitted(alike, single, found)
+            if gain < GAIN:
+                break
+    return found
+
+
+def _alike(problem: Problem, count: int) -> Problem:
+    """So many spheres, each under a prior that holds those of all the problem's own."""
+    priors, specs = problem.priors, {}
+    for name in PARAMETERS:
+        names = priors.makeup.each(name)
+        if names[0] in priors.specs:
+            spec = priors.specs[names[0]]
+            if any(priors.specs[each] != spec for each in names):
+                ends = np.array([priors.quantile(each, ENDS) for each in names])
+                spec = uniform(ends.min(), ends.max())
+            specs[name] = Stored(spec, name in priors.hidden)
+    return problem.with_priors(Priors(specs, problem.hologram, problem.model, makeup=Makeup(spheres=count)))
+
+
+def _grown(alike: Problem, single: Problem, found: Scenes) -> Scenes:
+    """From the minima of one sphere fewer."""
+    best = found[0].apart()
+    data = _less(single, found[0], 1.0)
+    new = _candidates(single, data, _next_centre(single, data, best.centres)).lenders()
+    starts = [
+        Scenes.joined(order).together(len(best) + 1)
+        for sphere in (new[row] for row in range(len(new)))
+        for order in ((best, sphere), (sphere, best))
+    ]
+    fit = RoughFit(alike, found[0], np.vstack([best.centres, new.centres[0]]))
+    splits = [_splits(fit, found[row].apart()) for row in _first_on_each_side(found)]
+    groups = (
+        winnow(fit, each, keep=2, settle=False) for each in (alike.points(Scenes.joined(starts)), *splits)
+    )
+    return _distinct(alike, merge(alike, *groups))
+
+
+def _splits(fit: RoughFit, spheres: Scenes) -> np.ndarray:
+    """The most promising points at which one of `spheres` has become two that scatter as much."""
+    angle, shrinking, spacing = (each.ravel() for each in np.meshgrid(DIRECTIONS, SHRINKINGS, SPACINGS))
+    tables = []
+    for row in range(len(spheres)):
+        whole, others = spheres[row], np.delete(spheres.table, row, axis=0)
+        sphere, medium = whole.sphere, whole.microscope.medium_index
+        radius, index = sphere.radius * shrinking, medium + (sphere.index - medium) / (2 * shrinking**3)
+        halves = [
+            whole.replace(
+                x=sphere.x + reach * np.cos(angle),
+                y=sphere.y + reach * np.sin(angle),
+                radius=radius,
+                index=index,
+            ).table[:, None]
+            for reach in (spacing * radius, -spacing * radius)
+        ]
+        tables.append(np.concatenate([*halves, np.tile(others, (len(angle), 1, 1))], axis=1))
+    table = np.vstack(tables).reshape(-1, spheres.table.shape[1])
+    points = fit.problem.points(Scenes(table, spheres.optics).together(len(spheres) + 1))
+    return points[fit.squares.cost(points).argsort()[:SPLITS]]
+
+
+def _backfitted(alike: Problem, single: Problem, found: Scenes) -> tuple[Scenes, float]:
+    """The minima once each sphere of the best has been searched for afresh, and the χ² that this gains."""
+    spheres = found[0].apart()
+    afresh = [
+        _candidates(
+            single, _less(single, found[0], single.kernel.holograms(spheres[row])[0]), centre, spheres[row]
+        )
+        for row, centre in enumerate(spheres.centres)
+    ]
+    lenders = Scenes.joined([spheres[0], *(each.lenders() for each in afresh)])
+    table = np.stack([each.under(lenders).table for each in afresh], axis=1).reshape(
+        -1, spheres.table.shape[1]
+    )
+    starts = [found[:CARRIED], Scenes(table, found.optics).together(found.count)]
+    for row, each in enumerate(afresh):  # one sphere's rivals, beside the others as they are
+        rivals = each.lenders()
+        starts += [
+            Scenes.joined([rivals[at], spheres[np.arange(found.count) != row]]).together(found.count)
+            for at in range(len(rivals))
+        ]
+    fit = RoughFit(alike, found[0])
+    points = alike.points(_in_order(Scenes.joined(starts)))
+    before = fit.squares.descend(points[:1], 4)[1][0]
+    minima = winnow(fit, points, keep=CARRIED)
+    return _distinct(alike, minima), before - minima.costs[0]
+
+
+def _descended(problem: Problem, about: Scenes, starts: Scenes) -> Scenes:
+    return _distinct(problem, winnow(RoughFit(problem, about), problem.points(starts), settle=False))
+
+
+def _distinct(problem: Problem, minima: Minima) -> Scenes:
+    return problem.scenes(spheres_among(problem, problem.points(_in_order(problem.scenes(minima.points)))))
+
+
+def _in_order(scenes: Scenes) -> Scenes:
+    """With the spheres of each by increasing x."""
+    order = scenes.apart().sphere.x.reshape(-1, scenes.count).argsort(axis=1)
+    return scenes.apart()[(order + scenes.count * np.arange(len(scenes))[:, None]).ravel()].together(
+        scenes.count
+    )
+
+
+def _first_on_each_side(scenes: Scenes) -> np.ndarray:
+    return np.unique(scenes.apart().sphere.z[:: scenes.count] > 0, return_index=True)[1]
+
+
+def _less(problem: Problem, scene: Scenes, kept: np.ndarray | float) -> np.ndarray:
+    """The data, with the image of one `scene` taken out and the `kept` one put in its place."""
+    (model,) = problem.valid * problem.kernel.holograms(scene)
+    return problem.data - (problem.data @ model) / (model @ model) * (model - problem.valid * kept)
+
+
+def _with_data(problem: Problem, data: np.ndarray) -> Problem:
+    other = copy.copy(problem)
+    other.data, other.level = data, data.sum() / problem.count
+    return other
+
+
+def _candidates(
+    single: Problem, data: np.ndarray, centre: np.ndarray, known: Scenes | None = None
+) -> Candidates:
+    """Of a sphere at `centre` in `data`, which may be the `known` one."""
+    problem = _with_data(single, data)
+    sketch, minima = modes.glance(Grid(problem, centre), doubting=False)
+    if known:
+        minima = merge(problem, minima, Minima(*sketch.squares.descend(problem.points(known), 6)))
+    minima = hop(sketch, minima, most=2)
+    points = spheres_among(problem, modes.candidates(sketch, minima), coarse=True)
+    return Candidates(sketch.allowing(minima.costs[0]), points)
+
+
+def _next_centre(single: Problem, data: np.ndarray, taken: np.ndarray) -> np.ndarray:
+    """Where in `data` another sphere most likely is, given the centres (n, 2) that are `taken`."""
+    hologram, priors = single.hologram, single.priors
+    optics, problem = hologram.optics, _with_data(single, data)
+    low, high = np.array([priors.bounds("x"), priors.bounds("y")]).T
+    binned = Search(data.reshape(hologram.image.shape), hologram.mask, optics, hologram.origin)
+    peaks = refocusing.focal_peaks(
+        refocusing.whiten(binned.contrast, binned.valid, binned.pixel), binned.pixel
+    )
+    bright = (
+        (np.array([(peak.column, peak.row / binned.aspect) for peak in peaks]) + 0.5) * binned.binning
+        - 0.5
+        + hologram.origin
+    )
+    # The finder has seen the whole frame, and so knows of spheres beyond the window.
+    beyond = [each for each in hologram.neighbors if not _inside(each, hologram.origin, hologram.image.shape)]
+    places = optics.pixel_sides * np.vstack([np.reshape(beyond if len(taken) else [], (-1, 2)), bright])
+    for place in places:
+        allowed = optics.wavenumber * math.dist(place, place.clip(low, high)) < ELSEWHERE
+        if allowed and all(optics.wavenumber * math.dist(place, other) > ELSEWHERE for other in taken):
+            return centred(problem, place).clip(low, high)
+    return np.clip(optics.pixel_sides * bright[0], low, high)
+
+
+def _inside(place: tuple[float, float], origin: tuple[int, int], shape: tuple[int, ...]) -> bool:
+    return all(0 <= at - first < side for at, first, side in zip(place, origin, shape[::-1], strict=True))
