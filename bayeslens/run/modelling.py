@@ -10,6 +10,7 @@ from typing import Any
 
 from bayeslens.errors import InputError, one_of
 from bayeslens.images.hologram import Hologram
+from bayeslens.likelihood import labels, solids
 from bayeslens.likelihood.priors import Priors, check_given
 from bayeslens.likelihood.problem import Problem
 from bayeslens.likelihood.specs import Stored, from_spec
@@ -77,7 +78,10 @@ class Modelling:
         return dataclasses.replace(self, priors=priors, doubts=doubts, noise=noise or self.noise)
 
     def pose(self, hologram: Hologram) -> Problem:
-        return Problem(hologram, self.priors_on(hologram), self.model, self.noise)
+        priors = self.priors_on(hologram)
+        for refusing in (solids.log_share, labels.log_numberings):  # priors that contradict each other
+            refusing(priors)
+        return Problem(hologram, priors, self.model, self.noise)
 
     def priors_on(self, hologram: Hologram) -> Priors:
         if self.calibration:

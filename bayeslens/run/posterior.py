@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 from bayeslens.compiling import one_blas_thread
 from bayeslens.errors import InputError
 from bayeslens.images.hologram import Hologram
-from bayeslens.likelihood import labels, solids
 from bayeslens.likelihood.problem import Problem
 from bayeslens.model.makeup import Makeup
 from bayeslens.run.modelling import Microscope, Modelling
@@ -107,10 +106,7 @@ def _pose(hologram: Hologram, modelling: Modelling) -> Problem:
             f"Posterior needs a Hologram, not {type(hologram).__name__}. Make one with "
             "bayeslens.load_hologram(path, optics) or bayeslens.Hologram(image, optics)."
         )
-    problem = modelling.pose(hologram)
-    for refusing in (solids.log_share, labels.log_numberings):  # priors that contradict each other
-        refusing(problem.priors)
-    return problem
+    return modelling.pose(hologram)
 
 
 def notes_of(posterior: Posterior) -> list[str]:
