@@ -175,10 +175,10 @@ class Priors:
         return np.full(np.shape(share), self.bounds(name)[0])
 
     def scenes(self, theta: np.ndarray) -> Scenes:
-        """The scenes that rows of the free parameters describe, with the fixed ones filled in."""
+        """The scenes that rows of the free parameters or the shown ones describe, with the fixed filled in."""
         table = np.empty((len(theta), len(self._columns)))
         table[:] = self._template
-        table[:, self.columns] = theta
+        table[:, self.columns[: theta.shape[1]]] = theta
         return Scenes(table, self._optics)
 
     def log_density(self, theta: np.ndarray) -> np.ndarray:

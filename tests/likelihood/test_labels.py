@@ -65,3 +65,15 @@ def test_the_default_prior_reaches_a_neighbour_just_beyond_the_window(hologram):
 def test_a_mistake_is_refused_by_name(hologram, keywords, message):
     with pytest.raises(bl.InputError, match=message):
         bl.Posterior(hologram, **keywords)
+
+
+@pytest.mark.parametrize(
+    ("keywords", "possible", "impossible"),
+    [({"spheres": 2}, [1, 2.5], [1, 1.5]), ({"layers": 2}, [2, 0.4, 1.6], [2, 0.6, 1.6])],
+)
+def test_the_shown_parameters_alone_have_a_prior_under_an_unknown_microscope(
+    hologram, keywords, possible, impossible
+):
+    posterior = bl.Posterior(hologram, priors=IN_A_ROW, **keywords)
+    assert np.isfinite(posterior.log_prior([possible, impossible])).tolist() == [True, False]
+    assert posterior.log_likelihood(impossible) == -np.inf
