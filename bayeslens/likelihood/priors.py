@@ -175,7 +175,7 @@ class Priors:
         return np.full(np.shape(share), self.bounds(name)[0])
 
     def scenes(self, theta: np.ndarray) -> Scenes:
-        """The scenes that rows of the free parameters or the shown ones describe, with the fixed filled in."""
+        """The scenes of rows of the free parameters, or of the shown ones, with the rest filled in."""
         table = np.empty((len(theta), len(self._columns)))
         table[:] = self._template
         table[:, self.columns[: theta.shape[1]]] = theta
