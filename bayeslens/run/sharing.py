@@ -105,7 +105,9 @@ class Sharing:
         own = defaultdict(list)
         for link in links:
             own[link.particle].append(link)
-        modelling = self._one_microscope(store, links) if links else self.modelling
+        modelling = self._one_microscope(store, links) if len(links) > 1 else self.modelling
+        for number in (number for number, each in own.items() if len(each) == 1):
+            store.write_sphere(number, Sphere({}, {}))  # one frame shares nothing, and is sampled whole
         waiting = {number: each for number, each in own.items() if self.sphere and not store.sphere(number)}
         chosen = {number: _spread(each, FOR_SPHERE) for number, each in waiting.items()}
         self._see(store, sorted({link.frame for each in chosen.values() for link in each}))
