@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from bayeslens.binning import ring_means
 from bayeslens.likelihood.pixels import QUIETEST, Pixels
 
 RESOLVED = 1e-10  # a profile with less weight than this, beside the best seen, falls between the pixels
@@ -62,12 +63,8 @@ def centred(
 def mean_profile(pixels: Pixels, centre: np.ndarray, u: np.ndarray) -> np.ndarray:
     """The mean contrast of the rings at each u. Unlike a projection, it is tame between sparse pixels."""
     distance = pixels.raster.distances(centre)
-    ring = distance.astype(np.intp)  # one unit of u wide
-    counts, places, sums = (
-        np.bincount(ring, each) for each in (pixels.valid, pixels.valid * distance, pixels.data)
-    )
-    seen = counts > 0
-    return np.interp(u, places[seen] / counts[seen], sums[seen] / counts[seen] / pixels.level - 1)
+    _, places, means = ring_means(distance, distance, pixels.data, weights=pixels.valid)
+    return np.interp(u, places, means / pixels.level - 1)
 
 
 def _slopes(pixels: Pixels, centre: np.ndarray) -> np.ndarray:

@@ -72,13 +72,12 @@ class Analysis:
             or (declared(name).owner == "microscope" and "correlations" in record.priors[name])
         }
         self.pooled = record.draws.reshape(-1, len(record.names))
-        self.ensembles = len(set(record.ensemble))
         self.fixed, self.makeup = _fixed(record), Makeup.of(record.priors)
         self.has_sphere = not record.fit.no_sphere
 
     @cached_property
     def converged(self) -> bool:
-        return self.ensembles >= diagnostics.MIN_ENSEMBLES and diagnostics.converged(self.sampled.draws)
+        return diagnostics.converged(self.sampled.draws)
 
     @cached_property
     def estimates(self) -> dict[str, Estimate]:

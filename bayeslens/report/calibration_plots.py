@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from bayeslens.binning import ring_means
 from bayeslens.errors import InputError
 from bayeslens.likelihood.pixels import Pixels
 from bayeslens.likelihood.priors import prior_of
@@ -54,12 +55,9 @@ def profiles(record: CalibrationRecord) -> Figure:
         model = pixels.valid * Kernel(record.options["model"], pixels.raster).holograms(scene)[0]
         data = pixels.data * (model @ model) / (model @ pixels.data)
         distance = pixels.raster.distances(scene.centres[0]) / optics.wavenumber
-        ring = (distance / max(optics.pixel_sides)).astype(np.intp)
-        counts = np.bincount(ring, pixels.valid)
-        seen = (counts > 0) & (np.arange(len(counts)) < max(pixels.raster.shape) / 2)
-        radii, data, model = (
-            np.bincount(ring, each)[seen] / counts[seen] for each in (pixels.valid * distance, data, model)
-        )
+        places = distance / max(optics.pixel_sides)
+        inside = pixels.valid * (places < max(pixels.raster.shape) / 2)
+        _, radii, data, model = ring_means(places, distance, data, model, weights=inside)
         axes.plot(radii, data, ".", color=INK, markersize=2.5)
         axes.plot(radii, model, color=ORANGE, linewidth=1)
         axes.set_title(f"sphere {number}", fontsize=9)

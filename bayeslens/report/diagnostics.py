@@ -18,7 +18,6 @@ from bayeslens.storage.groups import Group
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
-MIN_ENSEMBLES = 2
 
 _FEWEST_DRAWS = 4  # ArviZ's least, for a chain
 

@@ -11,6 +11,7 @@ from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from bayeslens.binning import ring_means
 from bayeslens.errors import InputError
 from bayeslens.report.analysis import Analysis
 from bayeslens.report.figures import BLUE, COLORS, GREY, INK, ORANGE, Plot, tidy
@@ -53,13 +54,8 @@ def profile(run: Analysis) -> Figure:
     hologram = run.record.hologram
     x, y = _pixel_centres(run)
     distance = np.hypot(x - run.best_of_each("x")[0], y[:, None] - run.best_of_each("y")[0])[~hologram.mask]
-    _, ring, counts = np.unique(
-        distance // hologram.optics.pixel_size, return_inverse=True, return_counts=True
-    )
-    rho, data, model = (
-        np.bincount(ring, values) / counts
-        for values in (distance, run.data.compressed(), run.best_image[~hologram.mask])
-    )
+    values = distance, run.data.compressed(), run.best_image[~hologram.mask]
+    _, rho, data, model = ring_means(distance / hologram.optics.pixel_size, *values)
 
     figure = Plot(figsize=(10, 4), layout="constrained")
     upper, lower = figure.subplots(2, sharex=True, height_ratios=(3, 1))

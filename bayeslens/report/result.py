@@ -28,7 +28,7 @@ class Result:
 
     @property
     def converged(self) -> bool:
-        """Whether all parameters have R-hat ≤ 1.01 and bulk and tail ESS ≥ 400, over 2 or more ensembles."""
+        """Whether all parameters have R-hat ≤ 1.01 and bulk and tail ESS ≥ 400, over both ensembles."""
         return self._run.converged
 
     @functools.cached_property

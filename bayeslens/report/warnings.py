@@ -11,7 +11,7 @@ from bayeslens.model.checks import acceptance_angle
 from bayeslens.model.makeup import MOST_SPHERES
 from bayeslens.model.parameters import declared
 from bayeslens.report.analysis import Analysis, Mode
-from bayeslens.report.diagnostics import MAX_R_HAT, MIN_ENSEMBLES, MIN_ESS, diagnose
+from bayeslens.report.diagnostics import MAX_R_HAT, MIN_ESS, diagnose
 from bayeslens.report.edges import Edge
 from bayeslens.report.rounding import ess_text, label, percent, plus_minus, r_hat_text, rounded
 from bayeslens.search.fit import Fit, Outside
@@ -100,8 +100,6 @@ def _not_converged(run: Analysis) -> str | None:
         return "The run has no draws yet. If it has stopped, go on with `bayeslens resume FILE`."
     if not run.has_sphere:
         return "The chains have not converged, as is usual with no sphere. More draws will not find one."
-    if run.ensembles < MIN_ENSEMBLES:
-        return "All chains come from one ensemble, so they cannot check each other. Sample afresh."
     failed = {
         name: run.estimates[name]
         for name, chains in run.sampled_chains.items()

@@ -13,6 +13,7 @@ import math
 import numpy as np
 from scipy import special
 
+from bayeslens.binning import ring_means
 from bayeslens.compiling import compiled
 from bayeslens.likelihood.pixels import QUIETEST
 from bayeslens.likelihood.problem import Problem
@@ -60,10 +61,8 @@ class Sketch:
         u = problem.raster.distances(centre) * self.usual.zoom[0]
         inside = (problem.valid > 0) & (u < max(reach, u[problem.valid > 0].min() + REACHES[0] / 2))
         u, data = u[inside], problem.data[inside] / problem.level
-        ring = (u / RING).astype(np.intp)
-        counts = np.bincount(ring)
-        self.counts, self._farthest = counts[counts > 0], float(u.max())
-        places, squares, means = (np.bincount(ring, v)[counts > 0] / self.counts for v in (u, u**2, data))
+        self.counts, places, squares, means = ring_means(u / RING, u, u**2, data)
+        self._farthest = float(u.max())
         self.contrast, self.count = means - 1, panels.count(self._farthest)
 
         noise = (data @ data - self.counts @ means**2) / max(len(data) - len(means), 1)

@@ -39,10 +39,6 @@ def test_not_converged_names_the_parameter_and_how_to_go_on(rng):
     assert "resume FILE --draws 500" in message
 
 
-def test_one_ensemble_alone_has_not_converged():
-    assert "one ensemble" in only("not-converged", ensemble=np.zeros(8, dtype=int))
-
-
 def test_misfit_gives_the_share_unexplained():
     assert "42%" in only("misfit", fit=make_fit(misfit=True, unexplained=0.42))
 

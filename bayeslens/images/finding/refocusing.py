@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
+from bayeslens.binning import ring_means
 from bayeslens.images.finding.rings import QUIETEST
 
 APERTURE = 0.5  # the largest sine that is refocused away from the focus
@@ -41,10 +42,7 @@ def whiten(contrast: np.ndarray, valid: np.ndarray, pixel: float) -> np.ndarray:
     kept, sine = spectrum[inside], sine[inside]
 
     amplitude = np.abs(kept)
-    bands = (np.sqrt(sine / BAND) * 16).astype(np.intp)
-    counts = np.bincount(bands)
-    filled = counts > 0
-    middles, means = (np.bincount(bands, values)[filled] / counts[filled] for values in (sine, amplitude))
+    _, middles, means = ring_means(np.sqrt(sine / BAND) * 16, sine, amplitude)
     floor = QUIETEST * math.sqrt(contrast.size)
     typical = np.interp(sine, middles, np.maximum(means, floor))
     if means.min() < floor:
