@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from bayeslens.evidence.bridge import Integral
 from bayeslens.report import tables
 from bayeslens.report.analysis import Analysis
 from bayeslens.report.warnings import RunWarning, find_warnings
+from bayeslens.search.verdicts import MOST_UNEXPLAINED
 from bayeslens.storage.record import Record
 
 DECISIVE = 4.6  # in log evidence: Jeffreys's odds of 100 to 1
 # What a run's own warning means for the odds, if it is the preferred run.
 _OF_THE_BEST = {
-    "no-sphere": "found no sphere, so the odds are between models of nothing",
     "outside-prior": "has priors that exclude a sphere which fits as well or better",
     "misfit": "does not fit either, so it may only be the least wrong",
     "several-spheres": "leaves out a neighbour, whose fringes may sway the odds",
@@ -25,13 +26,18 @@ _OF_THE_BEST = {
 
 @dataclass(frozen=True, kw_only=True)
 class Entrant:
-    """One run in a comparison. Its `name` is its `file`, or else its place."""
+    """One run in a comparison.
+
+    Attributes:
+        name: Its `file`, or else its place.
+        error_left: What its best fit gains in log-likelihood by the allowance for the model's own error.
+    """
 
     name: str
     file: str | None
     record: Record
-    log_evidence: float
-    sd: float
+    evidence: Integral
+    error_left: float
 
     @cached_property
     def analysis(self) -> Analysis:
@@ -45,11 +51,16 @@ class Comparison(dict[str, list[dict[str, Any]]]):
 
     @classmethod
     def of(cls, entrants: Sequence[Entrant]) -> "Comparison":
-        logs = np.array([each.log_evidence for each in entrants])
+        logs = np.array([each.evidence.log for each in entrants])
         best, chances = entrants[int(logs.argmax())], special.softmax(logs).tolist()
         comparison = cls(
             runs=[
-                {"file": each.file, "log_evidence": each.log_evidence, "sd": each.sd, "probability": chance}
+                {
+                    "file": each.file,
+                    "log_evidence": each.evidence.log,
+                    "sd": each.evidence.sd,
+                    "probability": chance,
+                }
                 for each, chance in zip(entrants, chances, strict=True)
             ],
             warnings=[vars(warning) for warning in _warnings(entrants, best)],
@@ -69,16 +80,19 @@ def _row(entrant: Entrant, best: Entrant, chance: float) -> dict[str, str]:
     return {
         "run": entrant.name,
         "model": entrant.analysis.makeup.words + tables.kinds(record.model, record.microscope, record.noise),
-        "log evidence": f"{entrant.log_evidence:.2f}",
-        "sd": f"{entrant.sd:.2f}",
-        "less the best": f"{entrant.log_evidence - best.log_evidence:z.2f}",
+        "log evidence": f"{entrant.evidence.log:.2f}",
+        "sd": f"{entrant.evidence.sd:.2f}",
+        "less the best": f"{entrant.evidence.log - best.evidence.log:z.2f}",
         "probability": "<0.001" if chance < 0.001 else ">0.999" if chance > 0.999 else f"{chance:.3f}",
     }
 
 
 def _is_behind(entrant: Entrant, best: Entrant) -> bool:
     """Decisively, and by more than the Monte Carlo error could make up."""
-    return bool(best.log_evidence - entrant.log_evidence > DECISIVE + 2 * np.hypot(best.sd, entrant.sd))
+    return bool(
+        best.evidence.log - entrant.evidence.log
+        > DECISIVE + 2 * np.hypot(best.evidence.sd, entrant.evidence.sd)
+    )
 
 
 def _verdict(entrants: Sequence[Entrant], best: Entrant) -> str:
@@ -91,7 +105,16 @@ def _verdict(entrants: Sequence[Entrant], best: Entrant) -> str:
 
 
 def _warnings(entrants: Sequence[Entrant], best: Entrant) -> Iterator[RunWarning]:
-    if unsettled := [each.name for each in entrants if not each.analysis.converged]:
+    if needless := [each.name for each in entrants if each.record.fit.no_sphere]:
+        yield RunWarning(
+            "no-sphere",
+            f"A sphere of {', '.join(needless)} is too faint to tell from noise or from a flaw of the "
+            "microscope, so do not believe in it, whatever the odds. It could be almost anywhere, and the "
+            "log evidence, which counts only where it was drawn, is a lower bound.",
+        )
+    if unsettled := [
+        each.name for each in entrants if each.analysis.has_sphere and not each.analysis.converged
+    ]:
         yield RunWarning(
             "not-converged",
             f"The chains of {', '.join(unsettled)} have not converged. If they have missed a mode, the log "
@@ -100,9 +123,36 @@ def _warnings(entrants: Sequence[Entrant], best: Entrant) -> Iterator[RunWarning
     for warning in find_warnings(best.analysis):
         if meaning := _OF_THE_BEST.get(warning.code):
             yield RunWarning(warning.code, f"The preferred run, {best.name}, {meaning}. See its own report.")
+    beaten = [each for each in entrants if _is_behind(each, best)]
+    if message := next(filter(None, (_may_be_model_error(best, each) for each in beaten)), None):
+        yield RunWarning("model-error", message)
     if best.record.noise == "white":
         yield RunWarning(
             "white-noise",
             "These odds take the pixels for independent and the best model for exact. On a real hologram "
             "they are then far too sure. Sample with --noise correlated.",
         )
+
+
+def _may_be_model_error(best: Entrant, beaten: Entrant) -> str | None:
+    """A richer model also wins by standing in for whatever the plainer one lacks."""
+    richer, plainer, record = best.analysis.makeup, beaten.analysis.makeup, best.record
+    if richer.spheres > plainer.spheres and beaten.record.fit.unexplained <= MOST_UNEXPLAINED:
+        return (
+            f"{beaten.name} leaves only {beaten.record.fit.unexplained:.0%} of the signal unexplained, as "
+            f"real single spheres may. So the extra sphere of {best.name} may stand in for a speck, the "
+            "background or a flaw of the microscope. Believe it only if its size and place make sense."
+        )
+    if richer.layers <= plainer.layers:
+        return None
+    if record.microscope == "ideal":
+        return (
+            f"{best.name} takes the microscope for perfect, and a coating can stand in for a real one's "
+            "flaws. Compare runs of the lens model under an unknown or a calibrated microscope."
+        )
+    if best.error_left > DECISIVE:
+        return (
+            f"{best.name} too leaves rings that are not noise, so its coating may stand in for some other "
+            "flaw of the model. See whether a bare sphere of the same kind gets the same odds."
+        )
+    return None

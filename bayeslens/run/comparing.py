@@ -2,34 +2,33 @@
 
 import dataclasses
 import os
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from bayeslens.compiling import one_blas_thread
 from bayeslens.errors import InputError
-from bayeslens.evidence.bridge import Integral, bridge
+from bayeslens.evidence.bridge import Integral
 from bayeslens.evidence.prior_mass import prior_mass
-from bayeslens.likelihood.noise import Spectrum
-from bayeslens.likelihood.target import Setting, rebuild
 from bayeslens.report.comparison import Comparison, Entrant
 from bayeslens.report.result import Result
-from bayeslens.run.job import Job
-from bayeslens.run.options import Options
-from bayeslens.sampler.schedule import Sampler
-from bayeslens.search.several.settling import settle
-from bayeslens.search.survey import Survey
+from bayeslens.run.progress import progress_bar
+from bayeslens.run.weighing import Weighing
 from bayeslens.storage import runfile
 from bayeslens.storage.record import Record
 
 FEWEST_DRAWS = 10  # in a chain
+ROUGH = 0.2  # the sd of a log evidence from a hurried sampling, beyond which it is done again with care
+HOPELESS = 50.0  # unless it is this far behind, or has a sphere that the data do not need
 
 
-def compare(*runs: Result | str | os.PathLike[str]) -> Comparison:
+def compare(*runs: Result | str | os.PathLike[str], progress: bool = True) -> Comparison:
     """Weigh two or more runs of the same pixels against each other, by how well each predicts them.
 
     Args:
-        runs: Results, or the files of stored runs. They may differ in model, microscope and priors.
+        runs: Results, or the files of stored runs. They may differ in spheres, layers, model, microscope
+            and priors.
+        progress: Show a progress bar on standard error, if a run must be sampled again under another's noise.
 
     Returns:
         A dictionary that prints as a table. Its "runs" hold, in the order given, each one's "file" (None for
@@ -47,19 +46,38 @@ def compare(*runs: Result | str | os.PathLike[str]) -> Comparison:
         _check_alike(f"{names[0]} and {name}", records[0], record)
 
     with one_blas_thread():
-        jobs = [Job.resume(record, Options(**record.options)) for record in records]
-        evidences = [_evidence(name, job) for name, job in zip(names, jobs, strict=True)]
-        noise = _noise(jobs[int(np.argmax([each.log for each in evidences]))])
-        for place, job in enumerate(jobs):
-            if not _same(_noise(job), noise):
-                jobs[place] = _sampled_under(noise, job)
-                evidences[place] = _evidence(names[place], jobs[place])
-    return Comparison.of(
-        [
-            Entrant(name=name, file=file, record=job.record(), log_evidence=evidence.log, sd=evidence.sd)
-            for name, file, job, evidence in zip(names, files, jobs, evidences, strict=True)
+        weighed = _weighed(names, [Weighing.of(record) for record in records], progress)
+        entrants = [
+            Entrant(name=name, file=file, record=record, evidence=evidence, error_left=run.error_left())
+            for name, file, record, (run, evidence) in zip(names, files, records, weighed, strict=True)
         ]
-    )
+    return Comparison.of(entrants)
+
+
+def _weighed(
+    names: Sequence[str], runs: Sequence[Weighing], progress: bool
+) -> list[tuple[Weighing, Integral]]:
+    """Each run and its evidence, all under the noise of the one that predicts the pixels best."""
+    masses = [_mass(name, run) for name, run in zip(names, runs, strict=True)]
+    weighed = [(run, run.integral().over(mass)) for run, mass in zip(runs, masses, strict=True)]
+    leader, lead = max(weighed, key=lambda each: each[1].log)
+    for place, (name, run, mass) in enumerate(zip(names, runs, masses, strict=True)):
+        if run.has(leader.noise):
+            continue
+        with progress_bar(shown=progress, desc=f"{name} under one noise", unit=" sweeps", leave=False) as bar:
+            run = run.under(leader.noise, bar.update)
+            evidence = run.integral().over(mass)
+            if evidence.sd > ROUGH and evidence.log > lead.log - HOPELESS and not run.fit.no_sphere:
+                run = run.with_care(bar.update)
+                evidence = run.integral().over(mass)
+        weighed[place] = run, evidence
+    return weighed
+
+
+def _mass(name: str, run: Weighing) -> Integral:
+    if not (mass := prior_mass(run.target.problem.priors, np.random.default_rng(run.options.seed))):
+        raise InputError(f"The priors of {name} contradict each other nearly everywhere. Choose others.")
+    return mass
 
 
 def _file(run: object) -> str | None:
@@ -114,39 +132,3 @@ def _check_alike(both: str, first: Record, second: Record) -> None:
             f"{both} have different noise models, {first.noise} and {second.noise}, and the odds would be "
             "between those. Sample both with the same --noise."
         )
-
-
-def _evidence(name: str, job: Job) -> Integral:
-    record, problem = job.record(), job.target.problem
-    chains = problem.coordinates.points(np.concatenate([record.draws, record.term_draws], axis=-1))
-    random = np.random.default_rng([job.options.seed, 0, 2])  # a stream that no sweep uses
-    if not (mass := prior_mass(problem.priors, random)):
-        raise InputError(f"The priors of {name} contradict each other nearly everywhere. Choose others.")
-    return bridge(job.target, chains, job.state.proposal, random).over(mass)
-
-
-def _noise(job: Job) -> dict[str, np.ndarray]:
-    """What a run learned of the noise. That depends on where it took the rings to be."""
-    others = {field.name for field in dataclasses.fields(Setting)}
-    return {name: value for name, value in job.target.state.items() if name not in others}
-
-
-def _same(first: dict[str, np.ndarray], second: dict[str, np.ndarray]) -> bool:
-    return first.keys() == second.keys() and all(np.array_equal(first[name], second[name]) for name in first)
-
-
-def _sampled_under(noise: dict[str, Any], job: Job) -> Job:
-    """The same run again under another's `noise`, from where its own draws were."""
-    problem, options = job.target.problem, dataclasses.replace(job.options, engine="emcee", draws=None)
-    if problem.priors.makeup.spheres == 1 and np.ndim(noise["centre"]) > 1:
-        # One sphere's fast sums need the noise's rings to be its own, so it takes those of several.
-        found = settle(problem, Spectrum(**noise), job.target.state["reference"][None])
-        again = Job.start(Survey(found.target, found.fit, found.ridges, job.fit), options)
-    else:
-        target = rebuild(problem, job.target.state | noise)
-        sampler = Sampler(density=target, seed=options.seed, temperatures=options.temperatures)
-        state = sampler.start(job.state.fitted, options.walkers, job.state.rugged, hurry=job.fit.no_sphere)
-        again = Job(target, job.fit, options, state)
-    while not again.finished():
-        again.advance()
-    return again

@@ -52,6 +52,14 @@ def test_a_lensless_prior_loses_what_lies_below_the_radius(model, share):
     assert found.log == pytest.approx(np.log(share), abs=4 * found.sd + 1e-9)
 
 
+def test_a_coated_spheres_prior_and_a_pairs_are_whole_though_cut_to_what_solids_allow():
+    shell = {"radius": (0.4, 0.6), "core_radius": (0.4, 0.8)}
+    pair = {"x_2": (5.5, 7), "x_1": (5, 6.5), "y": 4.0, "z": 5.0, "radius": 0.4}
+    for found in map(mass, (shell, pair)):
+        assert found.sd > 0.003  # so some of it was cut
+        assert found.log == pytest.approx(0, abs=4 * found.sd)
+
+
 def test_priors_that_allow_next_to_nothing_have_no_mass():
     assert mass({"z": (0, 2.0001), "radius": (2, 4)}, "lensless") is None
 

@@ -8,10 +8,13 @@ from scipy import special
 
 import bayeslens as bl
 from bayeslens.cli.main import main
+from bayeslens.evidence.bridge import Integral
 from bayeslens.likelihood import noise
+from bayeslens.report.comparison import DECISIVE, Comparison, Entrant
+from bayeslens.run.weighing import Weighing
 from bayeslens.storage import runfile
 from tests.records import OPTICS as RECORDS_OPTICS
-from tests.records import make_hologram, make_record
+from tests.records import PRIORS, make_fit, make_hologram, make_record
 from tests.spheres import OPTICS, SPHERE, noisy, whole
 
 TRUTH = SPHERE | {"x": 3.5, "y": 3.4}
@@ -95,6 +98,64 @@ def test_a_misfit_matters_only_in_the_preferred_run_and_short_chains_in_any(runs
 def test_odds_under_white_noise_carry_a_warning(runs):
     result = bl.Result(dataclasses.replace(runs["lens"][1]._run.record, noise="white"))
     assert codes(bl.compare(result, result)) == ["white-noise"]
+
+
+def entrant(name, log, error_left=0.0, **changes):
+    record = make_record(noise="correlated", **changes)
+    return Entrant(name=name, file=None, record=record, evidence=Integral(log, 0.1), error_left=error_left)
+
+
+def coated(log, **changes):
+    return entrant(
+        "coated",
+        log,
+        priors=PRIORS | {"core_radius": {"fixed": 0.3}, "core_index": {"fixed": 1.5}},
+        **changes,
+    )
+
+
+@pytest.mark.parametrize(
+    ("richer", "expected"),
+    [
+        ({"log": 30, "microscope": "unknown"}, []),
+        ({"log": 30, "microscope": "unknown", "error_left": 40.0}, ["model-error"]),
+        ({"log": 30, "microscope": "ideal"}, ["model-error"]),
+        ({"log": 2, "microscope": "ideal", "error_left": 40.0}, []),
+        ({"log": -30, "microscope": "ideal", "error_left": 40.0}, []),
+    ],
+)
+def test_a_coating_that_wins_decisively_is_doubted_if_it_may_stand_in_for_a_flaw(richer, expected):
+    assert codes(Comparison.of([entrant("uniform", 0), coated(**richer)])) == expected
+
+
+def test_the_error_that_a_fit_leaves_is_told_from_noise(runs):
+    wrong, right = (Weighing.of(result._run.record).error_left() for _, result, _ in runs.values())
+    assert wrong > DECISIVE > right
+
+
+def test_a_pair_beats_one_sphere_under_the_pairs_noise_and_is_doubted_if_one_nearly_fits():
+    places = {"x": [2.7, 4.3], "y": [3.2, 3.7]}
+    known = {name: value for name, value in TRUTH.items() if name not in places} | {"radius": 0.4}
+    hologram = whole(noisy((40, 40), **known | places))
+    one, two = (
+        sampled(bl.Posterior(hologram, spheres=count, priors=known, microscope="ideal"), draws=16)
+        for count in (1, 2)
+    )
+    comparison = bl.compare(one, two, progress=False)
+    assert comparison["runs"][1]["probability"] > 0.999 and "model-error" not in codes(comparison)
+
+    # Under its own noise the one sphere takes the other's fringes for noise, and has another evidence.
+    alone = Weighing.of(one._run.record).integral()
+    assert abs(comparison["runs"][0]["log_evidence"] - alone.log) > 10
+    pair = dataclasses.replace(entrant("two", 30), record=two._run.record)
+    assert "model-error" in codes(Comparison.of([entrant("one", 0), pair]))
+
+
+def test_the_evidence_of_a_run_with_a_needless_sphere_is_called_a_bound():
+    comparison = Comparison.of(
+        [entrant("a", 9), entrant("b", 0, shape=(8, 20), fit=make_fit(no_sphere=True))]
+    )
+    assert codes(comparison) == ["no-sphere"] and "lower bound" in comparison["warnings"][0]["message"]
 
 
 def with_hologram(**changes):
