@@ -24,7 +24,7 @@ from bayeslens.storage.record import FORMAT_VERSION, Record
 # The numbers of draws at which convergence is checked. The last is the cap. They do not depend on when a
 # run was stopped, so a resumed run ends where an unbroken one does.
 CHECKS = (64, 90, 128, 180, 256, 360, 500, 700, 1000, 1400, 2000)
-PATIENCE = 700  # a run that fails this check goes back to warm-up
+PATIENCE = 700  # a run that fails this check by far goes back to warm-up
 MISFIT_STAGES, MISFIT_DRAWS = 3, 360  # the most that a misfit is given, of warm-up and by default of draws
 WITHOUT_SPHERE = 20  # draws, when the data need no sphere: the posterior is then the whole, costly prior
 
@@ -103,13 +103,19 @@ class Job:
         sampler, state = self._sampler, self.state
         # Draws are given up only by a run that chooses its own length, and never those of one that had ended.
         stuck = self.options.draws is None and not self.extended and state.draws == PATIENCE
-        if stuck and sampler.can_rewarm(state):
+        if stuck and sampler.can_rewarm(state) and not self._nearly_converged():
             theta = self._kept()[0].reshape(-1, len(self.target.problem.priors.names))
             self.state, self.earlier = (
                 sampler.rewarm(state, self.target.problem.coordinates.points(theta)),
                 None,
             )
         self.state = sampler.advance(self.state, hurry=self.fit.no_sphere)
+
+    def _nearly_converged(self) -> bool:
+        """Whether R-hat, whose excess falls as 1 / draws, should pass well before the cap."""
+        draws = self._kept()[0][..., : len(self.target.problem.priors.shown)]
+        excess = np.max([diagnostics.diagnose(chains).r_hat for chains in np.moveaxis(draws, -1, 0)]) - 1
+        return bool(excess * self.state.draws / CHECKS[-2] < diagnostics.MAX_R_HAT - 1)
 
     def record(self) -> Record:
         problem, (draws, log_likelihood, log_prior) = self.target.problem, self._kept()

@@ -16,6 +16,7 @@ MOST_RIDGES = 5  # that are traced
 MOST_SHARP = 2
 SHARP = 0.025  # the sd of beta, in radians, below which the aperture's edge shows
 TRACED_ABOVE = 1e-3  # the weight that makes a ridge worth tracing
+EDGED_ABOVE = 0.01  # and that gives a narrower aperture a ridge of its own
 APART = 7.0  # sd, beyond which a mode is on another ridge
 TRACERS = 80  # points that trace a ridge
 TRACING_STEPS = 4
@@ -61,7 +62,13 @@ def ridges(fit: Anchored, minima: Minima, target: Target) -> list[Ridge]:
         sharp = len(found) < MOST_SHARP and (sds[is_beta] < SHARP).all()
         # A narrow mode that lies within the reach of a wide one is another sphere all the same.
         narrower = np.minimum(sds, np.sqrt(np.einsum("nii->ni", covariances[waiting])))
-        narrower[:, is_beta] = SHARP / 3 if sharp else np.inf
+        # So is a narrower aperture than the plateau's, if its edge shows and it has weight: its valley bends
+        # another way.
+        edged = (
+            (narrower[:, is_beta] < SHARP) & (sds[is_beta] >= SHARP) & (weights[waiting, None] > EDGED_ABOVE)
+        )
+        edged &= means[waiting][:, is_beta] < means[head, is_beta]
+        narrower[:, is_beta] = np.where(sharp | edged, SHARP / 3, np.inf)
         apart = np.abs(means[waiting] - means[head]) / narrower
         own = (apart.max(axis=1) < APART) | (len(found) == MOST_RIDGES)
         rows, waiting = waiting[own], waiting[~own]
