@@ -34,6 +34,7 @@ ifneq ($(wildcard $(HOLOGRAMS)/cases.json),)
 	$(BIN)/python workflows/microscopes.py $(REAL_NOISE)
 	$(BIN)/python workflows/calibrated.py $(REAL_NOISE)
 	$(BIN)/python workflows/real_movies.py $(HOLOGRAMS)
+	$(BIN)/python workflows/several.py --holograms $(HOLOGRAMS) $(REAL_NOISE)
 else
 	@echo "No $(HOLOGRAMS)/cases.json: the studies of real holograms and real noise were not run."
 endif

@@ -11,7 +11,15 @@ INTRODUCTION = """\
 
 `make results` runs the scripts in `workflows/` and writes this page. Accuracy comes first, and then the
 figures and numbers of Leahy et al. (2020)."""
-LEADING = ("real_holograms", "real_movies", "microscopes", "calibrated", "calibration", "whole_prior")
+LEADING = (
+    "real_holograms",
+    "real_movies",
+    "microscopes",
+    "calibrated",
+    "calibration",
+    "whole_prior",
+    "several",
+)
 PAPER = """\
 These use the paper's lens, `microscope="ideal"`. Where a number of ours differs from the paper's, both stand,
 with a note.

@@ -21,6 +21,7 @@ FEWEST_CELLS = 24  # of the transform in a band of the spectrum, which fix its p
 BAND_RATIO = 1.15  # between a band's frequencies, once it holds enough cells
 PRIOR_CELLS = 2.0  # a band is drawn toward the mean power as if by so many more cells
 TRIALS = 4  # images of white noise that show how much of each band the rings take
+RETRIALS = 2
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -75,21 +76,40 @@ class CorrelatedNoise(WhiteNoise):
 
 def learn(pixels: Pixels, centre: np.ndarray) -> Spectrum:
     """From what the rings leave of the data. Their centre is then found again, in that noise."""
-    spectrum = spectrum_of(pixels, centre, np.zeros(len(pixels.data)))
+    spectrum = _spectrum(pixels, centre, np.zeros(len(pixels.data)))
     return dataclasses.replace(
         spectrum, centre=centred(pixels, centre, CorrelatedNoise(pixels, spectrum).weigh)
     )
 
 
-def spectrum_of(pixels: Pixels, centre: np.ndarray, known: np.ndarray) -> Spectrum:
-    """From what the rings leave of the data less a `known` image, which has the beats between spheres."""
+def learn_about(pixels: Pixels, centres: np.ndarray, fit: np.ndarray) -> Spectrum:
+    """From what the rings about several spheres leave of the data less a `fit`, which has their beats.
+
+    So many rings take most of the slowest noise. White noise would understate how much, since some of what it
+    leaves there has leaked from faster noise. So the trials are made again, like the noise that was found.
+    """
+    spectrum = _spectrum(pixels, centres, fit)
+    for _ in range(RETRIALS):
+        spectrum = _spectrum(pixels, centres, fit, like=spectrum)
+    return spectrum
+
+
+def _spectrum(
+    pixels: Pixels, centre: np.ndarray, known: np.ndarray, like: Spectrum | None = None
+) -> Spectrum:
+    """From what the rings leave of the data less a `known` image. Trials are white, or `like` a spectrum."""
     fitted = known + rings_of(pixels, centre, pixels.data[None] - known)[0]
     residual, intensity = pixels.data - fitted, fitted / pixels.level
     growth = likeliest_growth(pixels, residual, intensity)
     residual *= np.sqrt(weights_of(pixels, intensity, growth))
 
-    # The rings have taken some of the noise, above all at low frequencies. White noise shows how much.
+    # The rings have taken some of the noise, above all at low frequencies. Trials show how much.
     trials = np.random.default_rng(0).standard_normal((TRIALS, len(residual)))
+    if like:
+        gains = np.exp(np.interp(_frequencies(pixels), like.frequencies, np.log(like.powers)) / 2)
+        trials = fft.idctn(gains * trials.reshape(-1, *gains.shape), axes=(1, 2), norm="ortho").reshape(
+            TRIALS, -1
+        )
     left = pixels.valid * trials - rings_of(pixels, centre, trials)
     frequencies = _frequencies(pixels).ravel()
     band = _bands(frequencies)

@@ -30,7 +30,7 @@ def survey(problem: Problem) -> Survey[ReducedFit]:
 
     best = problem.scenes(points[0])
     (model,) = problem.valid * problem.kernel.holograms(best)
-    spectrum = noise.spectrum_of(problem, best.centres[0], model * (problem.data @ model) / (model @ model))
+    spectrum = noise.learn_about(problem, best.centres[0], model * (problem.data @ model) / (model @ model))
     found = settle(problem, spectrum, points)
     best = problem.scenes(found.fit.reference)
     if not _increasing(problem, best.sphere.x[0]):  # a rival has won, with a sphere elsewhere
