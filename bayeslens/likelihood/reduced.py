@@ -50,7 +50,9 @@ def skeleton(pixels: Pixels, kernel: Kernel, reference: Scenes, snapshots: Scene
     """The rows of the fewest `snapshots` whose differences from the `reference` span those of all."""
     sampled = _sampled(pixels, kernel, reference)
     changes = sampled.images(snapshots) - sampled.images(reference)
-    changes /= np.linalg.norm(changes, axis=1, keepdims=True) + 1e-9
+    sizes = np.linalg.norm(changes, axis=1, keepdims=True) + 1e-9
+    # One that is far larger than most has left the posterior's ridge, and matters less.
+    changes /= np.maximum(sizes, sizes * np.sqrt(sizes / np.median(sizes)))
     _, order, rank, _ = linalg.lapack.dpstrf(changes @ changes.T, tol=SPANNED**2)
     return order[: min(rank, len(sampled.roots) // SPOTS_A_SHAPE)] - 1
 

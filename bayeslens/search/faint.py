@@ -7,6 +7,7 @@ whose rings follow it. So these are tried on the whole window, under the run's o
 import numpy as np
 from scipy.stats import qmc
 
+from bayeslens.model.scene import Scenes
 from bayeslens.search.coatings import resized
 from bayeslens.search.minima import WORTH_KEEPING, Minima, promising, spheres_among, winnow
 from bayeslens.search.settling import settle
@@ -27,11 +28,7 @@ def reconsider(fit: WholeFit, minima: Minima) -> tuple[WholeFit, Minima]:
         return fit, minima
 
     usual = problem.scenes(problem.coordinates.middle).moved_to(fit.centre)
-    k, medium = usual.microscope.wavenumber[0], usual.microscope.medium_index[0]
-    height, size, delay, beta, alpha = qmc.scale(qmc.Sobol(5, scramble=False).random(TRIED), *BOX).T
-    index = medium * (1 + np.exp(delay - size) / 2)
-    spheres = resized(usual, np.exp(size) / k, index)
-    points = problem.points(spheres.replace(z=height / k, beta=beta, alpha=alpha))
+    points = problem.points(small_spheres(usual))
     found = winnow(fit, points[fit.squares.cost(points).argsort()[:FOLLOWED]])
 
     known, others = (each.points[each.costs < minima.costs[0] + WORTH_KEEPING] for each in (minima, found))
@@ -39,3 +36,11 @@ def reconsider(fit: WholeFit, minima: Minima) -> tuple[WholeFit, Minima]:
     if len(spheres_among(problem, pooled)) == len(known):
         return fit, minima
     return settle(problem, fit.space, promising(problem, pooled[fit.squares.cost(pooled).argsort()]))
+
+
+def small_spheres(usual: Scenes) -> Scenes:
+    """Many near the focus, at the place of one `usual` scene."""
+    k, medium = usual.microscope.wavenumber[0], usual.microscope.medium_index[0]
+    height, size, delay, beta, alpha = qmc.scale(qmc.Sobol(5, scramble=False).random(TRIED), *BOX).T
+    index = medium * (1 + np.exp(delay - size) / 2)
+    return resized(usual, np.exp(size) / k, index).replace(z=height / k, beta=beta, alpha=alpha)

@@ -9,6 +9,7 @@ from bayeslens.images.hologram import restore
 from bayeslens.model.scene import Scenes
 from bayeslens.report.result import Result, as_json
 from bayeslens.run.posterior import survey_of
+from bayeslens.search.several.building import with_a_small_one
 from bayeslens.search.several.verdicts import focused
 from tests.spheres import OPTICS, codes, noisy, scores, whole
 
@@ -99,3 +100,13 @@ def test_a_sphere_that_is_left_out_comes_to_a_focus_and_noise_does_not(posterior
     noise = np.random.default_rng(0).normal(0, 0.05, 64 * 64)
     left, own = focused(problem, Scenes.of(OPTICS, one), left_out + noise, fitted)
     assert 0.6 < left / own < 1.1 and focused(problem, Scenes.of(OPTICS, one), noise) == [0]
+
+
+def test_a_small_sphere_in_the_focus_is_tried_in_place_of_a_large_one_that_follows_the_background():
+    true = {"x": [3.2, 5.5], "y": [4.6, 3.4], "z": [-1.3, 0.9], "radius": [0.7, 0.45], "index": 1.48}
+    problem = bl.Posterior(whole(noisy((48, 48), **true)), spheres=2, microscope="ideal")._problem
+    wrong = true | {"z": [-1.3, -90], "radius": [0.7, 5], "index": [1.48, 1.3302], "alpha": 0.8, "beta": 0.7}
+    found = with_a_small_one(problem, Scenes.of(OPTICS, wrong).together(2))
+    assert found.named(["x_2", "z_2", "radius_2"]) == pytest.approx(
+        {"x_2": 5.5, "z_2": 0.9, "radius_2": 0.45}, abs=0.1
+    )

@@ -22,6 +22,8 @@ from bayeslens.model.microscope import Microscope
 from bayeslens.model.parameters import PARAMETERS, uniform
 from bayeslens.model.scene import Scenes
 from bayeslens.search import modes
+from bayeslens.search.descent import levelled
+from bayeslens.search.faint import small_spheres
 from bayeslens.search.grid import Grid
 from bayeslens.search.hopping import hop
 from bayeslens.search.minima import Minima, merge, spheres_among, winnow
@@ -79,6 +81,29 @@ def build(problem: Problem) -> Scenes:
             if gain < GAIN:
                 break
     return found
+
+
+def rivals_of(problem: Problem, best: Scenes) -> Scenes:
+    """The distinct minima that one round of backfitting finds from one `best` scene."""
+    return _backfitted(_alike(problem, best.count), _alike(problem, 1), best)[0]
+
+
+def with_a_small_one(problem: Problem, best: Scenes) -> Scenes:
+    """One `best` scene, with a small sphere near the focus in place of the one that it needs least.
+
+    In speckle, a rough fit prefers any large sphere whose rings follow it, so it cannot judge between them.
+    """
+    single, alike, spheres = _alike(problem, 1), _alike(problem, best.count), best.apart()
+    fewer = spheres[np.nonzero(~np.eye(best.count, dtype=bool))[1]].together(best.count - 1)
+    left = levelled(problem.valid * problem.kernel.holograms(fewer), problem.data)
+    kept = fewer[np.vecdot(left, left).argmin()]
+    centre = _next_centre(single, _less(single, kept, 1.0), kept.apart().centres)
+    small = small_spheres(spheres[0].moved_to(centre)).table[:, None]
+    table = np.concatenate([np.tile(kept.apart().table, (len(small), 1, 1)), small], axis=1)
+    points = alike.points(Scenes(table.reshape(-1, table.shape[2]), best.optics).together(best.count))
+    fit = RoughFit(alike, kept, np.vstack([kept.apart().centres, centre]))
+    minima = winnow(fit, points[fit.squares.cost(points).argsort()[:SPLITS]], keep=2, settle=False)
+    return alike.scenes(minima.points[0])
 
 
 def _alike(problem: Problem, count: int) -> Problem:

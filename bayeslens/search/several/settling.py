@@ -26,6 +26,7 @@ SCALES = (0.03, 0.3, 1.0)  # of the steps from a minimum to its snapshots, in sd
 RIM = ("beta", "soft_edge")
 RIMS = 160  # snapshots that try the aperture all over its prior
 BETAS = 12  # minima that are kept along it
+WIDE = (1.0, 2.0, 3.5)  # and of those that are only there in case
 SNAPSHOTS = 1200  # of the last basis
 
 
@@ -130,6 +131,9 @@ def _across(problem: Problem, ridges: list[laplace.Ridge], random: np.random.Gen
             + random.choice(SCALES[:2], (count, 1)) * steps[..., 0]
         )
         points += [ridge.means, np.where(rim & (random.random((count, 1)) < 0.5), drawn, along)]
+        # A faint sphere wanders farther than Laplace's approximation has it, and the sampler's offers do too.
+        wide = ridge.means[modes] + random.choice(WIDE, (count, 1)) * steps[..., 0]
+        points += [wide[::3], _rims(problem, ridge.means[0], random)[: count // 8]]
     return _reflected(box.low, box.high, np.vstack(points))
 
 

@@ -9,7 +9,7 @@ from bayeslens.likelihood import labels, noise
 from bayeslens.likelihood.problem import Problem
 from bayeslens.model.scene import Scenes
 from bayeslens.search.minima import spheres_among, winnow
-from bayeslens.search.several.building import build
+from bayeslens.search.several.building import build, rivals_of, with_a_small_one
 from bayeslens.search.several.fits import ReducedFit, RoughFit
 from bayeslens.search.several.settling import settle
 from bayeslens.search.several.verdicts import describe
@@ -17,25 +17,34 @@ from bayeslens.search.survey import Survey
 
 SETTLED = 5  # rough minima that are fitted to the whole window
 CONTENDING = 60.0  # the rough χ² above the best within which they lie
+MOVED = 2.0  # in u, beyond which the noise was learned about other centres than the spheres'
 SAME_X = 1.0  # pixels within which two spheres' order in x is left to their priors
 BEYOND = 0.01  # how far a radius or an index lies beyond its prior for that to count as one sd
 
 
 def survey(problem: Problem) -> Survey[ReducedFit]:
-    starts = _numbered(problem, build(problem))
-    minima = winnow(RoughFit(problem, starts[0]), problem.points(starts), keep=SETTLED)
-    points = spheres_among(problem, minima.points[minima.costs < minima.costs[0] + CONTENDING], coarse=True)[
-        :SETTLED
-    ]
+    built = build(problem)
+    starts = _numbered(problem, Scenes.joined([built, with_a_small_one(problem, built[0])]))
+    minima = winnow(RoughFit(problem, starts[0]), problem.points(starts[:-1]), keep=SETTLED)
+    contending = minima.points[minima.costs < minima.costs[0] + CONTENDING]
+    points = spheres_among(problem, contending, coarse=True)[:SETTLED]
 
-    best = problem.scenes(points[0])
-    (model,) = problem.valid * problem.kernel.holograms(best)
-    spectrum = noise.learn_about(problem, best.centres[0], model * (problem.data @ model) / (model @ model))
-    found = settle(problem, spectrum, points)
+    spectrum = _noise(problem, problem.scenes(points[0]))
+    found = settle(problem, spectrum, np.vstack([points, problem.points(starts[-1])]))
     best = problem.scenes(found.fit.reference)
-    if not _increasing(problem, best.sphere.x[0]):  # a rival has won, with a sphere elsewhere
-        found = settle(problem, spectrum, problem.points(_numbered(problem, best)))
+    moved = problem.hologram.optics.wavenumber * np.abs(best.centres - spectrum.centre).max() > MOVED
+    if moved or not _increasing(problem, best.sphere.x[0]):  # a rival has won, with a sphere elsewhere
+        starts = _numbered(problem, Scenes.joined([best, rivals_of(problem, best)]))
+        spectrum = _noise(problem, starts[0])
+        found = settle(
+            problem, spectrum, spheres_among(problem, problem.points(starts), coarse=True)[:SETTLED]
+        )
     return Survey(found.target, found.fit, found.ridges, describe(found.fit, spectrum))
+
+
+def _noise(problem: Problem, best: Scenes) -> noise.Spectrum:
+    (model,) = problem.valid * problem.kernel.holograms(best)
+    return noise.learn_about(problem, best.centres[0], model * (problem.data @ model) / (model @ model))
 
 
 def _increasing(problem: Problem, x: np.ndarray) -> np.ndarray:
