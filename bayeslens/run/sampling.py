@@ -46,7 +46,7 @@ def sample(
         draws: In each chain. By default the run ends when it has converged, or at 2,000.
         engine: "emcee", or the much slower "ptemcee" as an independent check.
         walkers: In each of the two ensembles, at each temperature: even, and at least twice the parameters.
-        temperatures: By default 3 if the search finds rival spheres or the chains are slow, and otherwise 1.
+        temperatures: By default 3, and only 1 while the chains mix as well without the others.
         progress: Show a progress bar on standard error.
     """
     if not isinstance(posterior, Posterior):

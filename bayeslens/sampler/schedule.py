@@ -53,7 +53,7 @@ class Sampler:
     def start(self, modes: Proposal, walkers: int, rugged: bool = False, hurry: bool = False) -> State:
         """Draw `walkers` for each ensemble from `modes`, whose means must be inside the prior.
 
-        `rugged` says that there may be more modes than those, so that the whole run is tempered.
+        `rugged` says that there may be more modes than those, so that the warm-up is tempered from the start.
         With `hurry`, the modes are taken as they are.
         """
         random = np.random.default_rng([self.seed, 0])
@@ -67,7 +67,7 @@ class Sampler:
         if not hurry:
             state = self._scouted(state, walkers, random)
         cold = Walkers(state.walkers.values[:, :, :walkers], state.walkers.coldness)
-        return dataclasses.replace(state, walkers=self._with_ladder(cold, slow=rugged), rugged=rugged)
+        return dataclasses.replace(state, walkers=self._with_ladder(cold, slow=rugged))
 
     def _scouted(self, state: State, walkers: int, random: np.random.Generator) -> State:
         """`state` once its walkers have scouted, with enough jumps for so many `walkers` in the run."""
@@ -134,9 +134,8 @@ class Sampler:
         engine, history = ENGINES[self.engine], np.stack(state.history, axis=1)
         time = autocorrelation_time(history[:, -length:, :-1])
         covered = self.engine != "emcee" or _uncovered(history[:, -length // 2 :], state) < UNCOVERED
-        # A ladder that was put up for slow chains may no longer be needed.
-        lasting = state.rugged or state.walkers.coldness.shape[1] == (self.temperatures or 1)
-        settled = (time < QUICK and lasting) or (state.stage > 0 and time < length / 8)
+        untempered = state.walkers.coldness.shape[1] == (self.temperatures or 1)
+        settled = (time < QUICK and untempered) or (state.stage > 0 and time < length / 8)
         if (covered and settled) or state.stage + 1 >= len(engine.stages[: self.stages]):
             thin = min(round(time / 1.6), engine.most_thin)
             if self.engine == "emcee":
@@ -148,7 +147,7 @@ class Sampler:
             state = dataclasses.replace(state, jumps=min(round(state.jumps * 1.3), JUMPS[1]))
             later = history[:, history.shape[1] // 4 :, :-2]
             state = self._scouted_from(state, later.reshape(-1, later.shape[-1]))
-        walkers = self._with_ladder(state.walkers, slow=state.rugged or (time > SLOW and state.stage > 1))
+        walkers = self._with_ladder(state.walkers, slow=time > SLOW and state.stage > 1)
         return dataclasses.replace(state, walkers=walkers, stage=state.stage + 1)
 
     def _with_ladder(self, walkers: Walkers, slow: bool) -> Walkers:

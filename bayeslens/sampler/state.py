@@ -10,7 +10,7 @@ from bayeslens.sampler.proposal import Proposal
 from bayeslens.sampler.walkers import Walkers
 
 _PROPOSALS = ("modes", "fitted", "proposal")
-_COUNTS = ("sweep", "stage", "stage_start", "thin", "jumps", "rugged", "uncovered")
+_COUNTS = ("sweep", "stage", "stage_start", "thin", "jumps", "uncovered")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -27,7 +27,6 @@ class State:
         stage: Of the warm-up, and `stage_start`, the sweep at which that stage, or the sampling, began.
         thin: Sweeps to a kept draw; 0 during warm-up.
         jumps: That each walker is offered in a sweep.
-        rugged: There are rival modes, so the ladder is never dropped.
         uncovered: The warm-up ran out while the proposal still missed some of the draws.
         history: The cold walkers (chains, d + 2): after each sweep of the warm-up, then at each kept draw.
     """
@@ -41,7 +40,6 @@ class State:
     stage_start: int = 0
     thin: int = 0
     jumps: int = 4
-    rugged: bool = False
     uncovered: bool = False
     history: tuple[np.ndarray, ...] = ()
 

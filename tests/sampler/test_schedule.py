@@ -100,14 +100,6 @@ def test_nothing_adapts_after_the_first_kept_draw():
     assert (later.walkers.coldness == first.walkers.coldness).all() and later.proposal is first.proposal
 
 
-@pytest.mark.parametrize(("rugged", "rungs"), [(True, 3), (False, 1)])
-def test_rival_modes_keep_their_ladder_through_the_kept_draws(rugged, rungs):
-    sampler = Sampler(density=in_box(two_modes, 20), seed=0)
-    start = sampler.start(one_mode([8, 8], np.eye(2)), 8, rugged)
-    stored = State.from_arrays(start.to_arrays(), start.kept())
-    assert run(sampler, stored, 2).walkers.coldness.shape == (2, rungs)
-
-
 def test_a_warm_up_that_runs_out_with_draws_uncovered_records_it():
     def density(points):
         return -0.5 * (points**2).sum(axis=1), np.zeros(len(points))
