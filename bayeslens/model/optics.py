@@ -2,10 +2,12 @@
 
 import math
 from dataclasses import dataclass
-
-import numpy as np
+from typing import TYPE_CHECKING
 
 from bayeslens.errors import InputError, finite_number, in_range, one_of
+
+if TYPE_CHECKING:
+    import numpy as np
 
 WAVELENGTHS = (0.1, 20.0)
 PIXEL_SIZES = (0.005, 2.0)
@@ -47,6 +49,8 @@ class Optics:
         numerical_aperture: float | None = None,
         pixel_aspect: float | None = None,
     ) -> None:
+        import numpy as np  # late, so that the command line starts without it
+
         if isinstance(pixel_size, tuple | list | np.ndarray) and np.shape(np.array(pixel_size, object)) == (
             2,
         ):
@@ -71,8 +75,10 @@ class Optics:
         )
 
     @property
-    def pixel_sides(self) -> np.ndarray:
+    def pixel_sides(self) -> "np.ndarray":
         """The width and the height of a pixel, which turn (column, row) into (x, y)."""
+        import numpy as np
+
         return self.pixel_size * np.array([1, self.pixel_aspect or 1])
 
     @property

@@ -9,9 +9,9 @@ from bayeslens.report.rows import POOLED
 if TYPE_CHECKING:
     import pandas as pd
 
-FAR = 3.0  # times the frames' whole sd, in the root mean square
+FAR = 3.0  # times the frames' whole sd, from their median
 FEWEST_FRAMES = 3
-MOST_COUNTED = 15.0  # sd, so that one wild frame in dozens does not decide it
+SHARE = 0.25  # of the frames, and at least two, must be so far
 
 
 def inconsistency(rows: "pd.DataFrame") -> str | None:
@@ -20,8 +20,8 @@ def inconsistency(rows: "pd.DataFrame") -> str | None:
     for name in POOLED:
         values, sds = rows[name].to_numpy(), rows[f"{name}_sd"].to_numpy()
         if len(rows) >= FEWEST_FRAMES and (sds > 0).all():
-            scores = np.minimum(np.abs(values - np.median(values)) / sds, MOST_COUNTED)
-            if np.sqrt(np.mean(scores**2)) > FAR:
+            far = np.abs(values - np.median(values)) > FAR * sds
+            if far.sum() >= max(SHARE * len(rows), 2):
                 seen.append(f"{name} from {values.min():.3g} to {values.max():.3g} (sd {np.median(sds):.2g})")
     if not seen:
         return None
