@@ -49,12 +49,9 @@ class Optics:
         numerical_aperture: float | None = None,
         pixel_aspect: float | None = None,
     ) -> None:
-        import numpy as np  # late, so that the command line starts without it
-
-        if isinstance(pixel_size, tuple | list | np.ndarray) and np.shape(np.array(pixel_size, object)) == (
-            2,
-        ):
-            width, height = map(_checked_pixel, pixel_size)
+        sides = pixel_size.tolist() if hasattr(pixel_size, "tolist") else pixel_size
+        if isinstance(sides, tuple | list) and len(sides) == 2:
+            width, height = map(_checked_pixel, sides)
             pixel_aspect = height / width
         else:
             width = _checked_pixel(pixel_size)
@@ -77,7 +74,7 @@ class Optics:
     @property
     def pixel_sides(self) -> "np.ndarray":
         """The width and the height of a pixel, which turn (column, row) into (x, y)."""
-        import numpy as np
+        import numpy as np  # late, so that the command line starts without it
 
         return self.pixel_size * np.array([1, self.pixel_aspect or 1])
 
