@@ -49,7 +49,7 @@ class Optics:
         numerical_aperture: float | None = None,
         pixel_aspect: float | None = None,
     ) -> None:
-        sides = pixel_size.tolist() if hasattr(pixel_size, "tolist") else pixel_size
+        sides = getattr(pixel_size, "tolist", lambda: pixel_size)()  # an array as a list
         if isinstance(sides, tuple | list) and len(sides) == 2:
             width, height = map(_checked_pixel, sides)
             pixel_aspect = height / width
