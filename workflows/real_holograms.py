@@ -154,7 +154,8 @@ def main(folder: Path) -> None:
         "Mean ± sd, in µm, with no guess. The microscope's terms, their priors and the form of the "
         "model's error were chosen with these images in view, so this is not a blind test. pylorenzmie's "
         "is the point fit of `Frame().analyze` to the same window, with a lensless model, which cannot be "
-        "below the focus; it varies from call to call. The images are from the HoloPy and pylorenzmie projects and from the paper's "
+        "below the focus; it varies from call to call. "
+        "The images are from the HoloPy and pylorenzmie projects and from the paper's "
         "authors, and are not part of this one.\n\n"
     ) + table(["hologram", "fit", *SHOWN, "seconds", "warnings"], lines)
     text += f"\n\nPublished fits:\n\n{published}"
