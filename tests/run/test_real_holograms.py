@@ -26,7 +26,9 @@ def test_a_sphere_of_known_material_is_on_the_right_side_with_the_right_index(ho
 def test_a_narrower_window_gives_the_same_sphere(holograms):
     # With the ideal lens, this one crosses the focus.
     (case,) = (each for each in study.read_cases(holograms)[:5] if "PS_silica" in each["image"])
-    assert study.moved(*(study.fit(holograms, case, width, "unknown") for width in (1.0, 0.6))) < 3.5
+    windows = (bl.Posterior(study.load(holograms, case, width)) for width in (1.0, 0.6))
+    fits = (bl.sample(each, seed=0, draws=64, progress=False).summary().loc[study.SHOWN] for each in windows)
+    assert study.moved(*fits) < 3.5
 
 
 @pytest.mark.parametrize("number", range(6))
