@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import math
 from collections.abc import Callable, Iterable, Sequence
+from typing import TypeVar
 
 import numpy as np
 
@@ -23,6 +24,8 @@ from bayeslens.storage.calibration import Bead, CalibrationRecord, Omission
 
 MOST_FRAMES = 200  # in which beads are sought
 CLUSTER = "Its pattern is not round, so it is probably a cluster."
+
+Item = TypeVar("Item")
 
 
 def see(pool: Pool, movie: Movie, frames: Iterable[int], take: Callable[[int, Windows], None]) -> None:
@@ -71,7 +74,7 @@ def choose(pool: Pool, movie: Movie, frames: range, most: int) -> tuple[list[Bea
     )
 
 
-def spread(items: Sequence[int], count: int) -> list[int]:
+def spread(items: Sequence[Item], count: int) -> list[Item]:
     """So many of them at even steps, from the first to the last."""
     return [
         items[place] for place in np.linspace(0, len(items) - 1, min(count, len(items))).round().astype(int)

@@ -34,6 +34,7 @@ from bayeslens.storage.claims import claim
 
 MOST_BEADS = 24  # beyond which the scatter between spheres, and not their number, limits a calibration
 MATERIAL = ("index", "absorption")
+KINDS = ("model", "noise", "microscope")  # the options on which a calibration depends
 DRAWS = 1000
 
 PathLike = str | os.PathLike[str]
@@ -117,11 +118,10 @@ def resume_calibration(path: PathLike, draws: int | None, progress: bool) -> Cal
 
 def begin(modelling: Modelling, priors: Priors, optics: Optics, chosen: list[Bead]) -> CalibrationRecord:
     """A calibration of every free parameter of the microscope, before any search."""
-    kinds = {"model": modelling.model, "noise": modelling.noise, "microscope": modelling.microscope}
     return CalibrationRecord(
         optics=optics,
         priors={name: prior.spec for name, prior in modelling.priors.items()},
-        options=kinds | {"seed": 0, "draws": DRAWS},
+        options={name: getattr(modelling, name) for name in KINDS} | {"seed": 0, "draws": DRAWS},
         shared=[name for name in priors.names if PARAMETERS[name].owner == "microscope"],
         beads=chosen,
         notes=priors.notes,
@@ -172,11 +172,12 @@ def _begun(out: PathLike) -> CalibrationRecord | None:
         ) from None
 
 
-def _check_same(out: PathLike | None, stored: CalibrationRecord, wanted: CalibrationRecord) -> None:
-    def kinds(record: CalibrationRecord) -> dict[str, Any]:
-        return {name: record.options[name] for name in ("model", "noise", "microscope")}
+def _kinds(record: CalibrationRecord) -> dict[str, Any]:
+    return {name: record.options[name] for name in KINDS}
 
-    found = differences(*((vars(each.optics), each.priors, kinds(each)) for each in (stored, wanted)))
+
+def _check_same(out: PathLike | None, stored: CalibrationRecord, wanted: CalibrationRecord) -> None:
+    found = differences(*((vars(each.optics), each.priors, _kinds(each)) for each in (stored, wanted)))
     pairs = zip(stored.beads, wanted.beads, strict=False)
     if len(stored.beads) != len(wanted.beads) or not all(
         np.array_equal(old.hologram.image, new.hologram.image) for old, new in pairs
@@ -194,8 +195,9 @@ def _finish(record: CalibrationRecord, pool: Pool, out: PathLike | None, progres
         if out is not None:
             calibration.write(out, now)
 
-    kinds = {name: record.options[name] for name in ("model", "noise", "microscope")}
-    modelling = Modelling(priors={name: Stored(spec) for name, spec in record.priors.items()}, **kinds)
+    modelling = Modelling(
+        priors={name: Stored(spec) for name, spec in record.priors.items()}, **_kinds(record)
+    )
     result = Calibration(beads.complete(record, modelling, pool, save, fewest=1, progress=progress))
     if not result._record.learned:
         reasons = result.spheres.drop_duplicates("code")["message"]

@@ -109,7 +109,7 @@ class Sharing:
         for number in (number for number, each in own.items() if len(each) == 1):
             store.write_sphere(number, Sphere({}, {}))  # one frame shares nothing, and is sampled whole
         waiting = {number: each for number, each in own.items() if self.sphere and not store.sphere(number)}
-        chosen = {number: _spread(each, FOR_SPHERE) for number, each in waiting.items()}
+        chosen = {number: beads.spread(each, FOR_SPHERE) for number, each in waiting.items()}
         self._see(store, sorted({link.frame for each in chosen.values() for link in each}))
 
         def chain(number: int) -> Chain:
@@ -174,7 +174,7 @@ class Sharing:
         alone = 2 * count > len(links)
         if not (record := self._stored()):
             among = [link for link in links if link.particle == commonest or not alone]
-            chosen = _spread(among, FOR_SPHERE if alone else FOR_MICROSCOPE)
+            chosen = beads.spread(among, FOR_SPHERE if alone else FOR_MICROSCOPE)
             self._see(store, sorted({link.frame for link in chosen}))
             record = self._begin([Bead(link.frame, store.window(link)) for link in chosen])
             record = dataclasses.replace(record, shared=self.sphere * alone + record.shared, lenient=True)
@@ -196,10 +196,6 @@ class Sharing:
 
     def _knowing(self, record: CalibrationRecord) -> Modelling:
         return self.modelling.knowing(record.microscope, doubts(record)) if record.learned else self.modelling
-
-
-def _spread(links: list[Link], count: int) -> list[Link]:
-    return [links[place] for place in beads.spread(range(len(links)), count)]
 
 
 def _one_sphere(modelling: Modelling, holograms: list[Hologram], names: list[str], _: Cutter) -> Sphere | str:
