@@ -1,15 +1,13 @@
-"""How every numba kernel is compiled and cached, and how BLAS is threaded."""
+"""How every numba kernel is compiled and cached."""
 
-import functools
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
 from numba.core.caching import FunctionCache
-from threadpoolctl import ThreadpoolController
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -42,16 +40,6 @@ class _Cache(FunctionCache):
             # The index is written first, and would now pass an older version's code for this one's.
             with suppress(OSError):
                 Path(self._cache_file._index_path).unlink()
-
-
-def one_blas_thread() -> AbstractContextManager[object]:
-    """Hold BLAS to one thread. The products are too small to share, and so results do not depend on cores."""
-    return _thread_pools().limit(limits=1, user_api="blas")
-
-
-@functools.cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
 
 
 @contextmanager

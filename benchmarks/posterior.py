@@ -14,11 +14,11 @@ import peer
 from timing import Row, peak_megabytes, row, seconds, side_by_side
 
 import bayeslens as bl
-from bayeslens.compiling import one_blas_thread
 from bayeslens.run.job import Job
 from bayeslens.run.options import check_options
 from bayeslens.run.posterior import survey_of
 from bayeslens.storage import runfile
+from bayeslens.threads import cores
 
 REPEATS = 5
 
@@ -65,7 +65,7 @@ def _stages(image: np.ndarray, seed: int, out: Path) -> Counter:
         spent[stage] += time.perf_counter() - start
         return value
 
-    with one_blas_thread():
+    with cores():
         hologram = timed("finding the sphere", lambda: bl.Hologram(image, peer.OPTICS))
         survey = timed("search, noise and sums", lambda: survey_of(bl.Posterior(hologram)))
         job = timed("warm-up", lambda: Job.start(survey, check_options(7, 6, seed=seed)))
@@ -95,7 +95,7 @@ def slowest(series: dict[str, list[tuple[float, float, float]]]) -> Row:
 
 
 def _costs(hologram: bl.Hologram) -> tuple[float, float]:
-    with one_blas_thread():
+    with cores():
         (batch,) = side_by_side(likelihood.call(hologram), repeats=5)
     return batch / likelihood.BATCH, seconds(
         lambda: bl.sample(bl.Posterior(hologram, microscope="ideal"), seed=0, progress=False)

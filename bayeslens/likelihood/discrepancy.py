@@ -53,18 +53,26 @@ class Discrepancy(RingSpace):
         self.spreads = spreads[spreads * SHARES[-1] ** 2 > NEGLIGIBLE]
 
         erring = len(self.spreads)
-        self.data = self.coordinates(noise.weigh(pixels.data[None]))[0, :erring]
+        (self._whole,) = self.coordinates(noise.weigh(pixels.data[None]))
+        self.data = self._whole[:erring]
         # The likeliest error that has one coordinate and none of the others.
         responses = panels.smooth_part(
             responses.swapaxes(0, 1).reshape(by_profile).swapaxes(1, 2), self.count
         )
         self.errors = panels.from_smooth((turn[:, :erring] / self.spreads).T @ responses, self.count)
-        self._level, self.carried = pixels.level, 1 - self.trust(CARRIED_SHARE)
+        self.carried = 1 - self.trust(CARRIED_SHARE)
+
+    def likely(self, own: np.ndarray) -> np.ndarray:
+        """The coordinates of the error of models that have these, each at its own level of illumination.
+
+        The window's mean will not do for that level. In a large sphere's shadow it would leave a vast error.
+        """
+        dimming = own @ self._whole / (self._whole @ self._whole)
+        return self.carried * (dimming[:, None] * self.data - own[:, : len(self.data)])
 
     def carry(self, profiles: np.ndarray) -> np.ndarray:
         """Add to each profile, in place, its likely error, and return that error's coordinates."""
-        own = panels.smooth_part(profiles, self.count) @ self.axes[:, : len(self.spreads)]
-        amounts = self.carried * (self.data / self._level - own)
+        amounts = self.likely(panels.smooth_part(profiles, self.count) @ self.axes)
         profiles[:, : self.count] += np.tensordot(amounts, self.errors[:, : profiles.shape[1]], 1)
         return amounts
 
@@ -92,4 +100,7 @@ def _covariances(pixels: Pixels, centre: np.ndarray, u: np.ndarray) -> np.ndarra
     wandering = np.outer(fringes, fringes.conj()).real * np.exp(-apart / LENGTH)
     # A fault in one ring of the pupil, such as its edge, sends out a wave that comes to a focus on the axis.
     waves = special.j0(np.outer(u, (np.arange(ANGLES) + 0.5) / ANGLES))
-    return np.array([wandering + ON_AXIS**2 * wandering.max() / ANGLES * waves @ waves.T, wandering])
+    # On the axis φ has no value, so an error in cos 2φ must vanish there, or the nearest pixel would jump.
+    opening = u**2 / (u**2 + ROUNDING**2)
+    focused = ON_AXIS**2 * wandering.max() / ANGLES * waves @ waves.T
+    return np.array([wandering + focused, wandering * np.outer(opening, opening)])

@@ -14,6 +14,7 @@ from bayeslens.likelihood.pixels import precision_for
 from bayeslens.likelihood.sums import CorrelatedLikelihood, Likelihood
 from bayeslens.model.kernels import panels
 from bayeslens.model.scene import Scenes
+from bayeslens.threads import shared
 
 BATCH = 128  # scenes whose profiles stay in the cache
 DEGREE = 4
@@ -49,26 +50,28 @@ class Expansion:
     def __call__(self, scenes: Scenes) -> np.ndarray:
         """The log-likelihood of each scene."""
         result = np.full(len(scenes), np.nan)
-        shifts = (scenes.centres - self._centre) / self._reach
-        (near,) = np.nonzero(np.abs(shifts).max(axis=1) <= 1)
-        for start in range(0, len(near), BATCH):
-            batch = near[start : start + BATCH]
-            profiles = self._likelihood.kernel.profiles(scenes[batch], self._count, self._precision)
-            result[batch] = self._interpolate(profiles, _monomials(shifts[batch]))
+        (near,) = np.nonzero(np.abs(scenes.centres - self._centre).max(axis=1) <= self._reach)
+        if len(near):
+            result[near] = self._likelihood.kernel.in_batches(self._within_reach, scenes[near], BATCH)
         (outside,) = np.nonzero(np.isnan(result))
         if len(outside):
             result[outside] = self._likelihood(scenes[outside])
         return result
 
+    def _within_reach(self, scenes: Scenes) -> np.ndarray:
+        profiles = self._likelihood.kernel.profiles(scenes, self._count, self._precision)
+        return self._interpolate(profiles, _monomials((scenes.centres - self._centre) / self._reach))
+
     def _take_sums(self, also: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> np.ndarray:
         """Returns what `also` makes of each centre, and of the reference's weighed image there."""
-        likelihood, overlaps, others = self._likelihood, [], []
-        for centre in self._centres:
+        likelihood = self._likelihood
+
+        def sums_at(centre: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             weighed = likelihood.noise.weigh(self._raster.render(self._profile, centre[None]))
-            overlaps.append(
-                self._raster.overlaps(np.vstack([likelihood.probes, weighed]), centre, self._count)
-            )
-            others.append(also(centre, weighed))
+            images = np.vstack([likelihood.probes, weighed])
+            return self._raster.overlaps(images, centre, self._count), also(centre, weighed)
+
+        overlaps, others = zip(*shared(sums_at, self._centres), strict=True)
         fitted = _polynomial(np.array(overlaps)).reshape(len(_POWERS), -1, self._profile.size)
         self._constant = fitted @ self._profile.ravel()
         fitted[:, -1] *= 2
@@ -133,7 +136,7 @@ class CorrelatedExpansion(Expansion):
     def _interpolate(self, profiles: np.ndarray, monomials: np.ndarray) -> np.ndarray:
         erring, change = len(self._errors), (profiles - self._bare).astype(self._precision)
         moved = (panels.smooth_part(change, self._discrepancy.count) @ self._axes).astype(float)
-        added = -self._discrepancy.carried * moved[:, :erring]  # to the reference's own error
+        added = self._discrepancy.likely(moved)  # to the reference's own error
         moved[:, :erring] += added
         squares, overlaps = self._linear_sums(change, monomials, added @ self._per_error)
         # So far the sums are of the profile with its error. The same error, held still, is taken off.

@@ -21,7 +21,7 @@ SPOTS = 500  # pixels that are painted, for each sphere
 EVEN = 0.25  # the share of them that is spread evenly. The rest give each ring of each sphere as many.
 SPOTS_A_SHAPE = 4  # at least, for each image of the basis
 SPANNED = 0.01  # the share of a snapshot that the basis may lack
-BATCH = 256
+BATCH = 128
 # What the basis lacks of a scene, in the noise's sd, is about the error of its log-likelihood. It may be
 # this, and this much more for each unit that the scene lies below those that a posterior holds.
 TOLERANCE, OF_FALL = 0.6, 0.25
@@ -75,6 +75,7 @@ class Reduced:
         self._sampled = _sampled(pixels, kernel, reference)
         (self._origin,) = self._sampled.images(reference)
         self._shapes, mixing = np.linalg.qr((self._sampled.images(skeleton) - self._origin).T)
+        self._rounded: np.ndarray = self._shapes.astype(self._precision)
 
         (model,) = kernel.at(Spots.of(pixels.raster), reference)
         self.level = float(likelihood.probes[0] @ model / (likelihood.noise.weigh(model[None])[0] @ model))
@@ -89,20 +90,23 @@ class Reduced:
 
     def __call__(self, scenes: Scenes) -> np.ndarray:
         """The log-likelihood of each scene."""
-        values = np.empty(len(scenes))
-        shapes: np.ndarray = self._shapes.astype(self._precision)
-        for start in range(0, len(scenes), BATCH):
-            changes = self._changes(scenes[start : start + BATCH], self._precision).astype(shapes.dtype)
-            amounts = (changes @ shapes).astype(float)
-            lacking = (np.vecdot(changes, changes) - np.vecdot(amounts, amounts)).clip(0)
-            lacking *= self.lacking_scale**2 / self._variance
-            found = self._likelihood.from_rings(*self._model_sums(amounts))
-            allowed = TOLERANCE + OF_FALL * (self._peak - self._held - found).clip(0)
-            values[start : start + BATCH] = np.where(lacking < allowed**2, found - lacking / 2, np.nan)
+        if not len(scenes):
+            return np.empty(0)
+        values = self._likelihood.kernel.in_batches(self._spanned, scenes, BATCH)
         (outside,) = np.nonzero(np.isnan(values))
         if len(outside):
             values[outside] = self._likelihood(scenes[outside])
         return values
+
+    def _spanned(self, scenes: Scenes) -> np.ndarray:
+        """The log-likelihood, or NaN to leave a scene to the pixels."""
+        changes: np.ndarray = self._changes(scenes, self._precision).astype(self._precision)
+        amounts = (changes @ self._rounded).astype(float)
+        lacking = (np.vecdot(changes, changes) - np.vecdot(amounts, amounts)).clip(0)
+        lacking *= self.lacking_scale**2 / self._variance
+        found = self._likelihood.from_rings(*self._model_sums(amounts))
+        allowed = TOLERANCE + OF_FALL * (self._peak - self._held - found).clip(0)
+        return np.where(lacking < allowed**2, found - lacking / 2, np.nan)
 
     def split(self, scenes: Scenes) -> tuple[np.ndarray, np.ndarray]:
         """Each scene's amounts of the basis, and what that lacks of it at each sampled pixel."""

@@ -7,6 +7,7 @@ from bayeslens.likelihood.noise import CorrelatedNoise, WhiteNoise
 from bayeslens.likelihood.pixels import BATCH_PIXELS, Pixels
 from bayeslens.likelihood.rings import RESOLVED
 from bayeslens.model.kernels import panels
+from bayeslens.threads import batches, shared
 
 
 class Erring:
@@ -56,11 +57,11 @@ class RingSpace(Erring):
                 *shapes @ self._raster.gram(self.noise.weights, self.centre, self.count) @ shapes.T
             )
         units = np.eye(self.count * 2 * panels.SMOOTH)
-        step = max(1, BATCH_PIXELS // len(self.noise.weights))
-        parts = (units[start : start + step] for start in range(0, len(units), step))
-        gram = np.vstack(
-            [self._overlaps(self.noise.weigh(self._images(part).astype(self._precision))) for part in parts]
-        )
+
+        def rows(some: slice) -> np.ndarray:
+            return self._overlaps(self.noise.weigh(self._images(units[some]).astype(self._precision)))
+
+        gram = np.vstack(shared(rows, batches(len(units), max(1, BATCH_PIXELS // len(self.noise.weights)))))
         return (gram + gram.T) / 2
 
     def _images(self, smooth: np.ndarray) -> np.ndarray:

@@ -37,10 +37,10 @@ class Likelihood:
 
     def __call__(self, scenes: Scenes) -> np.ndarray:
         """The log-likelihood of each scene."""
-        values, size = np.empty(len(scenes)), max(1, BATCH_PIXELS // len(self.pixels.data))
-        for start in range(0, len(scenes), size):
-            values[start : start + size] = self.of_images(self._expected(scenes[start : start + size]))
-        return values
+        most = max(1, BATCH_PIXELS // len(self.pixels.data))
+        if not len(scenes):
+            return np.empty(0)
+        return self.kernel.in_batches(lambda some: self.of_images(self._expected(some)), scenes, most)
 
     def _expected(self, scenes: Scenes) -> np.ndarray:
         return self.kernel.holograms(scenes)

@@ -44,12 +44,14 @@ class Target:
     Attributes:
         by_pixels: The plain likelihood, of which `likelihood` is the fast form.
         state: What a run stores, so as to build the same again.
+        sums: `by_pixels` with no inflation. A run of format 1 has none.
     """
 
     problem: Problem
     by_pixels: LogLikelihood
     likelihood: LogLikelihood
     state: dict[str, Any]
+    sums: Likelihood | None = None
 
     def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The log-likelihood and log-prior of `points` (n, free). Where the prior is −∞, the other is 0."""
@@ -96,7 +98,7 @@ def build(
     kind = Labelled if problem.priors.makeup.spheres > 1 else Target
     state = dataclasses.asdict(spectrum) | dataclasses.asdict(setting)
     fast = fast or _fast(problem, likelihood, spectrum, setting)
-    return kind(problem, _tempered(likelihood, setting), _tempered(fast, setting), state)
+    return kind(problem, _tempered(likelihood, setting), _tempered(fast, setting), state, likelihood)
 
 
 def _tempered(likelihood: LogLikelihood, setting: Setting) -> LogLikelihood:

@@ -8,7 +8,6 @@ from typing import TypeVar
 
 import numpy as np
 
-from bayeslens.compiling import one_blas_thread
 from bayeslens.errors import InputError
 from bayeslens.images.hologram import Hologram
 from bayeslens.images.movie import Movie
@@ -21,6 +20,7 @@ from bayeslens.search.joint.learning import learn, look, witnesses_of
 from bayeslens.search.joint.outcome import Look
 from bayeslens.search.survey import survey
 from bayeslens.storage.calibration import Bead, CalibrationRecord, Omission
+from bayeslens.threads import cores
 
 MOST_FRAMES = 200  # in which beads are sought
 CLUSTER = "Its pattern is not round, so it is probably a cluster."
@@ -119,7 +119,7 @@ def complete(
         used = usable([bead.look for bead in record.beads], lenient=record.lenient)
         record = dataclasses.replace(record, finished=True)
         if len(used) >= fewest:
-            with one_blas_thread():
+            with cores(1):
                 problems = [modelling.pose(record.beads[place].hologram) for place in used]
                 witnesses = witnesses_of(problems, list(used.values()))
                 record = dataclasses.replace(record, used=list(used), learned=learn(witnesses, record.shared))

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bayeslens.compiling import one_blas_thread
 from bayeslens.errors import InputError
 from bayeslens.evidence.bridge import Integral
 from bayeslens.evidence.prior_mass import prior_mass
@@ -16,6 +15,7 @@ from bayeslens.run.progress import progress_bar
 from bayeslens.run.weighing import Weighing
 from bayeslens.storage import runfile
 from bayeslens.storage.record import Record
+from bayeslens.threads import cores
 
 FEWEST_DRAWS = 10  # in a chain
 ROUGH = 0.2  # the sd of a log evidence from a hurried sampling, beyond which it is done again with care
@@ -45,7 +45,7 @@ def compare(*runs: Result | str | os.PathLike[str], progress: bool = True) -> Co
     for name, record in zip(names[1:], records[1:], strict=True):
         _check_alike(f"{names[0]} and {name}", records[0], record)
 
-    with one_blas_thread():
+    with cores():
         weighed = _weighed(names, [Weighing.of(record) for record in records], progress)
         entrants = [
             Entrant(name=name, file=file, record=record, evidence=evidence, error_left=run.error_left())

@@ -1,6 +1,7 @@
 """One posterior being sampled: when it stops, and how it becomes a Record and comes back from one."""
 
 import dataclasses
+import functools
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,17 +15,20 @@ from bayeslens.report import diagnostics
 from bayeslens.run.options import Options
 from bayeslens.sampler.mixture import Mixture
 from bayeslens.sampler.proposal import Proposal, Ridge
-from bayeslens.sampler.schedule import ENSEMBLES, Sampler
+from bayeslens.sampler.schedule import ENSEMBLES, Progress, Sampler, quiet
 from bayeslens.sampler.state import State
+from bayeslens.search import laplace
 from bayeslens.search.fit import Fit
 from bayeslens.search.joint.outcome import Shared
+from bayeslens.search.patches import Patcher
 from bayeslens.search.survey import Survey
 from bayeslens.storage.record import FORMAT_VERSION, Record
 
 # The numbers of draws at which convergence is checked. The last is the cap. They do not depend on when a
 # run was stopped, so a resumed run ends where an unbroken one does.
 CHECKS = (64, 90, 128, 180, 256, 360, 500, 700, 1000, 1400, 2000)
-PATIENCE = 700  # a run that fails this check by far goes back to warm-up
+# A run goes back to warm-up from one of these checks, if it seems to need so many times as many draws.
+PATIENCE, FAR = CHECKS[2:8], 5.0
 MISFIT_STAGES, MISFIT_DRAWS = 3, 360  # the most that a misfit is given, of warm-up and by default of draws
 WITHOUT_SPHERE = 20  # draws, when the data need no sphere: the posterior is then the whole, costly prior
 
@@ -40,19 +44,16 @@ class Job:
     extended: bool = False  # whether its draws were once kept to a number that the user gave
     earlier: Record | None = None  # that it was resumed from
     shared: Shared | None = None
+    tell: Progress = quiet
 
     @classmethod
-    def start(cls, survey: Survey, options: Options) -> "Job":
-        ridges = (
-            Ridge.through(Mixture(each.weights, each.means, each.covariances), each.floor, each.scales)
-            for each in survey.ridges
-        )
-        sampler, modes = _sampler(survey.target, options), Proposal(tuple(ridges))
+    def start(cls, survey: Survey, options: Options, tell: Progress = quiet) -> "Job":
+        sampler, modes = sampler_of(survey.target, options, tell), proposal_of(survey.ridges)
         state = sampler.start(modes, options.walkers, survey.has_rivals, hurry=survey.fit.no_sphere)
-        return cls(survey.target, survey.fit, options, state, shared=survey.shared)
+        return cls(survey.target, survey.fit, options, state, shared=survey.shared, tell=tell)
 
     @classmethod
-    def resume(cls, record: Record, options: Options) -> "Job":
+    def resume(cls, record: Record, options: Options, tell: Progress = quiet) -> "Job":
         priors = Priors.restored(record.priors, record.terms, record.hologram, record.model)
         problem = Problem(record.hologram, priors, record.model, record.noise)
         stored: dict[str, Any] = {name: array[()] for name, array in record.likelihood_state.items()}
@@ -65,7 +66,7 @@ class Job:
         places = np.zeros((*record.draws.shape[:2], len(priors.names) + 2))
         extended = bool(record.sampler_state["extended"]) or record.options["draws"] is not None
         state = State.from_arrays(record.sampler_state, places)
-        return cls(target, record.fit, options, state, extended, record, record.shared)
+        return cls(target, record.fit, options, state, extended, record, record.shared, tell)
 
     @property
     def goal(self) -> int:
@@ -76,16 +77,14 @@ class Job:
             return WITHOUT_SPHERE
         return next((count for count in CHECKS if count >= self.state.draws), self.state.draws)
 
+    @functools.cached_property
+    def _sampler(self) -> Sampler:
+        return sampler_of(self.target, self.options, self.tell, brief=self._brief)
+
     @property
     def _brief(self) -> bool:
         """A misfit's posterior can be rugged and wide, and is in doubt however well it is sampled."""
         return self.fit.misfit and not isinstance(self.target, format1.OneSided)
-
-    @property
-    def _sampler(self) -> Sampler:
-        return dataclasses.replace(
-            _sampler(self.target, self.options), stages=MISFIT_STAGES if self._brief else None
-        )
 
     def finished(self) -> bool:
         state = self.state
@@ -102,7 +101,8 @@ class Job:
     def advance(self) -> None:
         sampler, state = self._sampler, self.state
         # Draws are given up only by a run that chooses its own length, and never those of one that had ended.
-        stuck = self.options.draws is None and not self.extended and state.draws == PATIENCE
+        stuck = self.options.draws is None and not self.extended and state.draws in PATIENCE
+        stuck = stuck and not (state.sweep - state.stage_start) % state.thin
         if stuck and sampler.can_rewarm(state) and not self._nearly_converged():
             theta = self._kept()[0].reshape(-1, len(self.target.problem.priors.names))
             self.state, self.earlier = (
@@ -110,12 +110,14 @@ class Job:
                 None,
             )
         self.state = sampler.advance(self.state, hurry=self.fit.no_sphere)
+        if self.state.thin:
+            self.tell("sampling", self.state.draws, self.goal)
 
     def _nearly_converged(self) -> bool:
-        """Whether R-hat, whose excess falls as 1 / draws, should pass well before the cap."""
+        """Whether R-hat, whose excess falls as 1 / draws, should pass before long."""
         draws = self._kept()[0][..., : len(self.target.problem.priors.shown)]
         excess = np.max([diagnostics.diagnose(chains).r_hat for chains in np.moveaxis(draws, -1, 0)]) - 1
-        return bool(excess * self.state.draws / CHECKS[-2] < diagnostics.MAX_R_HAT - 1)
+        return bool(excess / FAR < diagnostics.MAX_R_HAT - 1)
 
     def record(self) -> Record:
         problem, (draws, log_likelihood, log_prior) = self.target.problem, self._kept()
@@ -157,7 +159,22 @@ class Job:
         return theta, log_likelihood, log_prior
 
 
-def _sampler(target: Target, options: Options) -> Sampler:
+def sampler_of(target: Target, options: Options, tell: Progress = quiet, brief: bool = False) -> Sampler:
     return Sampler(
-        density=target, seed=options.seed, engine=options.engine, temperatures=options.temperatures
+        density=target,
+        seed=options.seed,
+        engine=options.engine,
+        temperatures=options.temperatures,
+        local=Patcher(target) if target.sums else None,
+        tell=tell,
+        stages=MISFIT_STAGES if brief else None,
+    )
+
+
+def proposal_of(ridges: list[laplace.Ridge]) -> Proposal:
+    return Proposal(
+        tuple(
+            Ridge.through(Mixture(each.weights, each.means, each.covariances), each.floor, each.scales)
+            for each in ridges
+        )
     )

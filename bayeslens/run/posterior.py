@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayeslens.compiling import one_blas_thread
 from bayeslens.errors import InputError
 from bayeslens.images.hologram import Hologram
 from bayeslens.likelihood.problem import Problem
@@ -15,6 +14,7 @@ from bayeslens.run.modelling import Microscope, Modelling
 from bayeslens.search.marginal import Marginal
 from bayeslens.search.several import survey as several
 from bayeslens.search.survey import Survey, survey
+from bayeslens.threads import cores
 
 
 class Posterior:
@@ -118,7 +118,7 @@ def notes_of(posterior: Posterior) -> list[str]:
 def survey_of(posterior: Posterior) -> Survey:
     """The posterior's survey, made on first use."""
     if posterior._survey is None:
-        with one_blas_thread():
+        with cores():
             problem = posterior._problem
             posterior._survey = (several.survey if problem.priors.makeup.spheres > 1 else survey)(problem)
     return posterior._survey

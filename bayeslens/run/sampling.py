@@ -8,7 +8,7 @@ from typing import Any
 
 from tqdm import tqdm
 
-from bayeslens.compiling import on_compile, one_blas_thread
+from bayeslens.compiling import on_compile
 from bayeslens.errors import InputError
 from bayeslens.report.calibration import Calibration
 from bayeslens.report.result import Result
@@ -16,9 +16,11 @@ from bayeslens.run.job import Job
 from bayeslens.run.options import check_options
 from bayeslens.run.posterior import Posterior, survey_of
 from bayeslens.run.progress import progress_bar
+from bayeslens.sampler.schedule import Progress
 from bayeslens.storage import calibration, runfile
 from bayeslens.storage.claims import claim
 from bayeslens.storage.record import Record
+from bayeslens.threads import cores
 
 SAVE_EVERY = 2.0  # seconds, or longer if saving would otherwise take over a twentieth of the time
 
@@ -65,12 +67,12 @@ def sample(
     )
     with (
         nullcontext() if out is None else claim(out, overwrite=overwrite),
-        _working("searching", progress) as bar,
+        _working("searching", progress) as tell,
     ):
-        job = Job.start(survey_of(posterior), options)
+        job = Job.start(survey_of(posterior), options, tell)
         if out is not None:
             runfile.write(out, job.record())
-        return Result(_run(job, out, bar))
+        return Result(_run(job, out))
 
 
 def resume(path: PathLike, *, draws: int | None = None, progress: bool = True) -> Result | Calibration:
@@ -93,8 +95,8 @@ def resume(path: PathLike, *, draws: int | None = None, progress: bool = True) -
         options = check_options(len(record.names), len(record.terms), **chosen)
         if stored >= options.draws if options.draws else (wanted and Result(record).converged):
             return Result(record)
-        with _working("resuming", progress) as bar:
-            return Result(_run(Job.resume(record, options), path, bar))
+        with _working("resuming", progress) as tell:
+            return Result(_run(Job.resume(record, options, tell), path))
 
 
 def load(path: PathLike) -> Result | Calibration:
@@ -107,13 +109,24 @@ def load(path: PathLike) -> Result | Calibration:
 
 
 @contextmanager
-def _working(description: str, progress: bool) -> Iterator[tqdm]:
+def _working(description: str, progress: bool) -> Iterator[Progress]:
+    """The bar starts again with each stage, so that its time left is that stage's."""
+
+    def tell(stage: str, done: int, total: int) -> None:
+        if bar.disable:
+            return
+        if stage != bar.desc or done < bar.n:
+            bar.desc, bar.unit, bar.initial = stage, " draws" if stage == "sampling" else " sweeps", done
+            bar.reset(total)
+        bar.total = total
+        bar.update(done - bar.n)
+
     with (
         progress_bar(shown=progress, desc=description, unit=" draws", leave=False) as bar,
         on_compile(lambda: _describe(bar, "compiling (first run only)")),
-        one_blas_thread(),
+        cores(),
     ):
-        yield bar
+        yield tell
 
 
 def _describe(bar: tqdm, description: str) -> None:
@@ -121,14 +134,11 @@ def _describe(bar: tqdm, description: str) -> None:
         bar.set_description_str(description)
 
 
-def _run(job: Job, out: PathLike | None, bar: tqdm) -> Record:
+def _run(job: Job, out: PathLike | None) -> Record:
     due = time.monotonic() + SAVE_EVERY
     try:
         while not job.finished():
             job.advance()
-            _describe(bar, "sampling" if job.state.thin else "warming up")
-            bar.total = job.goal
-            bar.update(job.state.draws - bar.n)
             if out is not None and (began := time.monotonic()) > due:
                 runfile.write(out, job.record())
                 due = time.monotonic() + max(SAVE_EVERY, 20 * (time.monotonic() - began))

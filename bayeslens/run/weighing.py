@@ -11,13 +11,13 @@ from bayeslens.evidence.bridge import Integral, bridge
 from bayeslens.likelihood.noise import Spectrum
 from bayeslens.likelihood.sums import ErringLikelihood, Likelihood
 from bayeslens.likelihood.target import Setting, Target, rebuild
-from bayeslens.run.job import Job
+from bayeslens.run.job import Job, proposal_of
 from bayeslens.run.options import Options
-from bayeslens.sampler.mixture import Mixture
-from bayeslens.sampler.proposal import Proposal, Ridge
+from bayeslens.sampler.proposal import Proposal
 from bayeslens.sampler.schedule import Sampler
 from bayeslens.sampler.state import State
 from bayeslens.search.fit import Fit
+from bayeslens.search.patches import Patcher
 from bayeslens.search.several.settling import settle
 from bayeslens.storage.record import Record
 
@@ -75,11 +75,7 @@ class Weighing:
         # One sphere's fast sums need the noise's rings to be its own, so it takes those of several.
         heads = [Proposal((ridge,)).means[0] for ridge in self.state.modes.ridges[:MODES_AGAIN]]
         found = settle(problem, Spectrum(**noise), np.array(heads))
-        ridges = (
-            Ridge.through(Mixture(each.weights, each.means, each.covariances), each.floor, each.scales)
-            for each in found.ridges
-        )
-        return self._sampled(found.target, Proposal(tuple(ridges)), tick, True)
+        return self._sampled(found.target, proposal_of(found.ridges), tick, True)
 
     def with_care(self, tick: Callable[[], object]) -> "Weighing":
         """A hurried one again, with the whole warm-up."""
@@ -88,7 +84,7 @@ class Weighing:
     def _sampled(
         self, target: Target, modes: Proposal, tick: Callable[[], object], hurry: bool
     ) -> "Weighing":
-        sampler = Sampler(density=target, seed=self.options.seed)
+        sampler = Sampler(density=target, seed=self.options.seed, local=Patcher(target))
         state = sampler.start(modes, self.options.walkers, hurry=hurry)
         while state.draws < DRAWS_AGAIN:
             state = sampler.advance(state, hurry)

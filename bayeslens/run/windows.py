@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from bayeslens.compiling import one_blas_thread
 from bayeslens.errors import InputError
 from bayeslens.images.correction import Correction
 from bayeslens.images.finding.spheres import Contents, Sighting, survey
 from bayeslens.images.hologram import Hologram, cut
 from bayeslens.images.movie import Movie
+from bayeslens.threads import cores
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,5 +78,5 @@ def place(center: tuple[float, float]) -> str:
 
 def perform(cutter: Cutter | None, task: Callable[[Any], Any]) -> Any:
     """The work of every pool. A task is a function of the cutter, with one result on any worker."""
-    with one_blas_thread():
+    with cores(1):
         return task(cutter)

@@ -6,8 +6,9 @@ from emcee import moves
 from bayeslens.sampler import ladder
 from bayeslens.sampler.proposal import Proposal
 from bayeslens.sampler.state import State
-from bayeslens.sampler.walkers import Density, Walkers, evaluate, tempered
+from bayeslens.sampler.walkers import Density, Walkers, evaluate, log_ratios, tempered
 
+LOCAL_EVERY = 4  # sweeps, for a run's few walkers: so small a batch costs as much as a sweep's jumps
 HOT_JUMPS = 2  # the proposal fits the cold walkers. The hot ones are there to find what it lacks.
 
 
@@ -15,13 +16,19 @@ def sweep(density: Density, state: State, bits: np.random.PCG64) -> Walkers:
     """Move every walker by one of emcee's moves and by its jumps, then swap between temperatures."""
     walkers, time = state.walkers, state.sweep
     random, values = np.random.Generator(bits), walkers.values.copy()
-    # emcee's DESnookerMove and GaussianMove are left out: the first does not keep a normal distribution.
-    move = moves.StretchMove() if time % 4 == 3 else moves.DEMove(sigma=0.2)
-    _ensemble_move(density, values, walkers.coldness, move, bits)
-    if values.shape[1] == 1:
-        _jumps(density, values, walkers.coldness, state.proposal, state.jumps, random)
+    alone, offers = values.shape[1] == 1, state.offers
+    turn, rest = divmod(time, LOCAL_EVERY if offers and (alone or state.thin) else 1)
+    if not rest:
+        # emcee's DESnookerMove and GaussianMove are left out: the first does not keep a normal distribution.
+        move = moves.StretchMove() if turn % 4 == 3 else moves.DEMove(sigma=0.2)
+        _ensemble_move(density, values, walkers.coldness, move, bits)
+    if offers:
+        cold, at = values[:, :1], time - offers.first
+        _take(cold, log_ratios(cold, state.proposal), offers.values[at], offers.ratios[at], random)
+    else:
+        _jumps(density, values[:, :1], walkers.coldness[:, :1], state.proposal, state.jumps, random)
+    if alone or rest:
         return Walkers(values, walkers.coldness)
-    _jumps(density, values[:, :1], walkers.coldness[:, :1], state.proposal, state.jumps, random)
     _jumps(density, values[:, 1:], walkers.coldness[:, 1:], state.proposal, HOT_JUMPS, random)
     rates = ladder.swap(values, walkers.coldness, random)
     return Walkers(
@@ -60,9 +67,19 @@ def _jumps(
     heats = np.broadcast_to(coldness[..., None], (count, *values.shape[:-1]))
     offers = np.concatenate([values[None], evaluate(density, proposal.draw(random, heats))])
     ratios = tempered(offers, coldness) - proposal.log_density(offers[..., :-2], heats[0])
-    current = ratios[0]
+    _take(values, ratios[0], offers[1:], ratios[1:], random)
+
+
+def _take(
+    values: np.ndarray,
+    current: np.ndarray,
+    offers: np.ndarray,
+    ratios: np.ndarray,
+    random: np.random.Generator,
+) -> None:
+    """Let each walker, whose log-ratio is `current`, take or leave its `offers` in turn."""
     for offer, ratio, allowance in zip(
-        offers[1:], ratios[1:], random.standard_exponential(heats.shape), strict=True
+        offers, ratios, random.standard_exponential(ratios.shape), strict=True
     ):
         accepted = ratio + allowance > current
         values[accepted], current[accepted] = offer[accepted], ratio[accepted]

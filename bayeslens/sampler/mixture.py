@@ -1,15 +1,19 @@
 """A mixture of Student's t distributions, and how it is fitted to draws."""
 
 import functools
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-FREEDOM = 8.0
+from bayeslens.compiling import compiled
+
+FREEDOM = 8
+BLOCK = 64  # points whose densities are taken together
 MOST_COMPONENTS = 48
 INERTIA = 30.0  # a component's old shape counts as this many draws when it is fitted again
 FEWEST = 2.0  # draws for each dimension, with fewer of which a component is dropped
-SPLIT_ABOVE = 16  # draws, for each entry of a scale matrix
+SPLIT_ABOVE = 5  # draws, for each entry of a scale matrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,12 +32,26 @@ class Mixture:
         normal *= np.sqrt(FREEDOM / (random.chisquare(FREEDOM, coldness.shape) * coldness))[..., None]
         return self.means[which] + np.einsum("...ij,...j->...i", self._factors[which], normal)
 
+    def draw_each(self, random: np.random.Generator, count: int) -> np.ndarray:
+        """So many points from each component, (k, count, d)."""
+        normal = random.standard_normal((len(self.means), count, self.means.shape[1]))
+        normal *= np.sqrt(FREEDOM / random.chisquare(FREEDOM, normal.shape[:2]))[..., None]
+        return self.means[:, None] + normal @ self._factors.swapaxes(1, 2)
+
+    def log_each(self, points: np.ndarray) -> np.ndarray:
+        """Each component's part of `log_density` at its own points, (k, count, d)."""
+        whitened = np.linalg.solve(self._factors, (points - self.means[:, None]).swapaxes(1, 2))
+        spread = np.log1p((whitened**2).sum(axis=1) / FREEDOM)
+        return self._log_heights[:, None] - (FREEDOM + self.means.shape[1]) / 2 * spread
+
     def log_density(self, points: np.ndarray, coldness: np.ndarray) -> np.ndarray:
         """That of `draw`, up to a constant for each temperature: (..., d) → (...)."""
-        spread = np.log1p(self._distances(points) * (coldness[..., None] / FREEDOM))
-        logs = self._log_heights - (FREEDOM + self.means.shape[1]) / 2 * spread
-        top = logs.max(axis=-1)
-        return top + np.log(np.exp(logs - top[..., None]).sum(axis=-1))
+        flat, top = np.ascontiguousarray(points.reshape(-1, points.shape[-1])), self._log_heights.max()
+        widening = np.broadcast_to(coldness / FREEDOM, points.shape[:-1]).flatten()
+        sums = _tails(
+            flat, widening, np.ascontiguousarray(self.means), self._inverses, np.exp(self._log_heights - top)
+        )
+        return top + np.log(sums + 1e-300).reshape(points.shape[:-1])
 
     def fitted(self, points: np.ndarray, iterations: int = 6) -> "Mixture":
         """These components, fitted to `points` (n, d) by expectation-maximisation, less the idle ones."""
@@ -101,13 +119,54 @@ class Mixture:
 
     @functools.cached_property
     def _whitening(self) -> tuple[np.ndarray, np.ndarray]:
-        inverses = np.linalg.inv(self._factors)
+        inverses = self._inverses
         offsets = np.einsum("kij,kj->ki", inverses, self.means - self.means[0])
         return np.ascontiguousarray(inverses.reshape(-1, self.means.shape[1]).T), offsets.ravel()
 
     @functools.cached_property
+    def _inverses(self) -> np.ndarray:
+        return np.linalg.inv(self._factors)
+
+    @functools.cached_property
     def _log_heights(self) -> np.ndarray:
         return np.log(self.weights) - np.log(np.einsum("kii->ki", self._factors)).sum(axis=1)
+
+
+@compiled
+def _tails(
+    points: np.ndarray, widening: np.ndarray, means: np.ndarray, inverses: np.ndarray, heights: np.ndarray
+) -> np.ndarray:
+    """The sum of Student's densities at each point. Every inner loop is over a block of points."""
+    dimensions, sums = points.shape[1], np.zeros(len(points))
+    block, offsets = np.empty((dimensions, BLOCK)), np.empty((dimensions, BLOCK))
+    along, squares, terms, widths = np.empty(BLOCK), np.empty(BLOCK), np.empty(BLOCK), np.empty(BLOCK)
+    for start in range(0, len(points), BLOCK):
+        for n in range(BLOCK):
+            row = min(start + n, len(points) - 1)
+            widths[n] = widening[row]
+            for i in range(dimensions):
+                block[i, n] = points[row, i]
+        for k in range(len(means)):
+            squares.fill(0.0)
+            for i in range(dimensions):
+                mean = means[k, i]
+                for n in range(BLOCK):
+                    offsets[i, n], along[n] = block[i, n] - mean, 0.0
+                for j in range(i + 1):
+                    inverse = inverses[k, i, j]
+                    for n in range(BLOCK):
+                        along[n] += inverse * offsets[j, n]
+                for n in range(BLOCK):
+                    squares[n] += along[n] * along[n]
+            terms.fill(heights[k])
+            for n in range(BLOCK):
+                along[n] = 1 / math.sqrt(1 + squares[n] * widths[n])
+            for _ in range(FREEDOM + dimensions):
+                for n in range(BLOCK):
+                    terms[n] *= along[n]
+            for n in range(min(BLOCK, len(points) - start)):
+                sums[start + n] += terms[n]
+    return sums
 
 
 def _outer(rows: np.ndarray) -> np.ndarray:

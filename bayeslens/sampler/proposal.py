@@ -11,7 +11,7 @@ from bayeslens.sampler.mixture import Mixture
 DEFENCE = 0.05  # of the jumps go back to the first modes, so that none is ever lost
 EVENING = 0.3  # the power of their weights with which they do
 FEWEST_ON_FLOOR = 40
-FEWEST_TO_BEND = 200  # draws on a ridge, with fewer of which its bend stays as it is
+FEWEST_TO_BEND = 80  # draws on a ridge, with fewer of which its bend stays as it is
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +110,7 @@ class Proposal:
             return [arrays[_key(name, number, field)] for field in dataclasses.fields(kind)]
 
         count = sum(key.startswith(name) and key.endswith("_axes") for key in arrays)
-        if not count:  # format 1 has one mixture, and no bend
+        if not count and f"{name}_means" in arrays:  # format 1 has one mixture, and no bend
             return cls.straight(Mixture(*parts(Mixture, 0)))
         return cls(tuple(Ridge(Bend(*parts(Bend, n)), Mixture(*parts(Mixture, n))) for n in range(count)))
 

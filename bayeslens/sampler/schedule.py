@@ -7,24 +7,31 @@ them, or the chains are slow, the scouts set out again and the walkers are offer
 
 import dataclasses
 import importlib
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from bayeslens.sampler import ladder, scouting
+from bayeslens.sampler.offers import Offers
+from bayeslens.sampler.patching import Local
 from bayeslens.sampler.proposal import Proposal
 from bayeslens.sampler.state import State
-from bayeslens.sampler.walkers import Density, Walkers, evaluate
+from bayeslens.sampler.walkers import Density, Walkers, evaluate, log_ratios
+
+Progress = Callable[[str, int, int], object]  # is told what is being done, and how many of how many steps
 
 ENSEMBLES = 2
 TEMPERATURES = 3  # when the run chooses them itself
 QUICK = 2.0  # an autocorrelation time, in sweeps, that no further fitting would much improve
 SLOW = 4.5  # one above which a single temperature is not enough
 UNCOVERED = 0.01  # the share of draws that the proposal may miss when the warm-up ends
-SELDOM = 5.0  # it misses a place that it offers too seldom by this factor for each jump of a sweep
-JUMPS_TAKEN = 96.0  # an ensemble is offered enough jumps in a sweep to take about this many
-JUMPS = (4, 96)  # but a walker no fewer and no more than these
+SELDOM = 15.0  # it misses a place that it offers too seldom by this factor for each jump of a sweep
 JUMPS_A_DRAW = 192  # thinning stops at so many, which bounds the time of a run that never converges
+
+
+def quiet(*_: object) -> None:
+    """The `Progress` of a run that nobody watches."""
 
 
 @dataclass(frozen=True)
@@ -35,7 +42,7 @@ class Engine:
 
 
 ENGINES = {
-    "emcee": Engine(walkers=16, stages=(16, 32, 64, 128, 192, 256), most_thin=8),
+    "emcee": Engine(walkers=16, stages=(16, 32, 32, 48, 64, 96, 128), most_thin=8),
     "ptemcee": Engine(walkers=24, stages=(64, 256, 512, 1024), most_thin=40),
 }
 
@@ -48,12 +55,14 @@ class Sampler:
     seed: int
     engine: str = "emcee"
     temperatures: int | None = None
+    local: Local | None = None  # without which the proposal is not patched
+    tell: Progress = quiet
     stages: int | None = None  # of the warm-up at most, if fewer than the engine has
 
     def start(self, modes: Proposal, walkers: int, rugged: bool = False, hurry: bool = False) -> State:
         """Draw `walkers` for each ensemble from `modes`, whose means must be inside the prior.
 
-        `rugged` says that there may be more modes than those, so that the warm-up is tempered from the start.
+        `rugged` says that there may be more modes than those, so that the whole run is tempered.
         With `hurry`, the modes are taken as they are.
         """
         random = np.random.default_rng([self.seed, 0])
@@ -65,16 +74,15 @@ class Sampler:
             proposal=modes.defended(modes),
         )
         if not hurry:
-            state = self._scouted(state, walkers, random)
+            state = self._scouted(state, random)
         cold = Walkers(state.walkers.values[:, :, :walkers], state.walkers.coldness)
-        return dataclasses.replace(state, walkers=self._with_ladder(cold, slow=rugged))
+        return dataclasses.replace(state, walkers=self._with_ladder(cold, slow=rugged), rugged=rugged)
 
-    def _scouted(self, state: State, walkers: int, random: np.random.Generator) -> State:
-        """`state` once its walkers have scouted, with enough jumps for so many `walkers` in the run."""
+    def _scouted(self, state: State, random: np.random.Generator) -> State:
+        """`state` once its walkers have scouted, with as many jumps as they found to be needed."""
         bits = np.random.PCG64(random.integers(2**63))
-        scouted, taken = scouting.scout(self.density, state, bits, again=state.sweep > 0)
-        jumps = int(np.clip(round(JUMPS_TAKEN / walkers / taken), state.jumps, JUMPS[1]))
-        return dataclasses.replace(scouted, sweep=state.sweep, jumps=jumps)
+        scouted, needed = scouting.scout(self.density, self.local, state, bits, state.sweep > 0, self.tell)
+        return dataclasses.replace(scouted, sweep=state.sweep, jumps=max(needed, state.jumps))
 
     def _scouted_from(self, state: State, points: np.ndarray) -> State:
         """`state` with the proposal that new scouts fit, some of whom set out from `points` (n, d).
@@ -85,9 +93,7 @@ class Sampler:
         scouts = self._drawn(state.modes, state.fitted, count, random)
         places = random.permutation(np.unique(points, axis=0))[: count // 2]
         scouts.values.reshape(-1, points.shape[1] + 2)[: 4 * len(places) : 4] = evaluate(self.density, places)
-        scouted = self._scouted(
-            dataclasses.replace(state, walkers=scouts), state.walkers.values.shape[2], random
-        )
+        scouted = self._scouted(dataclasses.replace(state, walkers=scouts), random)
         return dataclasses.replace(scouted, walkers=state.walkers)
 
     def _drawn(self, modes: Proposal, source: Proposal, count: int, random: np.random.Generator) -> Walkers:
@@ -106,22 +112,34 @@ class Sampler:
         """The state one sweep on. With `hurry`, the warm-up is one stage and the draws are not thinned."""
         sweep = importlib.import_module(f"bayeslens.sampler.{self.engine}_engine").sweep
         bits = np.random.PCG64([self.seed, state.sweep + 1])
+        if self.engine == "emcee":
+            state = self._with_offers(state)
         walkers = sweep(self.density, state, bits)
         elapsed = state.sweep + 1 - state.stage_start
         history = state.history if elapsed % max(state.thin, 1) else (*state.history, walkers.cold)
         state = dataclasses.replace(state, walkers=walkers, sweep=state.sweep + 1, history=history)
+        if not state.thin:
+            self.tell("warming up", elapsed, ENGINES[self.engine].stages[state.stage])
         if state.thin or elapsed < ENGINES[self.engine].stages[state.stage]:
             return state
         if hurry:
             return state.end_warm_up(thin=1)
         return self._end_stage(state, elapsed)
 
+    def _with_offers(self, state: State) -> State:
+        shape = (state.jumps, *state.walkers.values[:, :1].shape[:-1])
+        if state.offers and state.offers.serve(state.sweep, shape, state.proposal):
+            return state
+        return dataclasses.replace(
+            state, offers=Offers.about(state.sweep, shape, self.density, state.proposal, self.seed)
+        )
+
     def rewarm(self, state: State, points: np.ndarray) -> State:
         """Turn the draws so far, `points` (n, d), into warm-up: they have met something that it had not."""
         return dataclasses.replace(
             self._scouted_from(state, points),
-            walkers=self._with_ladder(state.walkers, slow=True),
-            stage=max(state.stage + 1, 2),
+            walkers=self._with_ladder(state.walkers, slow=state.rugged or state.stage > 1),
+            stage=state.stage + 1,
             stage_start=state.sweep,
             thin=0,
             history=(),
@@ -144,10 +162,10 @@ class Sampler:
 
         state = dataclasses.replace(state, stage_start=state.sweep)
         if not covered or (self.engine == "emcee" and state.stage > 0 and time > SLOW):
-            state = dataclasses.replace(state, jumps=min(round(state.jumps * 1.3), JUMPS[1]))
+            state = dataclasses.replace(state, jumps=min(round(state.jumps * 1.3), scouting.MOST_JUMPS))
             later = history[:, history.shape[1] // 4 :, :-2]
             state = self._scouted_from(state, later.reshape(-1, later.shape[-1]))
-        walkers = self._with_ladder(state.walkers, slow=time > SLOW and state.stage > 1)
+        walkers = self._with_ladder(state.walkers, slow=state.rugged or (time > SLOW and state.stage > 1))
         return dataclasses.replace(state, walkers=walkers, stage=state.stage + 1)
 
     def _with_ladder(self, walkers: Walkers, slow: bool) -> Walkers:
@@ -177,5 +195,5 @@ def _uncovered(values: np.ndarray, state: State) -> float:
 
     Walkers are slow to reach such places, and chains that have not yet reached them agree with each other.
     """
-    ratios = values[..., -2] + values[..., -1] - state.proposal.log_density(values[..., :-2], np.ones(1))
+    ratios = log_ratios(values, state.proposal)
     return float((ratios > np.median(ratios) + np.log(SELDOM * state.jumps)).mean())

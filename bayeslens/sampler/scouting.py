@@ -5,42 +5,62 @@ proposal misses, and linger there, so that each new fit of it reaches farther.
 """
 
 import dataclasses
+from collections.abc import Callable
 
 import numpy as np
 
-from bayeslens.sampler import emcee_engine
+from bayeslens.sampler import emcee_engine, patching
+from bayeslens.sampler.patching import Local
 from bayeslens.sampler.proposal import Proposal
 from bayeslens.sampler.state import State
-from bayeslens.sampler.walkers import Density
+from bayeslens.sampler.walkers import Density, log_ratios
 
 SCOUTS = 16  # in each ensemble, for each dimension
 ROUNDS = 14  # at most, each of two sweeps
 SCOUTS_JUMPS = 4  # in a sweep, beside the local move that explores
-GOOD = 0.55  # the share of jumps taken, at which no more fitting is needed
-SELDOM = 20.0  # a scout is uncovered where the proposal offers its place so many times too seldom
-UNCOVERED = 0.01  # the share of them that may be
+GOOD = 5.0  # jumps to an independent draw at which to stop. Each round that has been spent adds one.
+MISSED = 0.004  # the share of the density that the last patches may have been for
+LANDING = 0.75  # about the share of offers that land where the density has any weight
+STUCK = 1000  # the most jumps that one scout is taken to wait, since it may be alone in that
+TIME = 1.2  # the autocorrelation time, in sweeps, that the jumps are chosen for
+MOST_JUMPS = 96
 MOST_COPIES = 3.0  # of one scout, in a fit
 
 
-def scout(density: Density, state: State, bits: np.random.PCG64, again: bool) -> tuple[State, float]:
-    """`state` with its walkers spread and its proposal fitted, and the share of jumps that will be taken.
+def scout(
+    density: Density,
+    local: Local | None,
+    state: State,
+    bits: np.random.PCG64,
+    again: bool,
+    tell: Callable[[str, int, int], object],
+) -> tuple[State, int]:
+    """`state` with its walkers spread and its proposal fitted, and the jumps that a sweep then needs.
 
-    Scouts stop when the proposal looks good, unless they go `again`: it looked good the last time too.
+    Scouts that go `again` stay longer, since the proposal looked good the last time too.
     """
-    seen, state = [], dataclasses.replace(state, jumps=SCOUTS_JUMPS)
-    for _ in range(ROUNDS):
+    seen, state = [], dataclasses.replace(state, jumps=SCOUTS_JUMPS, offers=None)
+    probes, random = state.walkers.cold[:0], np.random.Generator(bits)
+    for spent in range(ROUNDS):
         for _ in range(2):
+            tell("scouting", len(seen), 2 * ROUNDS)
             state = dataclasses.replace(
                 state, walkers=emcee_engine.sweep(density, state, bits), sweep=state.sweep + 1
             )
             seen.append(state.walkers.cold)
-        taken, ratios = _judge(state.walkers.cold, state.proposal)
-        uncovered = np.mean(ratios > np.median(ratios) + np.log(SELDOM))
-        if taken > GOOD and uncovered < UNCOVERED and not again:
-            break
+        # The proposal is judged, and patched, before it has been fitted to these very scouts.
+        ratios, patches, new = log_ratios(seen[-1], state.proposal), state.patches, None
+        if local and spent:
+            known = np.vstack([*seen[-2:], probes])
+            new, probes = patching.patched(density, local, state.proposal, np.median(ratios), known, random)
+            patches = patching.joined(patches, new) if new else patches
         fitted = state.fitted.fitted(_stressed(np.vstack(seen[len(seen) // 2 :]), state.proposal))
-        state = dataclasses.replace(state, fitted=fitted, proposal=fitted.defended(state.modes))
-    return state, taken
+        proposal = patching.whole(fitted, state.modes, patches)
+        state = dataclasses.replace(state, fitted=fitted, patches=patches, proposal=proposal)
+        times = _times(ratios)
+        if spent > 2 * again and times[0] < GOOD + spent and not (new and new.weights.sum() > MISSED):
+            break
+    return state, min(int((times > TIME).sum()) + 1, MOST_JUMPS)
 
 
 def _stressed(values: np.ndarray, proposal: Proposal) -> np.ndarray:
@@ -48,21 +68,18 @@ def _stressed(values: np.ndarray, proposal: Proposal) -> np.ndarray:
 
     Walkers stick in such places, and that costs far more than a place that is offered too often.
     """
-    ratios = _ratios(values, proposal)
+    ratios = log_ratios(values, proposal)
     copies = np.exp(((ratios - np.median(ratios)) / 2).clip(0, np.log(MOST_COPIES)))
     return values[np.cumsum(copies).searchsorted(np.arange(0.5, copies.sum() - 0.5)), :-2]
 
 
-def _ratios(values: np.ndarray, proposal: Proposal) -> np.ndarray:
-    return values[:, -2] + values[:, -1] - proposal.log_density(values[:, :-2], np.ones(1))
+def _times(ratios: np.ndarray) -> np.ndarray:
+    """The autocorrelation time of a sweep of 1, 2, 3… jumps, from the `log_ratios` of draws.
 
-
-def _judge(values: np.ndarray, proposal: Proposal) -> tuple[float, np.ndarray]:
-    """The share of jumps that will be taken, and the log-ratio of the density to the proposal at each draw.
-
-    For draws of the density with ratios w, that share is the mean over all pairs of min(1 / w, 1 / w′), if
-    the ratios are scaled so that 1 / w has a mean of 1. The few lowest ratios are too noisy to count in full.
+    A walker of ratio w takes a jump with the chance E min(1 / w, 1 / w′), over draws whose 1 / w′ is scaled
+    to a mean of 1. The few lowest ratios are too noisy to count in full.
     """
-    ratios = _ratios(values, proposal)
-    inverse = np.sort(np.exp(np.minimum(np.quantile(ratios, 0.02) - ratios, 0)))[::-1]
-    return float(inverse @ (2 * np.arange(len(inverse)) + 1) / inverse.sum() / len(inverse)), ratios
+    inverse = np.sort(np.exp((np.quantile(ratios, 0.02) - ratios).clip(-30, 0)))
+    chances = (np.cumsum(inverse) + inverse * np.arange(len(inverse))[::-1]) / inverse.sum()
+    staying = (1 - (LANDING * chances).clip(1 / STUCK)) ** np.arange(1, MOST_JUMPS + 1)[:, None]
+    return ((1 + staying) / (1 - staying)).mean(axis=1)

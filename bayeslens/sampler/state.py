@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from bayeslens.sampler.offers import Offers
 from bayeslens.sampler.proposal import Proposal
 from bayeslens.sampler.walkers import Walkers
 
-_PROPOSALS = ("modes", "fitted", "proposal")
-_COUNTS = ("sweep", "stage", "stage_start", "thin", "jumps", "uncovered")
+_PROPOSALS = ("modes", "fitted", "patches", "proposal")
+_COUNTS = ("sweep", "stage", "stage_start", "thin", "jumps", "uncovered", "rugged")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -22,18 +23,22 @@ class State:
     Attributes:
         modes: Where the run started.
         fitted: The mixture that fits the warm-up so far.
-        proposal: That, with some of `modes` added.
+        patches: For the places that it misses.
+        proposal: Those two, with some of `modes` added.
         sweep: How many sweeps have been made.
         stage: Of the warm-up, and `stage_start`, the sweep at which that stage, or the sampling, began.
         thin: Sweeps to a kept draw; 0 during warm-up.
         jumps: That each walker is offered in a sweep.
         uncovered: The warm-up ran out while the proposal still missed some of the draws.
+        rugged: There are rival modes, so the ladder is kept however well the chains mix.
         history: The cold walkers (chains, d + 2): after each sweep of the warm-up, then at each kept draw.
+        offers: The cold walkers' jumps, made ahead. They follow from the rest, and are not stored.
     """
 
     walkers: Walkers
     modes: Proposal
     fitted: Proposal
+    patches: Proposal = dataclasses.field(default_factory=lambda: Proposal(()))
     proposal: Proposal
     sweep: int = 0
     stage: int = 0
@@ -41,7 +46,9 @@ class State:
     thin: int = 0
     jumps: int = 4
     uncovered: bool = False
+    rugged: bool = False
     history: tuple[np.ndarray, ...] = ()
+    offers: Offers | None = None
 
     @property
     def draws(self) -> int:

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bayeslens.sampler.proposal import Proposal
+
 # From points (n, d) to the log-likelihood and the log-prior, each (n,). Where the prior is −∞ the
 # likelihood must be finite.
 Density = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
@@ -32,6 +34,11 @@ def evaluate(density: Density, points: np.ndarray) -> np.ndarray:
     """(..., d) → (..., d + 2), in one call of the density."""
     flat = points.reshape(-1, points.shape[-1])
     return np.column_stack([flat, *density(flat)]).reshape(*points.shape[:-1], -1)
+
+
+def log_ratios(values: np.ndarray, proposal: Proposal) -> np.ndarray:
+    """Of the density to the proposal's, at values (..., d + 2). Walkers stick where it is high."""
+    return values[..., -2] + values[..., -1] - proposal.log_density(values[..., :-2], np.ones(1))
 
 
 def tempered(values: np.ndarray, coldness: np.ndarray) -> np.ndarray:

@@ -5,12 +5,14 @@ import numpy as np
 from bayeslens.likelihood.problem import Problem
 from bayeslens.model.scene import Scenes
 from bayeslens.search.fit import Cause
+from bayeslens.search.whole import WholeFit
 
 # Shares of the sphere's power. Real spheres show up to 0.001, and fits go wrong from ten times these.
 MOST_INTERLACE, MOST_MOTION = 0.04, 0.02
 CHANCE = 40.0  # the χ² that noise may give either pattern
 # A blur of σ is an apodization of (kσ)² to the fringes, but not to the scattered light's own intensity.
 ERRING_APODIZATION, MOST_APODIZATION = 4.0, 12.0
+NEEDED = 4.0  # the χ² that the blur must be worth
 NUDGE = 0.3  # in u, of the finite differences
 
 
@@ -26,6 +28,23 @@ def of_the_camera(problem: Problem, best: Scenes, significance: float) -> Cause 
 def blurred(best: Scenes, erring: bool = False) -> bool:
     """Whether the fit takes a blur for an apodization. It is `erring` if it leaves more than noise."""
     return bool(best.microscope.apodization[0] > (ERRING_APODIZATION if erring else MOST_APODIZATION))
+
+
+def needs_blur(fit: WholeFit, best: Scenes, erring: bool) -> bool:
+    """Whether `best` is `blurred`, and the same sphere fits worse if it is not.
+
+    A small sphere's valley reaches far into the prior's tail, and its heaviest ripple may lie anywhere on it.
+    """
+    if not blurred(best, erring):
+        return False
+    problem, squares = fit.problem, fit.squares.holding("apodization")
+    point = problem.points(best)
+    (cost,) = squares.cost(point)
+    for apodization in np.geomspace(best.microscope.apodization[0], ERRING_APODIZATION, 4)[1:]:
+        point, (sharper,) = squares.descend(
+            problem.points(problem.scenes(point).replace(apodization=apodization)), 6
+        )
+    return bool(sharper > cost + NEEDED)
 
 
 def _shares(problem: Problem, best: Scenes) -> tuple[float, float]:

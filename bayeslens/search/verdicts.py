@@ -75,7 +75,7 @@ def _cause(beyond: Beyond | None, fit: WholeFit, best: Scenes, significance: flo
         return smear
     if beyond and problem.model == "lens" and beyond.microscope_explains:
         return "calibration" if beyond.microscope == "calibrated" else "microscope"
-    if "apodization" in problem.priors.hidden and smears.blurred(best, fit.excess > MORE_THAN_NOISE):
+    if "apodization" in problem.priors.hidden and smears.needs_blur(fit, best, fit.excess > MORE_THAN_NOISE):
         return "blur"
     if fit.far_off:
         return "model"

@@ -13,6 +13,7 @@ from bayeslens.model.scene import Scenes
 from bayeslens.search.descent import LeastSquares, levelled
 from bayeslens.search.sketch import ERRORS
 
+BATCH = 64
 STRAINED = 3.0
 # Of the fringes. Single real spheres need up to 0.09. With much more, error can stand in for the sphere.
 MOST_ERROR = 0.14
@@ -104,6 +105,9 @@ class WholeFit:
         return self.residuals_of(self.problem.scenes(points))
 
     def residuals_of(self, scenes: Scenes) -> np.ndarray:
+        return self.problem.kernel.in_batches(self._batch, scenes, BATCH)
+
+    def _batch(self, scenes: Scenes) -> np.ndarray:
         change = self.problem.kernel.profiles(scenes, self.count) - self._profile
         models = panels.smooth_part(change, self.count) @ self._axes
         models += self._model + (scenes.centres - self.centre) @ self._slopes

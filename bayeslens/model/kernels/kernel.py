@@ -1,5 +1,6 @@
 """The tuned path's one entrance: a batch of scenes in, their profiles or holograms out."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ from bayeslens.model.kernels.raster import Raster
 from bayeslens.model.kernels.spots import Spots
 from bayeslens.model.microscope import recorded
 from bayeslens.model.scene import Scenes
+from bayeslens.threads import batches, shared
 
 FIELDS_AT_ONCE = 512  # spheres
 
@@ -29,8 +31,8 @@ class Kernel:
             wider = self._intensities(scenes, panels.count(count * panels.WIDTH * zoom.max()), precision)
             profiles = panels.zoomed(wider, zoom, count)
         if (offset := scenes.microscope.offset[:, None, None]).any():
-            profiles[:, :, 0] = recorded(profiles[:, :, 0], offset)
-            profiles[:, :, 1] *= 1 - offset
+            profiles *= 1 - offset[..., None]
+            profiles[:, :, 0] += recorded(np.zeros(()), offset)
         return profiles
 
     def _intensities(self, scenes: Scenes, count: int, precision: type) -> np.ndarray:
@@ -40,6 +42,15 @@ class Kernel:
         far = self.model == "lensless-far"
         flat = lensless_kernel.profiles(scenes, panels.nodes(count), far)
         return np.ascontiguousarray(flat.reshape(-1, 2, count, panels.NODES).swapaxes(1, 2))
+
+    def in_batches(self, work: Callable[[Scenes], np.ndarray], scenes: Scenes, most: int) -> np.ndarray:
+        """The row that `work` gives each scene, from batches of like scenes, on all the cores."""
+        if len(scenes) <= most:
+            return work(scenes)
+        alike = self.model == "lens" and scenes.count == 1
+        order = lens_kernel.order_of(scenes) if alike else np.arange(len(scenes))
+        rows = np.concatenate(shared(lambda some: work(scenes[order[some]]), batches(len(scenes), most)))
+        return rows[order.argsort()]
 
     def covering(self, scenes: Scenes) -> np.ndarray:
         """The profiles on as many panels as reach every pixel."""

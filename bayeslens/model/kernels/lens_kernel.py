@@ -1,26 +1,27 @@
-"""The lens model for a batch of spheres at once: Eqs. 9, 10 and 13 as two matrix products.
+"""The lens model for a batch of spheres at once: Eqs. 9, 10 and 13 as matrix products.
 
 The quadrature's nodes in θ are fixed, and only its weights know where the pupil ends. So J0(u sin θ),
 J2(u sin θ) and Mie's angular functions depend on no parameter, and are computed once.
 `bayeslens.model.lens` is the plain version that this one is tested against.
 """
 
-import functools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial import legendre
-from scipy import special
 
 from bayeslens.compiling import compiled
 from bayeslens.model import mie
 from bayeslens.model.kernels import panels
+from bayeslens.model.kernels.hankel import Hankel
+from bayeslens.model.kernels.keeping import kept
 from bayeslens.model.microscope import Pupil, aplanatic, fading
 from bayeslens.model.scene import Scenes
 
 ORDER = 32  # nodes in a panel of θ
+BATCH = 64  # scenes whose waves stay in the cache
 PHASE = 46.0  # the most radians that the integrand may turn through in one such panel
 
 _POINTS, _WEIGHTS = legendre.leggauss(ORDER)
@@ -34,23 +35,23 @@ _ABERRATION_STEPS = np.array([0.0, 700.0, 1500.0, 3000.0, 6000.0])  # of the exp
 _SIZE_STEPS = 24.0 * 2.0 ** np.arange(10)
 _STEPS = (len(_DEFOCUS_STEPS), len(_ABERRATION_STEPS), len(_SIZE_STEPS))
 
-_BLOCK = 1024  # nodes of u in one Bessel table
-_TABLE_BYTES = 200e6  # the Bessel tables that are kept
-_tables: dict[tuple["_Quadrature", int, type], np.ndarray] = {}
-
 
 @dataclass(frozen=True, eq=False)
 class _Quadrature:
-    panels: int  # of u
     edges: np.ndarray  # of the panels of θ
     theta: np.ndarray
-    angular: np.ndarray  # (2, terms, θ): π ± τ, times the pupil's fixed part
+    angular: dict[type, np.ndarray]  # by precision, (2, terms, θ): π ± τ, times the pupil's fixed part
+    hankel: Hankel
+
+    @property
+    def nbytes(self) -> int:
+        return sum(each.nbytes for each in self.angular.values())
 
 
 def profiles(scenes: Scenes, count: int, precision: type = np.float64) -> np.ndarray:
     """The profiles (n, count, 2, NODES) on the first `count` panels.
 
-    `precision` is that of the larger product. float32 is twice as fast, and rough at 1e-7 of the intensity.
+    `precision` is that of the products. float32 is twice as fast, and rough at 1e-7 of the intensity.
     """
     result = np.empty((len(scenes), count, 2, panels.NODES))
     for rows, integrals in _batches(scenes, count, precision):
@@ -72,14 +73,24 @@ def _batches(scenes: Scenes, count: int, precision: type) -> Iterator[tuple[np.n
     """Some rows of `scenes` at a time, with their `_integrals`."""
     pupil = scenes.pupil()
     kinds = kinds_of(pupil, scenes.size)
-    # Small batches stay in the cache, and those of like β waste few nodes beyond it.
-    order = np.lexsort((pupil.rim[1], kinds))
+    order = _by_likeness(pupil, kinds)
     for kind in set(kinds.tolist()):
         quadrature = quadrature_of(kind, count)
         alike = order[kinds[order] == kind]
-        for start in range(0, len(alike), 64):
-            rows = alike[start : start + 64]
+        for start in range(0, len(alike), BATCH):
+            rows = alike[start : start + BATCH]
             yield rows, _integrals(scenes[rows], pupil[rows], quadrature, precision)
+
+
+def order_of(scenes: Scenes) -> np.ndarray:
+    """Their rows, with those that are quickest to compute together next to each other."""
+    pupil = scenes.pupil()
+    return _by_likeness(pupil, kinds_of(pupil, scenes.size))
+
+
+def _by_likeness(pupil: Pupil, kinds: np.ndarray) -> np.ndarray:
+    """Scenes of like β waste few nodes beyond it."""
+    return np.lexsort((pupil.rim[1], kinds))
 
 
 def kinds_of(pupil: Pupil, size: np.ndarray) -> np.ndarray:
@@ -95,20 +106,14 @@ def kinds_of(pupil: Pupil, size: np.ndarray) -> np.ndarray:
 
 def _integrals(scenes: Scenes, pupil: Pupil, quadrature: _Quadrature, precision: type) -> np.ndarray:
     """Eqs. 9 and 10, as an array (2, 2 n, u): I0 and I2, with each scene's real row above its imaginary."""
-    series = _sum_and_difference(*scenes.coefficients())
+    series: np.ndarray = _sum_and_difference(*scenes.coefficients()).astype(precision, copy=False)
     used = ORDER * int(quadrature.edges.searchsorted(pupil.rim[1].max()))
-    waves = series @ quadrature.angular[:, : series.shape[2], :used]
+    waves = series @ quadrature.angular[precision][:, : series.shape[2], :used]
     _weigh(waves, pupil.beta, pupil.soft_edge, pupil.exponent, quadrature.edges, quadrature.theta)
-
-    waves = waves.astype(precision, copy=False)
-    integrals: np.ndarray = np.empty((2, waves.shape[1], quadrature.panels * panels.FIELD_NODES), precision)
-    for start in range(0, integrals.shape[2], _BLOCK):
-        bessels = _bessels(quadrature, start, precision)
-        np.matmul(waves, bessels[:, :used], out=integrals[:, :, start : start + _BLOCK])
-    return integrals
+    return quadrature.hankel(waves)
 
 
-@functools.lru_cache(maxsize=48)
+@kept(150e6)
 def quadrature_of(kind: int, count: int) -> _Quadrature:
     """Panels of θ that are fine enough for scenes of this kind, out to `count` panels of u."""
     defocus_step, aberration_step, size_step = np.unravel_index(kind, _STEPS)
@@ -133,21 +138,11 @@ def quadrature_of(kind: int, count: int) -> _Quadrature:
     bounds = np.array(edges)
     theta = (bounds[:-1, None] + np.diff(bounds)[:, None] * (_POINTS + 1) / 2).ravel()
     pi, tau = mie.angular_functions(theta, terms)
-    return _Quadrature(count, bounds, theta, np.stack([pi + tau, pi - tau]) * aplanatic(theta))
-
-
-def _bessels(quadrature: _Quadrature, start: int, precision: type) -> np.ndarray:
-    """J0 and J2 of u sin θ, (2, θ, u), for the block of u that begins at node `start`."""
-    table = _tables.pop((quadrature, start, precision), None)
-    if table is None:
-        u = panels.nodes(quadrature.panels, panels.FIELD_NODES)[start : start + _BLOCK]
-        argument = np.outer(np.sin(quadrature.theta), u)
-        j0 = special.j0(argument)
-        table = np.stack([j0, 2 * special.j1(argument) / argument - j0], dtype=precision)
-        while _tables and table.nbytes + sum(kept.nbytes for kept in list(_tables.values())) > _TABLE_BYTES:
-            _tables.pop(next(iter(_tables)), None)
-    _tables[quadrature, start, precision] = table  # last, so the least recently used is first
-    return table
+    angular = np.stack([pi + tau, pi - tau]) * aplanatic(theta)
+    both: dict[type, np.ndarray] = {
+        kind: angular.astype(kind, copy=False) for kind in (np.float32, np.float64)
+    }
+    return _Quadrature(bounds, theta, both, Hankel(theta, count))
 
 
 @compiled

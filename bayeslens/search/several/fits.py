@@ -12,6 +12,7 @@ from bayeslens.likelihood.sums import Likelihood
 from bayeslens.model.scene import Scenes
 from bayeslens.search.descent import LeastSquares, levelled
 from bayeslens.search.sketch import ERRORS, MOST_SIGNAL
+from bayeslens.search.whole import BATCH
 
 ROUGH_SPOTS = 700  # for each sphere
 # Least squares knows no wall between spheres. It feels a soft one from the first gap, µm, and a hard one from
@@ -42,32 +43,17 @@ class RoughFit:
         )
 
     def _residuals(self, points: np.ndarray) -> np.ndarray:
-        scenes = self.problem.scenes(points)
+        return self.problem.kernel.in_batches(self._batch, self.problem.scenes(points), BATCH)
+
+    def _batch(self, scenes: Scenes) -> np.ndarray:
         return np.hstack([levelled(self._sampled.images(scenes), self._data), crowding(scenes)])
 
 
-class ReducedFit:
-    """The whole window under the run's own noise, wherever the images of some `snapshots` span the model's.
+class ReducedSquares:
+    """A `reduced` likelihood as least squares."""
 
-    Attributes:
-        skeleton: The points among those that make the basis.
-        reduced: The likelihood on that basis.
-    """
-
-    def __init__(
-        self,
-        problem: Problem,
-        likelihood: Likelihood,
-        spectrum: Spectrum,
-        reference: np.ndarray,
-        snapshots: np.ndarray,
-    ) -> None:
-        scene = problem.scenes(reference)
-        self.problem, self.reference, self.centre = problem, reference, scene.apart().centres
-        self.count = problem.raster.panels_for(self.centre)
-        self.skeleton = snapshots[skeleton(problem, problem.kernel, scene, problem.scenes(snapshots))]
-        self.reduced = reduced = Reduced(likelihood, scene, problem.scenes(self.skeleton), spectrum.variance)
-
+    def __init__(self, problem: Problem, reduced: Reduced) -> None:
+        self.problem, self.reduced = problem, reduced
         gram = reduced.gram - reduced.rings * (1 - reduced.trust) @ reduced.rings.T
         variance = (gram[0, 0] - gram[0, 1] ** 2 / gram[1, 1]) / problem.count + (
             QUIETEST * reduced.level
@@ -79,13 +65,40 @@ class ReducedFit:
         self.squares = LeastSquares(
             lambda points: self.residuals_of(problem.scenes(points)),
             problem.coordinates,
-            np.arange(len(reference)),
+            np.arange(len(problem.priors.names)),
         )
 
     def residuals_of(self, scenes: Scenes) -> np.ndarray:
+        return self.problem.kernel.in_batches(self._batch, scenes, BATCH)
+
+    def _batch(self, scenes: Scenes) -> np.ndarray:
         amounts, lacking = self.reduced.split(scenes)
         spanned = levelled(self._whitened[1] + amounts @ self._whitened[2:], self._data)
         return np.hstack([spanned, lacking * self._lacking_scale, crowding(scenes)])
+
+
+class ReducedFit(ReducedSquares):
+    """The whole window under the run's own noise, wherever the images of some `snapshots` span the model's.
+
+    Attributes:
+        skeleton: The points among those that make the basis.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        likelihood: Likelihood,
+        spectrum: Spectrum,
+        reference: np.ndarray,
+        snapshots: np.ndarray,
+    ) -> None:
+        scene = problem.scenes(reference)
+        self.reference, self.centre = reference, scene.apart().centres
+        self.count = problem.raster.panels_for(self.centre)
+        self.skeleton = snapshots[skeleton(problem, problem.kernel, scene, problem.scenes(snapshots))]
+        super().__init__(
+            problem, Reduced(likelihood, scene, problem.scenes(self.skeleton), spectrum.variance)
+        )
 
 
 def _ringed(problem: Problem, scene: Scenes) -> float:
