@@ -5,8 +5,16 @@ HOLOGRAMS ?= ../shared/holograms
 # A frame, its background, and the places of the particles and the blemish in it.
 REAL_NOISE ?= --pair $(HOLOGRAMS)/leahy/image0029.tif $(HOLOGRAMS)/leahy/bkg0001.tif \
 	--avoid 574 691 --avoid 487 192 --avoid 520 439 --avoid 478 0 --avoid 443 333
-SIMULATED := focus_sweep focus_sweep_fit sedimentation model_comparison fringe_spacing far_field interpolation \
-	model_speed energy_conservation anisotropic_particle tempering aberration whole_prior
+
+# Each study is a script in workflows/, and a target of its own: `make study-tempering`.
+SIMULATED := sedimentation tempering aberration focus_sweep focus_sweep_fit model_comparison fringe_spacing \
+	far_field interpolation model_speed energy_conservation anisotropic_particle whole_prior
+REAL := real_movies several odds neighbours microscopes calibrated real_holograms calibration noise_methods
+study-real_holograms study-real_movies: ARGUMENTS = $(HOLOGRAMS)
+study-noise_methods study-calibration study-microscopes study-calibrated: ARGUMENTS = $(REAL_NOISE)
+study-several study-neighbours: ARGUMENTS = --holograms $(HOLOGRAMS) $(REAL_NOISE)
+study-odds: ARGUMENTS = $(HOLOGRAMS) $(REAL_NOISE)
+FOUND := $(wildcard $(HOLOGRAMS)/cases.json)
 
 .PHONY: demo test lint bench results
 
@@ -25,20 +33,13 @@ bench: .venv/bench
 	$(BIN)/python benchmarks/main.py
 
 # The studies that need real holograms are left as they are if HOLOGRAMS is not there.
-results: .venv/dev .venv/bench
-	for script in $(SIMULATED); do $(BIN)/python workflows/$$script.py || exit; done
-ifneq ($(wildcard $(HOLOGRAMS)/cases.json),)
-	$(BIN)/python workflows/real_holograms.py $(HOLOGRAMS)
-	$(BIN)/python workflows/noise_methods.py $(REAL_NOISE)
-	$(BIN)/python workflows/calibration.py $(REAL_NOISE)
-	$(BIN)/python workflows/microscopes.py $(REAL_NOISE)
-	$(BIN)/python workflows/calibrated.py $(REAL_NOISE)
-	$(BIN)/python workflows/real_movies.py $(HOLOGRAMS)
-	$(BIN)/python workflows/several.py --holograms $(HOLOGRAMS) $(REAL_NOISE)
-else
-	@echo "No $(HOLOGRAMS)/cases.json: the studies of real holograms and real noise were not run."
-endif
+results: $(addprefix study-,$(if $(FOUND),$(REAL)) $(SIMULATED))
+	$(if $(FOUND),,@echo "No $(HOLOGRAMS)/cases.json: the studies of real holograms and real noise were not run.")
 	$(BIN)/python workflows/results_page.py
+
+# A study has a process on each core, and reports the seconds of one.
+study-%: .venv/dev .venv/bench
+	OMP_NUM_THREADS=1 $(BIN)/python workflows/$*.py $(ARGUMENTS)
 
 # Each stamp file stands for one set of installed extras.
 .venv/base: pyproject.toml

@@ -24,13 +24,10 @@ CROWD = bl.Optics(wavelength=0.532, medium_index=1.52, pixel_size=0.395)  # the 
 SWEEP = bl.Optics(wavelength=0.645, medium_index=1.33, pixel_size=0.225)  # and all of these
 # Single beads of the first crowded frame, model-labelled. The halves take them by turns.
 BEADS = [(29, 77), (61, 100), (63, 173), (31, 219), (221, 99), (229, 163), (150, 151), (220, 126)]
-DRAWS = 16  # for a crowded bead, whose run would take minutes to converge
 EVERY = 16  # frames of the sweep
 
 
-def with_and_without(
-    label: str, beads: list, index: float, others: list, draws: int | None = None
-) -> list[list[str]]:
+def with_and_without(label: str, beads: list, index: float, others: list) -> list[list[str]]:
     """Lines of the table for the `others`, given `beads` of this material."""
     try:
         scope = bl.calibrate(beads, priors={"index": stats.norm(index, 0.01)}, workers=1, progress=False)
@@ -39,9 +36,7 @@ def with_and_without(
     lines, used = [], f"calibrated on {scope.spheres['used'].sum()} of {len(beads)}"
     for hologram in others:
         for kind, microscope in (("unknown", "unknown"), (used, scope)):
-            result = bl.sample(
-                bl.Posterior(hologram, microscope=microscope), seed=0, draws=draws, progress=False
-            )
+            result = bl.sample(bl.Posterior(hologram, microscope=microscope), seed=0, progress=False)
             values = [plus_minus(row) for _, row in result.summary().loc[SHOWN].iterrows()]
             name = "{} at ({:.0f}, {:.0f})".format(label, *hologram.center) if kind == "unknown" else ""
             lines.append([name, kind, *values, ", ".join(warning.code for warning in result.warnings)])
@@ -54,7 +49,7 @@ def carried_over(folder: Path, case: str) -> list[list[str]]:
         bead, silica = (bl.load_hologram(image, PAIR, center=at, size=300) for at in ((377, 482), (908, 485)))
         return with_and_without("silica", [bead], 1.61, [silica])
     beads = [bl.load_hologram(folder / "crowded" / "beads.tif", CROWD, frame=0, center=at) for at in BEADS]
-    return with_and_without("crowded bead", beads[::2], 1.598, beads[1::2], DRAWS)
+    return with_and_without("crowded bead", beads[::2], 1.598, beads[1::2])
 
 
 def swept(folder: Path) -> pd.DataFrame:
@@ -93,7 +88,7 @@ def main(folder: Path) -> None:
     text = (
         "The silica is calibrated on the polystyrene beside it, and four crowded beads on four others. "
         "Mean ± sd, in µm. The crowded beads are polystyrene, of index about 1.60, and their optics are "
-        f"partly inferred. Their runs are cut to {DRAWS} draws a chain.\n\n"
+        "partly inferred. Their neighbours are left in the windows.\n\n"
         + table(["sphere", "microscope", *SHOWN, "warnings"], lines)
     )
     print(text)

@@ -1,4 +1,4 @@
-"""Build results/README.md from the JSON files that the other workflows have saved in results/."""
+"""Build results/README.md and results/paper.md from the JSON files that the other workflows have saved in results/."""
 
 import json
 from collections.abc import Iterable, Sequence
@@ -6,12 +6,12 @@ from pathlib import Path
 
 from common import RESULTS
 
-INTRODUCTION = """\
-# Results
+ACCURACY = """\
+# Accuracy
 
-`make results` runs the scripts in `workflows/` and writes this page. Accuracy comes first, and then the
-figures and numbers of Leahy et al. (2020)."""
-LEADING = (
+How often bayeslens is right, on real holograms first and then on simulated ones. [paper.md](paper.md) has the
+figures and numbers of Leahy et al. (2020). `make results` runs the scripts in `workflows/` and writes both."""
+STUDIES = (  # of accuracy, in order
     "real_holograms",
     "real_movies",
     "microscopes",
@@ -19,8 +19,16 @@ LEADING = (
     "calibration",
     "whole_prior",
     "several",
+    "odds",
+    "neighbours",
+    "noise_methods",
+    "aberration",
 )
 PAPER = """\
+# The paper, reproduced
+
+The numbers of Leahy et al. (2020), and then its figures. [README.md](README.md) has the accuracy of bayeslens.
+
 These use the paper's lens, `microscope="ideal"`. Where a number of ours differs from the paper's, both stand,
 with a note.
 
@@ -34,7 +42,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return "\n".join("| " + " | ".join(cell.replace("|", r"\|") for cell in line) + " |" for line in lines)
 
 
-def page(folder: Path) -> str:
+def pages(folder: Path) -> dict[str, str]:
     """A section a workflow, with its figures and numbers. Those that the paper has too are in one table."""
     compared, sections = [], {}
     for path in sorted(folder.glob("*.json")):
@@ -57,11 +65,12 @@ def page(folder: Path) -> str:
         sections[path.stem] = "\n\n".join(filter(None, section))
 
     numbers = table(["Quantity", "Paper", "Ours", "Inputs", "Script", "Note"], compared)
-    leading = [sections.pop(name) for name in LEADING if name in sections]
-    # Then the paper's figures, in its order.
+    accuracy = [sections.pop(name) for name in STUDIES if name in sections]
     others = sorted(sections.values(), key=lambda section: (not section.startswith("## Fig."), section))
-    return "\n\n".join([INTRODUCTION, *leading, "## The paper's numbers", PAPER, numbers, *others]) + "\n"
+    parts = {"README.md": [ACCURACY, *accuracy], "paper.md": [PAPER, numbers, *others]}
+    return {name: "\n\n".join(each) + "\n" for name, each in parts.items()}
 
 
 if __name__ == "__main__":
-    (RESULTS / "README.md").write_text(page(RESULTS), "utf-8")
+    for name, text in pages(RESULTS).items():
+        (RESULTS / name).write_text(text, "utf-8")

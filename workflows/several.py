@@ -1,6 +1,6 @@
 """Pairs and coated spheres with no guess: do their intervals hold the truth, and what of real clusters?
 
-    python workflows/several.py [--pairs 20] [--coated 12] [--workers N] [--holograms FOLDER]
+    python workflows/several.py [--pairs 20] [--fours 2] [--coated 12] [--workers N] [--holograms FOLDER]
                                 [--pair IMAGE BACKGROUND [--avoid COLUMN ROW]...]
 
 The noise is speckle, or tiles of IMAGE over BACKGROUND. FOLDER has dimers/ and holopy/.
@@ -51,7 +51,7 @@ class Outcome:
     seconds: float
 
 
-def _setting(number: int, random: np.random.Generator) -> dict[str, Any]:
+def setting(number: int, random: np.random.Generator) -> dict[str, Any]:
     x, y = SIDE / 2 * OPTICS.pixel_size + random.uniform(-1, 1, 2)
     z, alpha, beta = random.uniform(*np.transpose([HEIGHTS[number % len(HEIGHTS)], (0.7, 1.1), (0.6, 1.1)]))
     return {"x": x, "y": y, "z": z, "alpha": alpha, "beta": beta}
@@ -60,7 +60,7 @@ def _setting(number: int, random: np.random.Generator) -> dict[str, Any]:
 def pair(number: int, tile: np.ndarray | None) -> Case:
     """Two unlike spheres 1.8 to 5 µm apart."""
     random = np.random.default_rng([13, number])
-    scene = _setting(number, random)
+    scene = setting(number, random)
     separation, azimuth, tilt = random.uniform([1.8, -np.pi / 2, -0.8], [5, np.pi / 2, 0.8])
     direction = np.cos(azimuth) * np.cos(tilt), np.sin(azimuth) * np.cos(tilt), np.sin(tilt)
     each = {
@@ -71,22 +71,36 @@ def pair(number: int, tile: np.ndarray | None) -> Case:
     truth = {f"{name}_{n + 1}": values[n] for name, values in each.items() for n in range(2)}
     image = bl.simulate(OPTICS, (SIDE, SIDE), **each, **scene)
     truth |= scene | {"separation": separation, "azimuth": azimuth, "tilt": tilt}
-    return Case(bl.Posterior(_noisy(image, tile, random), spheres=2), truth)
+    return Case(bl.Posterior(noisy(image, tile, random), spheres=2), truth)
+
+
+def four(number: int, tile: np.ndarray | None) -> Case:
+    """Unlike spheres, one near each corner of a square 4 µm wide."""
+    random = np.random.default_rng([17, number])
+    scene, corners = setting(number, random), np.array([[-2, -2, 2, 2], [-2, 2, -2, 2], [0, 0, 0, 0]])
+    places = (
+        np.array([scene.pop(name) for name in "xyz"])[:, None] + corners + random.uniform(-0.9, 0.9, (3, 4))
+    )
+    each = dict(zip("xyz", places[:, places[0].argsort()], strict=True))
+    each |= {"radius": random.uniform(0.35, 0.85, 4), "index": random.uniform(1.42, 1.65, 4)}
+    truth = {f"{name}_{n + 1}": values[n] for name, values in each.items() for n in range(4)}
+    image = bl.simulate(OPTICS, (SIDE, SIDE), **each, **scene)
+    return Case(bl.Posterior(noisy(image, tile, random), spheres=4), truth | scene)
 
 
 def coated(number: int, tile: np.ndarray | None, known: bool) -> Case:
     """A polystyrene core. If it is `known`, to 1%, its shell is thin and of a known index."""
     random = np.random.default_rng([14, number])
-    scene = _setting(number, random) | {"core_radius": random.uniform(0.4, 0.8), "core_index": 1.59}
+    scene = setting(number, random) | {"core_radius": random.uniform(0.4, 0.8), "core_index": 1.59}
     thickness, index = random.uniform(*((0.01, 0.1) if known else (0.15, 0.5))), random.uniform(1.4, 1.48)
     scene |= {"radius": scene["core_radius"] + thickness, "index": index}
     sds = {"core_radius": 0.01 * scene["core_radius"], "core_index": 0.005, "index": 0.01} if known else {}
     priors = {name: stats.norm(random.normal(scene[name], sd), sd) for name, sd in sds.items()}
-    hologram = _noisy(bl.simulate(OPTICS, (SIDE, SIDE), **scene), tile, random)
+    hologram = noisy(bl.simulate(OPTICS, (SIDE, SIDE), **scene), tile, random)
     return Case(bl.Posterior(hologram, layers=2, priors=priors), scene | {"thickness": thickness})
 
 
-def _noisy(image: np.ndarray, tile: np.ndarray | None, random: np.random.Generator) -> bl.Hologram:
+def noisy(image: np.ndarray, tile: np.ndarray | None, random: np.random.Generator) -> bl.Hologram:
     image = synthetic.with_speckle(image, random) if tile is None else image * tile
     return bl.Hologram(image, OPTICS, center=(SIDE // 2, SIDE // 2), size=SIDE)
 
@@ -96,7 +110,7 @@ def judge(make: Callable[..., Case], seed: int, *others: Any, draws: int | None 
     case, start = make(seed, *others), time.process_time()
     result = bl.sample(case.posterior, seed=seed, draws=draws, progress=False)
     seconds, codes = time.process_time() - start, {warning.code for warning in result.warnings}
-    found = pd.concat([result.summary(), result.derived.drop("gap", errors="ignore")])
+    found = pd.concat([result.summary(), result.derived]).filter(case.truth, axis=0)
     true = pd.Series(case.truth)[found.index]
     scores = (found["mean"] - true) / found["sd"]
     print(
@@ -130,9 +144,7 @@ def real(path: Path, optics: bl.Optics | None, priors: dict[str, Any]) -> list[s
     print(result, flush=True)
     found = pd.concat([result.summary(), result.derived])
     cells = [
-        ""
-        if DOUBTS & set(codes)
-        else ", ".join("{mean:.3f} ± {sd:.3f}".format(**found.loc[name]) for name in names)
+        ", ".join("{mean:.3f} ± {sd:.3f}".format(**found.loc[name]) for name in names)
         for names in (["z_1"], ["radius_1", "radius_2"], ["separation"], ["gap"])
     ]
     return [f"`{path.name}`", *cells, ", ".join(f"`{code}`" for code in codes), f"{seconds:.0f}"]
@@ -140,7 +152,7 @@ def real(path: Path, optics: bl.Optics | None, priors: dict[str, Any]) -> list[s
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    for name, default in (("pairs", 20), ("coated", 12), ("workers", None)):
+    for name, default in (("pairs", 20), ("fours", 2), ("coated", 12), ("workers", None)):
         parser.add_argument(f"--{name}", type=int, default=default)
     parser.add_argument("--holograms", type=Path, metavar="FOLDER")
     synthetic.add_pair_options(parser)
@@ -153,6 +165,7 @@ def main() -> None:
 
     studies = {
         "pairs": study(pair, range(args.pairs)),
+        "four spheres": study(four, range(args.fours)),
         "a thin coating on a known core": study(coated, range(args.coated // 2), True),
         "a thick coating, with no priors": study(coated, range(args.coated // 2, args.coated), False),
     }
@@ -174,7 +187,9 @@ def main() -> None:
             "refocuses to a bent chain over 4 µm long, which is no pair of those. Lengths are in µm.\n\n"
         ) + table(
             ["", "z_1", "radii", "separation", "gap", "warnings", "seconds"],
-            [real(args.holograms / name, *known) for name, known in REAL.items()],
+            synthetic.in_parallel(
+                real, [args.holograms / name for name in REAL], *zip(*REAL.values(), strict=True)
+            ),
         )
     print(text)
     save_results("several", "Pairs and coated spheres", [], text=text)

@@ -52,11 +52,11 @@ def main() -> None:
         for temperatures, walkers in ((1, 16), (1, 7 * 16), (7, 16))
     )
     row = Row(
-        quantity="Runs left in a false mode, untempered and tempered",
+        quantity="Runs left in a false mode, untempered and tempered, at equal cost",
         paper="tempering avoids local minima",
-        ours=f"{alone} and {tempered} of {TRIALS}",
-        note=f"{STEPS:,} steps of 16 walkers at one temperature or at each of seven, from guesses some 3 µm "
-        f"out in z and 20% in radius. Untempered at the same cost, with 112 walkers: {crowd}.",
+        ours=f"{crowd} and {tempered} of {TRIALS}",
+        note=f"{STEPS:,} steps of 112 walkers at one temperature, or 16 at each of seven, from guesses some "
+        f"3 µm out in z and 20% in radius. With only 16 at one temperature: {alone}.",
     )
     save_results("tempering", "Tempering against none", [row])
 

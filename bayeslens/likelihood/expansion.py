@@ -132,6 +132,9 @@ class CorrelatedExpansion(Expansion):
             discrepancy.errors.reshape(erring, discrepancy.count * 2 * panels.NODES)[:, :shared]
             @ self._linear[:shared]
         )
+        # The error has small steps at the panels' edges, which leave the polynomial off by a few tenths.
+        self._shift = 0.0
+        self._shift = float(np.nan_to_num(likelihood(reference) - self._within_reach(reference))[0])
 
     def _interpolate(self, profiles: np.ndarray, monomials: np.ndarray) -> np.ndarray:
         erring, change = len(self._errors), (profiles - self._bare).astype(self._precision)
@@ -143,7 +146,7 @@ class CorrelatedExpansion(Expansion):
         errors, rings = self._errors + added, monomials @ self._rings + moved[:, :erring]
         squares += np.vecdot(moved, moved) + np.vecdot(errors, errors - 2 * rings)
         with np.errstate(invalid="ignore"):  # a square that comes out negative leaves its scene to the pixels
-            return self._correlated.from_rings(
+            return self._shift + self._correlated.from_rings(
                 squares, overlaps[:, 0] - errors @ self._discrepancy.data, rings - errors
             )
 

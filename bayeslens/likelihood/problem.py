@@ -34,6 +34,11 @@ class Problem(Pixels):
         other.noise = noise
         return other
 
+    def with_data(self, data: np.ndarray) -> "Problem":
+        other = copy.copy(self)
+        other.data, other.level = data, data.sum() / self.count
+        return other
+
     def with_priors(self, priors: Priors) -> "Problem":
         """The same pixels under other priors."""
         other = copy.copy(self)

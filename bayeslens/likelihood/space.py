@@ -36,7 +36,7 @@ class RingSpace(Erring):
         self._raster, self.noise, self.centre = pixels.raster, noise, centre
         self._precision = precision
         self.count = pixels.raster.panels_for(centre)
-        sizes, axes = np.linalg.eigh(self._gram())
+        sizes, axes = self._spectrum()
         seen = sizes > max(RESOLVED, np.finfo(precision).eps) * sizes.max()
         roots, axes = np.sqrt(sizes[seen]), axes[:, seen]
         self.axes, self._duals, self.spreads = axes * roots, axes / roots, np.empty(0)
@@ -49,13 +49,17 @@ class RingSpace(Erring):
         """The mean of the data, over the level, for each of these profiles at its own centre."""
         return self._raster.render(profiles, centres)
 
+    def _spectrum(self) -> tuple[np.ndarray, np.ndarray]:
+        """The eigenvalues and eigenvectors of the noise's metric among the smooth profiles."""
+        if isinstance(self.noise, CorrelatedNoise):  # which alone joins one panel to another
+            return np.linalg.eigh(self._gram())
+        shapes = panels.from_smooth(np.eye(2 * panels.SMOOTH), 1).reshape(2 * panels.SMOOTH, -1)
+        sizes, axes = np.linalg.eigh(
+            shapes @ self._raster.gram(self.noise.weights, self.centre, self.count) @ shapes.T
+        )
+        return sizes.ravel(), linalg.block_diag(*axes)
+
     def _gram(self) -> np.ndarray:
-        """The noise's metric among the smooth profiles."""
-        if not isinstance(self.noise, CorrelatedNoise):  # which alone joins one panel to another
-            shapes = panels.from_smooth(np.eye(2 * panels.SMOOTH), 1).reshape(2 * panels.SMOOTH, -1)
-            return linalg.block_diag(
-                *shapes @ self._raster.gram(self.noise.weights, self.centre, self.count) @ shapes.T
-            )
         units = np.eye(self.count * 2 * panels.SMOOTH)
 
         def rows(some: slice) -> np.ndarray:

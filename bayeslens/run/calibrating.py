@@ -94,7 +94,9 @@ def calibrate(
             checked = checked_priors(modelling, optics, movie.shape)
             center, size = None if center is None else checked_center(center, movie.shape), checked_size(size)
             correction = Correction(movie, optics, background=background, dark=dark)
-            cutter = Cutter(correction=correction, notes=movie.notes, center=center, size=size)
+            cutter = Cutter(
+                correction=correction, notes=movie.notes, center=center, size=size, modelling=modelling
+            )
             pool = stack.enter_context(closing(_pool(cutter, workers, MOST_BEADS)))
             record = _from_movie(begin(modelling, checked, optics, []), pool, movie, chosen)
         material = [name for name in MATERIAL if name in checked.given and name in checked.free]

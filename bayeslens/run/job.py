@@ -29,7 +29,7 @@ from bayeslens.storage.record import FORMAT_VERSION, Record
 CHECKS = (64, 90, 128, 180, 256, 360, 500, 700, 1000, 1400, 2000)
 # A run goes back to warm-up from one of these checks, if it seems to need so many times as many draws.
 PATIENCE, FAR = CHECKS[2:8], 5.0
-MISFIT_STAGES, MISFIT_DRAWS = 3, 360  # the most that a misfit is given, of warm-up and by default of draws
+MISFIT_DRAWS = 360  # the most that a misfit is given by default
 WITHOUT_SPHERE = 20  # draws, when the data need no sphere: the posterior is then the whole, costly prior
 
 
@@ -48,7 +48,7 @@ class Job:
 
     @classmethod
     def start(cls, survey: Survey, options: Options, tell: Progress = quiet) -> "Job":
-        sampler, modes = sampler_of(survey.target, options, tell), proposal_of(survey.ridges)
+        sampler, modes = sampler_of(survey.target, survey.fit, options, tell), proposal_of(survey.ridges)
         state = sampler.start(modes, options.walkers, survey.has_rivals, hurry=survey.fit.no_sphere)
         return cls(survey.target, survey.fit, options, state, shared=survey.shared, tell=tell)
 
@@ -79,12 +79,7 @@ class Job:
 
     @functools.cached_property
     def _sampler(self) -> Sampler:
-        return sampler_of(self.target, self.options, self.tell, brief=self._brief)
-
-    @property
-    def _brief(self) -> bool:
-        """A misfit's posterior can be rugged and wide, and is in doubt however well it is sampled."""
-        return self.fit.misfit and not isinstance(self.target, format1.OneSided)
+        return sampler_of(self.target, self.fit, self.options, self.tell)
 
     def finished(self) -> bool:
         state = self.state
@@ -93,7 +88,7 @@ class Job:
         if (
             self.options.draws
             or self.fit.no_sphere
-            or state.draws >= (MISFIT_DRAWS if self._brief else CHECKS[-1])
+            or state.draws >= (MISFIT_DRAWS if self._sampler.brief else CHECKS[-1])
         ):
             return True
         return diagnostics.converged(self._kept()[0][..., : len(self.target.problem.priors.shown)])
@@ -159,7 +154,7 @@ class Job:
         return theta, log_likelihood, log_prior
 
 
-def sampler_of(target: Target, options: Options, tell: Progress = quiet, brief: bool = False) -> Sampler:
+def sampler_of(target: Target, fit: Fit, options: Options, tell: Progress) -> Sampler:
     return Sampler(
         density=target,
         seed=options.seed,
@@ -167,7 +162,8 @@ def sampler_of(target: Target, options: Options, tell: Progress = quiet, brief: 
         temperatures=options.temperatures,
         local=Patcher(target) if target.sums else None,
         tell=tell,
-        stages=MISFIT_STAGES if brief else None,
+        # A misfit's posterior can be rugged and wide, and is in doubt however well it is sampled.
+        brief=fit.misfit and not isinstance(target, format1.OneSided),
     )
 
 

@@ -188,7 +188,13 @@ def track(
         done = finished_frames(folder, movie, frames)
         folder.begin(manifest)
 
-        cutter = Cutter(correction=correction, notes=movie.notes, center=center, size=size)
+        cutter = Cutter(
+            correction=correction,
+            notes=movie.notes,
+            center=center,
+            size=size,
+            modelling=modelling if began_with > 1 else None,
+        )
         work, left = functools.partial(perform, cutter), len(frames) - len(done)
         pool = local_pool(work, workers, left) if client is None else cluster.Cluster(work, client)
         stack.enter_context(closing(pool))

@@ -13,6 +13,8 @@ from bayeslens.images.correction import Correction
 from bayeslens.images.finding.spheres import Contents, Sighting, survey
 from bayeslens.images.hologram import Hologram, cut
 from bayeslens.images.movie import Movie
+from bayeslens.run.modelling import Modelling
+from bayeslens.run.neighbours import Neighbours
 from bayeslens.threads import cores
 
 
@@ -33,12 +35,17 @@ class Windows:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Cutter:
-    """All that the frames of a movie share before any fit."""
+    """All that the frames of a movie share before any fit.
+
+    Attributes:
+        modelling: Under which neighbours are fitted and taken out of each window. With none, they stay.
+    """
 
     correction: Correction
     notes: tuple[str, ...]
     center: tuple[float, float] | None
     size: int | None
+    modelling: Modelling | None
 
     def windows(self, pixels: np.ndarray, source: str) -> Windows:
         try:
@@ -62,6 +69,9 @@ class Cutter:
                 found.holograms[number] = cut(frame, contents, sphere, center=center, size=self.size)
             except InputError as error:
                 found.skipped.append(("unfit", f"{place(center)}: {error}"))
+        if self.modelling:
+            neighbours = Neighbours(frame, contents, found.holograms.values(), self.modelling)
+            found.holograms.update({n: neighbours.taken_from(each) for n, each in found.holograms.items()})
         return found
 
     def _targets(self, contents: Contents) -> list[tuple[Sighting | None, tuple[float, float]]]:

@@ -8,7 +8,8 @@ from bayeslens.sampler.proposal import Proposal
 from bayeslens.sampler.state import State
 from bayeslens.sampler.walkers import Density, Walkers, evaluate, log_ratios, tempered
 
-LOCAL_EVERY = 4  # sweeps, for a run's few walkers: so small a batch costs as much as a sweep's jumps
+# Sweeps to a local move, once patches have explored the tails. So small a batch costs as much as the jumps.
+LOCAL_EVERY = 4
 HOT_JUMPS = 2  # the proposal fits the cold walkers. The hot ones are there to find what it lacks.
 
 
@@ -17,7 +18,7 @@ def sweep(density: Density, state: State, bits: np.random.PCG64) -> Walkers:
     walkers, time = state.walkers, state.sweep
     random, values = np.random.Generator(bits), walkers.values.copy()
     alone, offers = values.shape[1] == 1, state.offers
-    turn, rest = divmod(time, LOCAL_EVERY if offers and (alone or state.thin) else 1)
+    turn, rest = divmod(time, LOCAL_EVERY if offers and state.patched and (alone or state.thin) else 1)
     if not rest:
         # emcee's DESnookerMove and GaussianMove are left out: the first does not keep a normal distribution.
         move = moves.StretchMove() if turn % 4 == 3 else moves.DEMove(sigma=0.2)

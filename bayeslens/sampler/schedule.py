@@ -28,6 +28,7 @@ SLOW = 4.5  # one above which a single temperature is not enough
 UNCOVERED = 0.01  # the share of draws that the proposal may miss when the warm-up ends
 SELDOM = 15.0  # it misses a place that it offers too seldom by this factor for each jump of a sweep
 JUMPS_A_DRAW = 192  # thinning stops at so many, which bounds the time of a run that never converges
+BRIEF_STAGES, BRIEF_JUMPS = 3, 24  # the most of each in a brief run
 
 
 def quiet(*_: object) -> None:
@@ -57,7 +58,15 @@ class Sampler:
     temperatures: int | None = None
     local: Local | None = None  # without which the proposal is not patched
     tell: Progress = quiet
-    stages: int | None = None  # of the warm-up at most, if fewer than the engine has
+    brief: bool = False  # for a density that is not worth minutes
+
+    @property
+    def _stages(self) -> tuple[int, ...]:
+        return ENGINES[self.engine].stages[: BRIEF_STAGES if self.brief else None]
+
+    @property
+    def _most_jumps(self) -> int:
+        return BRIEF_JUMPS if self.brief else scouting.MOST_JUMPS
 
     def start(self, modes: Proposal, walkers: int, rugged: bool = False, hurry: bool = False) -> State:
         """Draw `walkers` for each ensemble from `modes`, whose means must be inside the prior.
@@ -82,7 +91,9 @@ class Sampler:
         """`state` once its walkers have scouted, with as many jumps as they found to be needed."""
         bits = np.random.PCG64(random.integers(2**63))
         scouted, needed = scouting.scout(self.density, self.local, state, bits, state.sweep > 0, self.tell)
-        return dataclasses.replace(scouted, sweep=state.sweep, jumps=max(needed, state.jumps))
+        return dataclasses.replace(
+            scouted, sweep=state.sweep, jumps=min(max(needed, state.jumps), self._most_jumps)
+        )
 
     def _scouted_from(self, state: State, points: np.ndarray) -> State:
         """`state` with the proposal that new scouts fit, some of whom set out from `points` (n, d).
@@ -146,7 +157,7 @@ class Sampler:
         )
 
     def can_rewarm(self, state: State) -> bool:
-        return self.engine == "emcee" and state.stage + 1 < len(ENGINES["emcee"].stages[: self.stages])
+        return self.engine == "emcee" and state.stage + 1 < len(self._stages)
 
     def _end_stage(self, state: State, length: int) -> State:
         engine, history = ENGINES[self.engine], np.stack(state.history, axis=1)
@@ -154,15 +165,15 @@ class Sampler:
         covered = self.engine != "emcee" or _uncovered(history[:, -length // 2 :], state) < UNCOVERED
         untempered = state.walkers.coldness.shape[1] == (self.temperatures or 1)
         settled = (time < QUICK and untempered) or (state.stage > 0 and time < length / 8)
-        if (covered and settled) or state.stage + 1 >= len(engine.stages[: self.stages]):
+        if (covered and settled) or state.stage + 1 >= len(self._stages):
             thin = min(round(time / 1.6), engine.most_thin)
             if self.engine == "emcee":
-                thin = min(thin, JUMPS_A_DRAW // state.jumps)
+                thin = min(thin, (BRIEF_JUMPS if self.brief else JUMPS_A_DRAW) // state.jumps)
             return state.end_warm_up(thin=max(thin, 1), uncovered=not covered)
 
         state = dataclasses.replace(state, stage_start=state.sweep)
         if not covered or (self.engine == "emcee" and state.stage > 0 and time > SLOW):
-            state = dataclasses.replace(state, jumps=min(round(state.jumps * 1.3), scouting.MOST_JUMPS))
+            state = dataclasses.replace(state, jumps=min(round(state.jumps * 1.3), self._most_jumps))
             later = history[:, history.shape[1] // 4 :, :-2]
             state = self._scouted_from(state, later.reshape(-1, later.shape[-1]))
         walkers = self._with_ladder(state.walkers, slow=state.rugged or (time > SLOW and state.stage > 1))

@@ -39,7 +39,10 @@ def scout(
 
     Scouts that go `again` stay longer, since the proposal looked good the last time too.
     """
-    seen, state = [], dataclasses.replace(state, jumps=SCOUTS_JUMPS, offers=None)
+    seen, state = (
+        list[np.ndarray](),
+        dataclasses.replace(state, jumps=SCOUTS_JUMPS, offers=None, patched=bool(local)),
+    )
     probes, random = state.walkers.cold[:0], np.random.Generator(bits)
     for spent in range(ROUNDS):
         for _ in range(2):
@@ -58,7 +61,10 @@ def scout(
         proposal = patching.whole(fitted, state.modes, patches)
         state = dataclasses.replace(state, fitted=fitted, patches=patches, proposal=proposal)
         times = _times(ratios)
-        if spent > 2 * again and times[0] < GOOD + spent and not (new and new.weights.sum() > MISSED):
+        missed = new.weights.sum() if new else 0.0
+        if not local:  # the scouts alone must then find the tails, which takes them longer
+            missed = max(np.mean(ratios > np.median(ratios) + np.log(patching.SELDOM)), spent < ROUNDS // 2)
+        if spent > 2 * again and times[0] < GOOD + spent and missed < MISSED:
             break
     return state, min(int((times > TIME).sum()) + 1, MOST_JUMPS)
 

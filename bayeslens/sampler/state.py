@@ -11,7 +11,7 @@ from bayeslens.sampler.proposal import Proposal
 from bayeslens.sampler.walkers import Walkers
 
 _PROPOSALS = ("modes", "fitted", "patches", "proposal")
-_COUNTS = ("sweep", "stage", "stage_start", "thin", "jumps", "uncovered", "rugged")
+_COUNTS = ("sweep", "stage", "stage_start", "thin", "jumps", "uncovered", "rugged", "patched")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -31,6 +31,7 @@ class State:
         jumps: That each walker is offered in a sweep.
         uncovered: The warm-up ran out while the proposal still missed some of the draws.
         rugged: There are rival modes, so the ladder is kept however well the chains mix.
+        patched: The scouts had the means to make patches, whether or not they needed any.
         history: The cold walkers (chains, d + 2): after each sweep of the warm-up, then at each kept draw.
         offers: The cold walkers' jumps, made ahead. They follow from the rest, and are not stored.
     """
@@ -47,6 +48,7 @@ class State:
     jumps: int = 4
     uncovered: bool = False
     rugged: bool = False
+    patched: bool = False
     history: tuple[np.ndarray, ...] = ()
     offers: Offers | None = None
 

@@ -23,6 +23,7 @@ from bayeslens.search.scans import scan
 from bayeslens.search.settling import SHARP_RIM, anchor
 from bayeslens.search.sketch import Sketch
 from bayeslens.search.whole import WholeFit
+from bayeslens.threads import shared
 
 Ranges = dict[str, tuple[float, float]]
 
@@ -89,10 +90,13 @@ class Beyond:
     def rival(self) -> Rival | None:
         """The best sphere that the priors exclude, if a reader must know of it."""
         problem, rivals = self._problem, []
-        for region in regions(problem):
-            # Where such twins are common, the data must rule the twin out.
-            twin = problem.hologram.optics.medium_index > TWINNED and set(region) == {"index"}
-            peak = self._best_in(region, twin)
+        lacking = regions(problem)
+        # Where such twins are common, the data must rule the twin out.
+        twins = [
+            problem.hologram.optics.medium_index > TWINNED and set(each) == {"index"} for each in lacking
+        ]
+        peaks = shared(lambda pair: self._best_in(*pair), zip(lacking, twins, strict=True))
+        for region, twin, peak in zip(lacking, twins, peaks, strict=True):
             if peak and peak.height - self._inside.height > (-DECISIVE if twin else DECISIVE):
                 rivals.append((peak, region))
         if not rivals:

@@ -18,7 +18,7 @@ def find_centre(problem: Problem) -> np.ndarray:
     """(x, y) in µm: near the hologram's own centre, unless the window is far more symmetric elsewhere."""
     hologram, pixel = problem.hologram, problem.hologram.optics.pixel_size
     binning = max(1, int(1.3 / (hologram.optics.wavenumber * pixel)))
-    contrast = np.where(hologram.mask, 0, hologram.image - problem.level)
+    contrast = (problem.data - problem.level * problem.valid).reshape(hologram.image.shape)
     rows, columns = (side // binning for side in contrast.shape)
     contrast = contrast[: rows * binning, : columns * binning].reshape(rows, binning, columns, -1).sum((1, 3))
     first = np.array(hologram.origin) + (binning - 1) / 2  # the first bin, in the frame's pixels

@@ -15,7 +15,7 @@ LIGHTEST = 1e-7  # beside the heaviest, the least weight of a mode that is kept
 MOST_RIDGES = 5  # that are traced
 MOST_SHARP = 2
 SHARP = 0.025  # the sd of beta, in radians, below which the aperture's edge shows
-TRACED_ABOVE = 1e-3  # the weight that makes a ridge worth tracing
+TRACED_ABOVE = 0.02  # the weight that makes a ridge worth tracing
 EDGED_ABOVE = 0.01  # and that gives a narrower aperture a ridge of its own
 APART = 7.0  # sd, beyond which a mode is on another ridge
 TRACERS = 80  # points that trace a ridge
@@ -78,6 +78,11 @@ def ridges(fit: Anchored, minima: Minima, target: Target) -> list[Ridge]:
         floor = _trace(fit.squares.holding(*held), means[head]) if traced else means[:0]
         found.append(Ridge(weights[rows], means[rows], covariances[rows], floor, scales))
     return found
+
+
+def heaviest(ridges: list[Ridge]) -> np.ndarray:
+    """The first mode of the ridge that has most weight. The highest peak may be too narrow to matter."""
+    return max(ridges, key=lambda ridge: ridge.weights.sum()).means[0]
 
 
 def _add_ripple(fit: Anchored, means: np.ndarray, curvatures: np.ndarray) -> None:

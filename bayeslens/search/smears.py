@@ -5,6 +5,7 @@ import numpy as np
 from bayeslens.likelihood.problem import Problem
 from bayeslens.model.scene import Scenes
 from bayeslens.search.fit import Cause
+from bayeslens.search.laplace import Ridge
 from bayeslens.search.whole import WholeFit
 
 # Shares of the sphere's power. Real spheres show up to 0.001, and fits go wrong from ten times these.
@@ -12,6 +13,7 @@ MOST_INTERLACE, MOST_MOTION = 0.04, 0.02
 CHANCE = 40.0  # the χ² that noise may give either pattern
 # A blur of σ is an apodization of (kσ)² to the fringes, but not to the scattered light's own intensity.
 ERRING_APODIZATION, MOST_APODIZATION = 4.0, 12.0
+MATTERS = 0.1  # the share of the posterior that may be sharp
 NEEDED = 4.0  # the χ² that the blur must be worth
 NUDGE = 0.3  # in u, of the finite differences
 
@@ -30,14 +32,17 @@ def blurred(best: Scenes, erring: bool = False) -> bool:
     return bool(best.microscope.apodization[0] > (ERRING_APODIZATION if erring else MOST_APODIZATION))
 
 
-def needs_blur(fit: WholeFit, best: Scenes, erring: bool) -> bool:
-    """Whether `best` is `blurred`, and the same sphere fits worse if it is not.
+def needs_blur(fit: WholeFit, ridges: list[Ridge], erring: bool) -> bool:
+    """Whether every mode that matters is `blurred`, and the least so fits worse if it is not.
 
-    A small sphere's valley reaches far into the prior's tail, and its heaviest ripple may lie anywhere on it.
+    A small sphere's valley reaches far into the prior's tail, and its modes may lie anywhere on it.
     """
+    problem, squares = fit.problem, fit.squares.holding("apodization")
+    modes = problem.scenes(np.vstack([ridge.means for ridge in ridges]))
+    order = modes.microscope.apodization.argsort()
+    best = modes[order[np.hstack([ridge.weights for ridge in ridges])[order].cumsum().searchsorted(MATTERS)]]
     if not blurred(best, erring):
         return False
-    problem, squares = fit.problem, fit.squares.holding("apodization")
     point = problem.points(best)
     (cost,) = squares.cost(point)
     for apodization in np.geomspace(best.microscope.apodization[0], ERRING_APODIZATION, 4)[1:]:

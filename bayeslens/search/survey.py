@@ -94,8 +94,7 @@ def survey(problem: Problem, earlier: Fit | None = None, loose: Problem | None =
     judged = loose and not set(OWN).isdisjoint(loose.priors.correlated.names)  # the sphere, by its own fit
     beyond = None if settled or judged else Beyond(whole, likelihood, spectrum, inner, found, loose)
     ridges = laplace.ridges(whole, minima, chosen)
-    heaviest = problem.scenes(max(ridges, key=lambda ridge: ridge.weights.sum()).means[0])
-    fit = verdicts.describe(whole, heaviest, spectrum, warm.trail(inner, found), beyond)
+    fit = verdicts.describe(whole, ridges, spectrum, warm.trail(inner, found), beyond)
     return Survey(chosen, whole, ridges, fit)
 
 

@@ -10,7 +10,7 @@ from bayeslens.likelihood.problem import Problem
 from bayeslens.likelihood.space import RingSpace
 from bayeslens.likelihood.sums import Likelihood
 from bayeslens.model.scene import Scenes
-from bayeslens.search import smears
+from bayeslens.search import laplace, smears
 from bayeslens.search.beyond import Beyond
 from bayeslens.search.fit import Cause, Fit, Outside, Trail
 from bayeslens.search.settling import MORE_THAN_NOISE, unsure
@@ -28,12 +28,15 @@ CORE = 0.7  # the share of the sphere's power that counts as at the sphere
 MARGIN = 3.0  # times the usual residual, beyond which there is structure
 
 
-def describe(fit: WholeFit, heaviest: Scenes, spectrum: Spectrum, trail: Trail, beyond: Beyond | None) -> Fit:
-    """The residual is that of the `heaviest` mode, since the highest peak may be too narrow to matter.
+def describe(
+    fit: WholeFit, ridges: list[laplace.Ridge], spectrum: Spectrum, trail: Trail, beyond: Beyond | None
+) -> Fit:
+    """The residual is that of the heaviest of the `ridges`.
 
     `beyond` is None if an earlier frame has shown that there is nothing to find there.
     """
     problem, best = fit.problem, fit.problem.scenes(fit.reference)
+    heaviest = problem.scenes(laplace.heaviest(ridges))
     (model,) = problem.kernel.holograms(heaviest)
     noise = CorrelatedNoise(problem, spectrum)
     # A fit that leans on the model's error may be worse than no sphere, though there plainly is one.
@@ -54,7 +57,7 @@ def describe(fit: WholeFit, heaviest: Scenes, spectrum: Spectrum, trail: Trail, 
     if plain.no_sphere:
         return plain
     outside = _outside(beyond, fit, noise.weights, significance) if beyond else None
-    cause = None if outside and outside.decisive else _cause(beyond, fit, heaviest, significance)
+    cause = None if outside and outside.decisive else _cause(beyond, fit, ridges, significance)
     misfit = bool(cause) or unexplained > MOST_UNEXPLAINED
     return dataclasses.replace(plain, misfit=misfit, cause=cause, outside=outside)
 
@@ -68,14 +71,18 @@ def _outside(beyond: Beyond, fit: WholeFit, weights: np.ndarray, significance: f
     return rival.outside if structure(problem, fit.centre, model, weights) < MOST_UNEXPLAINED else None
 
 
-def _cause(beyond: Beyond | None, fit: WholeFit, best: Scenes, significance: float) -> Cause | None:
+def _cause(
+    beyond: Beyond | None, fit: WholeFit, ridges: list[laplace.Ridge], significance: float
+) -> Cause | None:
     """What is wrong with a fit, if that can be told: the camera, the microscope, the light or the search."""
-    problem = fit.problem
+    problem, best = fit.problem, fit.problem.scenes(laplace.heaviest(ridges))
     if smear := smears.of_the_camera(problem, best, significance):
         return smear
     if beyond and problem.model == "lens" and beyond.microscope_explains:
         return "calibration" if beyond.microscope == "calibrated" else "microscope"
-    if "apodization" in problem.priors.hidden and smears.needs_blur(fit, best, fit.excess > MORE_THAN_NOISE):
+    if "apodization" in problem.priors.hidden and smears.needs_blur(
+        fit, ridges, fit.excess > MORE_THAN_NOISE
+    ):
         return "blur"
     if fit.far_off:
         return "model"

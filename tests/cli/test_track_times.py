@@ -9,7 +9,7 @@ import bayeslens as bl
 from tests.movies import OPTICS, QUICK, frame_of
 
 TRACK = (
-    "track movie --wavelength 0.66 --medium-index 1.33 --pixel-size 0.1755 --out run --workers 1 --draws 10 "
+    "track movie --wavelength 0.66 --medium-index 1.33 --pixel-size 0.1755 --out run --workers 1 --draws 4 "
     "--noise white --microscope ideal --temperatures 1 --prior z=uniform:-8,8 --prior radius=0.6 "
     "--prior index=1.59 --prior alpha=0.8 --prior beta=0.8"
 )

@@ -158,7 +158,7 @@ def test_draws_is_a_total_and_resume_never_drops_any(posterior, tmp_path):
 def test_a_stuck_run_warms_up_again_and_still_resumes_exactly(posterior, tmp_path, monkeypatch):
     monkeypatch.setitem(schedule.ENGINES, "emcee", schedule.Engine(16, stages=(16, 32, 32), most_thin=2))
     monkeypatch.setattr(job, "CHECKS", (10, 20))
-    monkeypatch.setattr(job, "PATIENCE", 10)
+    monkeypatch.setattr(job, "PATIENCE", (10,))
     monkeypatch.setattr(diagnostics, "MAX_R_HAT", 0.5)
     monkeypatch.setattr(diagnostics, "converged", lambda draws: False)
     plain, unbroken = sample(posterior, draws=20, out=tmp_path / "plain.h5"), sample(posterior)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from bayeslens.sampler import ladder
+from bayeslens.sampler import ladder, schedule
 from bayeslens.sampler.mixture import FREEDOM, Mixture
 from bayeslens.sampler.proposal import Proposal
 from bayeslens.sampler.schedule import Sampler, autocorrelation_time
@@ -106,7 +106,9 @@ def test_a_warm_up_that_runs_out_with_draws_uncovered_records_it():
 
     sampler = Sampler(density=density, seed=0, temperatures=1)
     start = sampler.start(one_mode([0, 0], np.eye(2)), 8)
-    last = dataclasses.replace(start, stage=5, stage_start=start.sweep)
+    last = dataclasses.replace(
+        start, stage=len(schedule.ENGINES["emcee"].stages) - 1, stage_start=start.sweep
+    )
     narrow = dataclasses.replace(last, proposal=one_mode([0, 0], 0.01 * np.eye(2)))
     assert run(sampler, narrow, 1).uncovered and not run(sampler, last, 1).uncovered
 

@@ -27,7 +27,9 @@ def survey_for(sphere, bend=np.asarray, **keywords):
     ("sphere", "priors"),
     [
         pytest.param({"z": 50.0, "radius": 6.0, "index": 1.59, "beta": 0.3}, None, id="bead"),
-        pytest.param({"z": -6.0, "radius": 0.45, "index": 1.0}, {"index": (0.9, 2)}, id="bubble"),
+        pytest.param(
+            {"z": -6.0, "radius": 0.45, "index": 1.0, "beta": 0.8}, {"index": (0.9, 2)}, id="bubble"
+        ),
     ],
 )
 def test_the_right_mode_of_a_lattice_is_found(sphere, priors):

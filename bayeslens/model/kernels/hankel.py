@@ -33,11 +33,8 @@ class Hankel:
 
     def __call__(self, waves: np.ndarray) -> np.ndarray:
         """The sums of `waves` (2, rows, the first angles) times J0 and times J2: (2, rows, u)."""
-        used, spreading, flat = (
-            waves.shape[2],
-            self._spreading[waves.dtype],
-            waves.reshape(-1, waves.shape[2]),
-        )
+        (_, rows, used), spreading = waves.shape, self._spreading[waves.dtype]
+        flat = waves.reshape(2 * rows, used)
         bounds = [*(bound for bound in self._bounds if bound < used), used]
         spread = np.empty((len(flat), len(bounds) - 1, _EACH), waves.dtype)
         for panel, (low, high) in enumerate(itertools.pairwise(bounds)):

@@ -67,14 +67,12 @@ class Kernel:
         images, step = np.empty((len(scenes), len(spots.rows))), FIELDS_AT_ONCE // scenes.count
         for start in range(0, len(scenes), step):
             spheres = scenes[start : start + step].apart()
-            count = self.raster.panels_for(spheres.centres, spheres.zoom.max())
-            images[start : start + step] = spots.paint(
-                self._fields(spheres, count, precision), spheres, scenes.count
-            )
+            images[start : start + step] = spots.paint(self.fields(spheres, precision), spheres, scenes.count)
         return images
 
-    def _fields(self, spheres: Scenes, count: int, precision: type) -> np.ndarray:
-        """E₀ and E₂ in each one's own u, (n, count, 4, nodes)."""
+    def fields(self, spheres: Scenes, precision: type = np.float64) -> np.ndarray:
+        """E₀ and E₂ in each one's own u, out to every pixel: (n, panels, 4, nodes)."""
+        count = self.raster.panels_for(spheres.centres, spheres.zoom.max())
         if self.model == "lens":
             return lens_kernel.fields(spheres, count, precision)
         flat = lensless_kernel.fields(spheres, panels.nodes(count), self.model == "lensless-far")

@@ -18,6 +18,7 @@ from bayeslens.search.fit import Fit
 from bayeslens.search.joint.learning import learn, witnesses_of
 from bayeslens.search.joint.outcome import Learned, Look, Shared
 from bayeslens.search.joint.squares import Joint
+from bayeslens.search.laplace import heaviest
 from bayeslens.search.survey import Survey, survey
 from bayeslens.search.whole import WholeFit
 
@@ -32,8 +33,7 @@ def held(loose: Problem) -> Problem:
 def survey_held(loose: Problem, earlier: Fit | None, doubts: dict[str, str]) -> Survey:
     """The survey of the `held` problem, and how its best fit moves with what is held."""
     found, priors = survey(held(loose), earlier, loose), loose.priors
-    heaviest = max(found.ridges, key=lambda ridge: ridge.weights.sum()).means[0]
-    point = loose.points(found.target.problem.scenes(heaviest))[0]
+    point = loose.points(found.target.problem.scenes(heaviest(found.ridges)))[0]
     names = priors.correlated.names
     slopes = _slopes(Joint([WholeFit(loose, found.whole.space, point)], names), [point], len(names))
     own = [name for name in priors.names if name not in names]

@@ -5,7 +5,6 @@ since a pair far from the focus looks like one lobed sphere. Then each in turn i
 data less the others: backfitting. Here all spheres have the same priors, so their order means nothing.
 """
 
-import copy
 import math
 from dataclasses import dataclass
 
@@ -214,17 +213,11 @@ def _less(problem: Problem, scene: Scenes, kept: np.ndarray | float) -> np.ndarr
     return problem.data - (problem.data @ model) / (model @ model) * (model - problem.valid * kept)
 
 
-def _with_data(problem: Problem, data: np.ndarray) -> Problem:
-    other = copy.copy(problem)
-    other.data, other.level = data, data.sum() / problem.count
-    return other
-
-
 def _candidates(
     single: Problem, data: np.ndarray, centre: np.ndarray, known: Scenes | None = None
 ) -> Candidates:
     """Of a sphere at `centre` in `data`, which may be the `known` one."""
-    problem = _with_data(single, data)
+    problem = single.with_data(data)
     sketch, minima = modes.glance(Grid(problem, centre), doubting=False)
     if known:
         minima = merge(problem, minima, Minima(*sketch.squares.descend(problem.points(known), 6)))
@@ -236,7 +229,7 @@ def _candidates(
 def _next_centre(single: Problem, data: np.ndarray, taken: np.ndarray) -> np.ndarray:
     """Where in `data` another sphere most likely is, given the centres (n, 2) that are `taken`."""
     hologram, priors = single.hologram, single.priors
-    optics, problem = hologram.optics, _with_data(single, data)
+    optics, problem = hologram.optics, single.with_data(data)
     low, high = np.array([priors.bounds("x"), priors.bounds("y")]).T
     binned = Search(data.reshape(hologram.image.shape), hologram.mask, optics, hologram.origin)
     peaks = refocusing.focal_peaks(
