@@ -103,8 +103,8 @@ def main() -> None:
         ),
     ]
     text = (
-        f"{FRAMES} frames in {'real noise' if args.pair else 'speckle'}, each tracked alone. Each has two spheres "
-        "2.5 to 8 µm apart, under an [imperfect microscope](#imperfect-microscopes)."
+        f"{FRAMES} frames in {'real noise' if args.pair else 'speckle'}, each tracked alone. Each has two "
+        "spheres 2.5 to 8 µm apart, under an [imperfect microscope](#imperfect-microscopes)."
     )
     if args.holograms:
         paths = [args.holograms / "pylorenzmie" / name for name in ("image0010.png", "image0400.png")]

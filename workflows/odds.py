@@ -79,13 +79,14 @@ def main() -> None:
     real += synthetic.in_parallel(single, [args.folder] * len(cases), cases)
     made = sorted(synthetic.in_parallel(simulated, range(2 * SIMULATED), tiles))
     text = (
-        "Each model's lead in log evidence over one uniform sphere, ± its Monte Carlo error. A lead of 4.6 is "
-        f"decisive. The microscope is unknown, and each rival has {DRAWS} draws a chain. The first three are "
-        "[the clusters above](#pairs-and-coated-spheres), with the same priors, and the rest are single spheres "
-        "with the default ones.\n\n"
+        "Each model's lead in log evidence over one uniform sphere, ± its Monte Carlo error. A lead of 4.6 "
+        f"is decisive. The microscope is unknown, and each rival has {DRAWS} draws a chain. The first three "
+        "are [the clusters above](#pairs-and-coated-spheres), with the same priors, and the rest are single "
+        "spheres with the default ones.\n\n"
         + table(["real", "two spheres", "warnings", "a coating", "warnings"], real)
-        + f"\n\nIn {'real noise' if args.pair else 'speckle'}, with the default priors. A coating is of index 1.44, "
-        "on a core of 1.59.\n\n" + table(["simulated", "radius", "z", "a coating", "warnings"], made)
+        + f"\n\nIn {'real noise' if args.pair else 'speckle'}, with the default priors. A coating is of "
+        "index 1.44, on a core of 1.59.\n\n"
+        + table(["simulated", "radius", "z", "a coating", "warnings"], made)
     )
     print(text)
     save_results("odds", "Which model fits", [], text=text)

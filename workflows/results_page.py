@@ -1,4 +1,4 @@
-"""Build results/README.md and results/paper.md from the JSON files that the other workflows have saved in results/."""
+"""Build results/README.md and results/paper.md from the JSON files that the other workflows have saved."""
 
 import json
 from collections.abc import Iterable, Sequence
@@ -9,8 +9,9 @@ from common import RESULTS
 ACCURACY = """\
 # Accuracy
 
-How often bayeslens is right, on real holograms first and then on simulated ones. [paper.md](paper.md) has the
-figures and numbers of Leahy et al. (2020). `make results` runs the scripts in `workflows/` and writes both."""
+How often bayeslens is right, on real holograms first and then on simulated ones. [paper.md](paper.md) has
+the figures and numbers of Leahy et al. (2020). `make results` runs the scripts in `workflows/` and writes
+both pages."""
 STUDIES = (  # of accuracy, in order
     "real_holograms",
     "real_movies",
@@ -27,7 +28,7 @@ STUDIES = (  # of accuracy, in order
 PAPER = """\
 # The paper, reproduced
 
-The numbers of Leahy et al. (2020), and then its figures. [README.md](README.md) has the accuracy of bayeslens.
+The numbers of Leahy et al. (2020), and then its figures. [README.md](README.md) has our accuracy.
 
 These use the paper's lens, `microscope="ideal"`. Where a number of ours differs from the paper's, both stand,
 with a note.

@@ -3,6 +3,7 @@
 import contextlib
 import math
 from collections.abc import Iterable
+from typing import Any
 
 from bayeslens.errors import InputError
 from bayeslens.images.correction import Frame
@@ -14,12 +15,12 @@ from bayeslens.run.modelling import Modelling
 from bayeslens.search.several import crowd
 
 WIDEST = 2  # times the usual window, of one in which a neighbour is fitted
-# To hold a neighbour still leaves out its error. Up to this `coupling`, that narrows an interval by under 10%.
+# To hold a neighbour still leaves out its error. Up to this `coupling`, an sd is then under 10% short.
 MOST_COUPLING = 0.4
 
 
 class Neighbours:
-    """The fits of those spheres of a frame that reach into any of the `windows`, or whose windows those are."""
+    """The fits of a frame's spheres that reach into any of the `windows`, and of those windows' own."""
 
     def __init__(
         self, frame: Frame, contents: Contents, windows: Iterable[Hologram], modelling: Modelling
@@ -54,15 +55,14 @@ class Neighbours:
         places = ", ".join("({:.0f}, {:.0f})".format(*place) for place in held)
         note = f"Fitted the neighbours at (column, row) {places}, and took their fringes out of the window."
         left = tuple(place for place in hologram.neighbors if place not in held)
-        return restore(
-            **vars(hologram) | {"image": image, "neighbors": left, "notes": (*hologram.notes, note)}
-        )
+        changes: dict[str, Any] = {"image": image, "neighbors": left, "notes": (*hologram.notes, note)}
+        return restore(**vars(hologram) | changes)
 
     def _near(self, hologram: Hologram) -> list[int]:
         return [self._numbers[place] for place in hologram.neighbors if place in self._numbers]
 
     def _sizes(self, windows: Iterable[Hologram]) -> dict[int, int]:
-        """A neighbour is fitted out to the far side of each window that it reaches, as its field is needed there."""
+        """A neighbour is fitted out to the far side of each window that it reaches, where it is needed."""
         sizes: dict[int, int] = {}
         for hologram in (each for each in windows if self._near(each) and each.center in self._numbers):
             for number in (self._numbers[hologram.center], *self._near(hologram)):

@@ -14,6 +14,10 @@ from bayeslens.storage.folder import Entry, Folder, Manifest
 
 _TRIED_AGAIN = ("unreadable", "failed")  # their causes may have passed
 _FRAMES_COMPARED = 200
+_MISREAD = (
+    " If the files have not changed, the release that began this folder misread them, as it did HoloPy's "
+    "TIFFs and 10- and 12-bit video and PGM. `bayeslens report` still reads the folder."
+)
 
 Settings = tuple[dict[str, Any], dict[str, Any], dict[str, Any]]  # optics, priors and options
 
@@ -77,7 +81,10 @@ def _shown(value: Any) -> str:
 
 
 def _refuse(folder: Folder, found: list[str]) -> NoReturn:
+    stored = folder.manifest()
+    misread = stored and stored.began_with == 1 and any(each.endswith("not the same") for each in found)
     raise InputError(
         f"{folder.path} holds a different run: {'; '.join(found)}. "
         "Give the same input and options to resume it, or choose another output."
+        + (_MISREAD if misread else "")
     )

@@ -7,9 +7,11 @@ import pytest
 from scipy import special
 
 import bayeslens as bl
+from bayeslens.likelihood.expansion import CorrelatedExpansion
 from bayeslens.model.parameters import TERMS
 from bayeslens.model.scene import Scenes
 from bayeslens.run.posterior import survey_of
+from bayeslens.search.survey import TOLERANCES, Groundwork
 from tests.spheres import OPTICS, SPHERE, noisy, real_case, whole
 
 
@@ -112,3 +114,16 @@ def test_on_real_holograms_it_is_within_the_tolerance_that_the_search_asks_of_it
 def test_on_real_holograms_it_is_as_close_as_the_white_one(holograms, number):
     within, beyond = real_errors(holograms, number)
     assert np.ptp(within) < 0.05 and (beyond < 0.003).all()
+
+
+@pytest.mark.parametrize("side", [96, 40], ids=["whole", "within its shadow"])
+def test_a_large_sphere_on_a_pixels_very_centre_keeps_its_fast_sums(side):
+    """A likelihood that is rough in x and y would send every draw pixel by pixel."""
+    middle = side // 2 * OPTICS.pixel_size
+    sphere = SPHERE | {"x": middle, "y": middle, "z": 18.0, "radius": 5.0, "index": 1.41}
+    problem = bl.Posterior(whole(noisy((side, side), **sphere)), microscope="ideal")._problem
+    likelihood, truth = Groundwork.of(problem).likelihood, Scenes.of(OPTICS, sphere)
+    scenes = truth.moved_to(middle + np.random.default_rng(0).normal(0, 1e-4, (16, 2)))
+    exact, (tolerance, of_fall) = likelihood(scenes), TOLERANCES["correlated"]  # as the search asks
+    errors = CorrelatedExpansion(likelihood, truth, 1e-3)(scenes) - exact
+    assert (abs(errors) < tolerance + of_fall * abs(likelihood(truth) - exact)).all()

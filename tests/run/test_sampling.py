@@ -210,3 +210,10 @@ def test_a_bad_option_is_refused_before_any_file_is_made(posterior, tmp_path, ke
     with pytest.raises(bl.InputError, match=message):
         sample(posterior, out=tmp_path / "run.h5", **keywords)
     assert not list(tmp_path.iterdir())
+
+
+def test_every_stage_of_sampling_tells_the_bar_how_many_steps_it_has(posterior, capsys):
+    bl.sample(posterior, draws=8, seed=0)
+    lines = capsys.readouterr().err.splitlines()
+    for stage in ("scouting", "warming up", "sampling"):
+        assert any(line.startswith(stage) and "%" in line for line in lines), lines

@@ -3,6 +3,8 @@
 In a whole run, the moves that are right hide one that is wrong.
 """
 
+import dataclasses
+
 import numpy as np
 import pytest
 from emcee import moves
@@ -12,6 +14,7 @@ from bayeslens.sampler import emcee_engine, ladder, ptemcee_engine
 from bayeslens.sampler.bend import Bend
 from bayeslens.sampler.mixture import Mixture
 from bayeslens.sampler.proposal import Proposal, Ridge
+from bayeslens.sampler.schedule import Sampler
 from bayeslens.sampler.state import State
 from bayeslens.sampler.walkers import Walkers, evaluate
 
@@ -88,6 +91,18 @@ def sweep(engine):
     return step
 
 
+def sweep_with_offers_made_ahead():
+    sampler, proposal = Sampler(density=density, seed=0), poor_proposal()
+    proposals = {"modes": proposal, "fitted": proposal, "proposal": proposal}
+    states = [State(walkers=None, thin=1, patched=True, **proposals)]
+
+    def step(values, _):
+        states.append(sampler.advance(dataclasses.replace(states[-1], walkers=Walkers(values, COLDNESS))))
+        values[:] = states[-1].walkers.values
+
+    return step
+
+
 class StretchWithoutHastings(moves.StretchMove):
     def get_proposal(self, *arguments):
         points, factors = super().get_proposal(*arguments)
@@ -127,3 +142,7 @@ def test_a_move_alone_keeps_exact_draws_exact_and_a_broken_one_is_caught(name):
 @pytest.mark.parametrize("engine", [emcee_engine, ptemcee_engine], ids=["emcee", "ptemcee"])
 def test_a_whole_sweep_keeps_exact_draws_exact(engine):
     assert p_value(sweep(engine)) > FALSE_ALARM
+
+
+def test_so_does_a_runs_own_sweep_whose_offers_are_made_ahead():
+    assert p_value(sweep_with_offers_made_ahead()) > FALSE_ALARM

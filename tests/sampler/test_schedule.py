@@ -100,6 +100,12 @@ def test_nothing_adapts_after_the_first_kept_draw():
     assert (later.walkers.coldness == first.walkers.coldness).all() and later.proposal is first.proposal
 
 
+def test_rival_modes_keep_the_ladder_through_the_kept_draws_and_a_single_mode_has_none():
+    sampler, mode = Sampler(density=in_box(gaussian), seed=0), one_mode(np.zeros(7), COVARIANCE)
+    ladders = [run(sampler, sampler.start(mode, 16, rugged), 3).walkers.coldness for rugged in (True, False)]
+    assert [each.shape[1] for each in ladders] == [3, 1]
+
+
 def test_a_warm_up_that_runs_out_with_draws_uncovered_records_it():
     def density(points):
         return -0.5 * (points**2).sum(axis=1), np.zeros(len(points))

@@ -46,7 +46,7 @@ def backfit(problems: Mapping[int, Problem], neighbours: Mapping[int, Sequence[i
 
 
 def less(problem: Problem, own: Scenes | None, others: Sequence[Scenes]) -> Problem:
-    """The same without the `others`' fringes, and without their beats with each other and its `own` sphere."""
+    """The same without the `others`' fringes, or their beats with each other and its `own` sphere."""
     if not others:
         return problem
     spheres = Scenes.joined([own, *others] if own else others)
@@ -57,7 +57,7 @@ def less(problem: Problem, own: Scenes | None, others: Sequence[Scenes]) -> Prob
 
 
 def coupling(problem: Problem, own: Scenes, other: Scenes) -> float:
-    """The greatest correlation, in this window, between an error in its `own` sphere and one in the `other`."""
+    """The greatest correlation, in this window, between errors in its `own` sphere and in the `other`."""
     bases = []
     for scene in (own, other):
         values = scene.named(OWN)
