@@ -1,6 +1,7 @@
 """Whole commands, each in a new process with its imports, against scripts that use pylorenzmie."""
 
 import itertools
+import os
 import subprocess
 import sys
 import tempfile
@@ -39,15 +40,18 @@ def measure() -> list[Row]:
             _python("-m", "bayeslens", "report", out),
         )
         fit, sample, load, report = np.mean([[*map(seconds, works)] for _ in range(REPEATS)], axis=0)
+        first = seconds(_python(*command, "--seed", 0, NUMBA_CACHE_DIR=str(Path(folder, "cache"))))
     return [
         row("pylorenzmie: a script that fits crop.png", fit, "s"),
         row("bayeslens sample crop.png", sample, "s"),
         row("bayeslens sample: time against that script", sample / fit, "×"),
+        row("the same command's first run, which compiles the kernels", first, "s"),
         row("pylorenzmie: its import", load, "s"),
         row("bayeslens report FILE", report, "s"),
         row("bayeslens report: time against that import", report / load, "×"),
     ]
 
 
-def _python(*arguments: object) -> Callable[[], object]:
-    return lambda: subprocess.run([sys.executable, *map(str, arguments)], check=True, capture_output=True)
+def _python(*arguments: object, **environment: str) -> Callable[[], object]:
+    command = [sys.executable, *map(str, arguments)]
+    return lambda: subprocess.run(command, check=True, capture_output=True, env=os.environ | environment)

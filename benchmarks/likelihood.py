@@ -1,4 +1,4 @@
-"""A log-likelihood on one core, against pylorenzmie's hologram, the paper's method and the machine's peak."""
+"""A log-likelihood on one core, against pylorenzmie's hologram and the paper's method."""
 
 import numba
 import numpy as np
@@ -8,7 +8,6 @@ from timing import Row, row, seconds, side_by_side
 
 import bayeslens as bl
 from bayeslens.likelihood.target import Target
-from bayeslens.model.kernels import lens_kernel, panels
 from bayeslens.run.job import Job
 from bayeslens.run.options import check_options
 from bayeslens.run.posterior import survey_of
@@ -37,9 +36,9 @@ def simulated(side: int, pixel: float = peer.OPTICS.pixel_size, **changes: float
     return bl.Hologram(image, optics, center=(side // 2, side // 2), size=side)
 
 
-def call(hologram: bl.Hologram, model: str = "lens"):
+def call(hologram: bl.Hologram, **keywords: str):
     """A call of the likelihood on a batch of the posterior's own draws."""
-    posterior = bl.Posterior(hologram, model=model)
+    posterior = bl.Posterior(hologram, **keywords)
     theta, target = draws_of(posterior), survey_of(posterior).target
     return lambda: _evaluate(target, theta)
 
@@ -56,46 +55,30 @@ def measure() -> list[Row]:
     threads = numba.get_num_threads()
     numba.set_num_threads(1)
     with threadpool_limits(1):
-        square = np.ones((1024, 1024), np.float32)
-        theirs, near, lensless, alone, pixels, small, large, peak = side_by_side(
+        theirs, near, ideal, lensless, alone, pixels, small, large = side_by_side(
             peer.hologram(256, SPHERE | {"x": 6.1, "y": 6.1}),
             lambda: _evaluate(target, theta),
-            call(hologram, "lensless"),
+            call(hologram, microscope="ideal"),
+            call(hologram, model="lensless"),
             lambda: [_evaluate(target, one[None]) for one in theta],
             lambda: target.by_pixels(spheres),
             call(simulated(256)),
             call(simulated(1024, peer.OPTICS.pixel_size / 4)),
-            lambda: square @ square,
         )
         paper = _papers_method(hologram, bl.Posterior(hologram, microscope="ideal"))
     numba.set_num_threads(threads)
 
-    speed, peak = _operations(target, spheres) / near / 1e9, 2 * 1024**3 / peak / 1e9
     return [
         row("pylorenzmie: a hologram of 256² pixels", 1e3 * theirs, "ms"),
         row("likelihood near the mode, in a batch", 1e6 * near / BATCH, "µs"),
         row("likelihood near the mode: speed against pylorenzmie's hologram", theirs / near * BATCH, "×"),
+        row("the same, with an ideal microscope", theirs / ideal * BATCH, "×"),
         row("the same, lensless model", theirs / lensless * BATCH, "×"),
         row("the same, one at a call", theirs / alone * BATCH, "×"),
         row("the same, pixel by pixel as far from the mode", theirs / pixels * BATCH, "×"),
         row("likelihood: time at 1024² against 256², same radial range", large / small, "×"),
-        row("arithmetic peak of one core, float32 matrix product", peak, "GFLOP/s"),
-        row("likelihood near the mode: share of that peak", 100 * speed / peak, "%"),
         row("the paper's method: 7 × 128 × 1,024 exact holograms, scaled from 3 steps", paper / 3600, "h"),
     ]
-
-
-def _operations(target, spheres) -> float:
-    """The arithmetic in the three large products of one batch, up to each sphere's own β."""
-    count = target.problem.raster.panels_for(spheres.centres)
-    nodes = lens_kernel.ORDER * sum(
-        lens_kernel.quadrature_of(kind, count).edges.searchsorted(beta)
-        for kind, beta in zip(
-            lens_kernel.kinds_of(spheres.pupil(), spheres.size), spheres.microscope.beta, strict=True
-        )
-    )
-    profile, sums = 2 * panels.NODES * count, 15 * (len(target.by_pixels.probes) + 1) + 3 * 2 * panels.NODES
-    return 4 * nodes * profile + 2 * len(spheres) * profile * sums
 
 
 def _papers_method(hologram: bl.Hologram, posterior: bl.Posterior) -> float:

@@ -28,14 +28,16 @@ def measure() -> list[Row]:
     with tempfile.TemporaryDirectory() as folder:
         out = Path(folder, "crop.h5")
 
-        def ours(microscope: str) -> bl.Result:
+        def ours(microscope: str | bl.Calibration) -> bl.Result:
             posterior = bl.Posterior(bl.Hologram(image, peer.OPTICS), microscope=microscope)
             return bl.sample(posterior, out=out, overwrite=True, seed=next(seeds), progress=False)
 
-        theirs, whole, ideal = side_by_side(
+        scope = bl.calibrate([bl.Hologram(image, peer.OPTICS)], workers=1, progress=False)
+        theirs, whole, ideal, calibrated = side_by_side(
             lambda: peer.find_and_fit(image),
             lambda: results.append(ours("unknown")),
             lambda: ours("ideal"),
+            lambda: ours(scope),
             repeats=REPEATS,
         )
         stages = sum((_stages(image, seed, out) for seed in range(1, REPEATS + 1)), Counter())
@@ -49,6 +51,7 @@ def measure() -> list[Row]:
         row("converged posterior of crop.png, with no guess", whole, "s"),
         row("posterior: time against pylorenzmie's fit", whole / theirs, "×"),
         row("the same, with an ideal microscope", ideal / theirs, "×"),
+        row("the same, with a calibration", calibrated / theirs, "×"),
         *(row(f"default posterior: {stage} (mean)", total / REPEATS, "s") for stage, total in stages.items()),
         row("effective draws a second, slowest parameter", least / whole, "/s"),
         row("peak memory with a window of 1024²", float(memory), "MB"),
@@ -95,7 +98,7 @@ def slowest(series: dict[str, list[tuple[float, float, float]]]) -> Row:
 
 
 def _costs(hologram: bl.Hologram) -> tuple[float, float]:
-    with cores():
+    with cores(1):
         (batch,) = side_by_side(likelihood.call(hologram), repeats=5)
     return batch / likelihood.BATCH, seconds(
         lambda: bl.sample(bl.Posterior(hologram, microscope="ideal"), seed=0, progress=False)

@@ -28,8 +28,7 @@ def coefficients(size: np.ndarray, relative_index: np.ndarray) -> tuple[np.ndarr
     Returns:
         Two arrays (spheres, terms). A row is zero beyond its own `term_count`.
     """
-    a = np.zeros((len(size), term_count(size.max())), np.complex128)
-    b = np.zeros_like(a)
+    a, b = _blank(size)
     derivative = np.empty(a.shape[1] + 1, np.complex128)
     for sphere in range(len(size)):
         x, m = size[sphere], relative_index[sphere]
@@ -48,8 +47,7 @@ def coated_coefficients(
     ratios appear, however large or absorbing the sphere. His ratio Q is taken from the Wronskian, since a
     recursion for it loses its digits wherever the shell's psi_n has a zero.
     """
-    a = np.zeros((len(size), term_count(size.max())), np.complex128)
-    b = np.zeros_like(a)
+    a, b = _blank(size)
     of_core, inner, outer, electric, magnetic = np.empty((5, a.shape[1] + 1), np.complex128)
     for sphere in range(len(size)):
         x, m, x_core, m_core = size[sphere], relative_index[sphere], core_size[sphere], core_index[sphere]
@@ -73,6 +71,15 @@ def coated_coefficients(
                 carried[n] = (standing * outer[n] - outgoing * xi_outer) * _reciprocal(standing - outgoing)
         _match_surface(x, m, electric, magnetic, a[sphere], b[sphere])
     return a, b
+
+
+@compiled
+def _blank(size: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    largest = 0.0
+    for each in size:  # which compiles faster than size.max()
+        largest = max(largest, each)
+    shape = len(size), term_count(largest)
+    return np.zeros(shape, np.complex128), np.zeros(shape, np.complex128)
 
 
 @compiled

@@ -107,7 +107,10 @@ class Sketch:
         """Each pupil at the nodes, as far as any passes light that matters, (n, 2, nodes)."""
         betas = pupil.beta if self.problem.model == "lens" else np.full(len(sizes), OPEN)
         edges = np.hypot(EDGE * (self._theta[1] - self._theta[0]), pupil.soft_edge)
-        return _pupils(pupil.exponent, betas, edges, self._farthest + sizes, self._fade, self._theta)
+        counts, kept = self._theta.searchsorted(betas + edges), self._farthest + sizes
+        pupils = np.zeros((len(betas), 2, len(self._theta)), np.float32)
+        used = _pupils(pupil.exponent, np.array(betas), edges, counts, kept, self._fade, self._theta, pupils)
+        return pupils[:, :, :used].copy()
 
     def _residuals(self, points: np.ndarray) -> np.ndarray:
         scenes, models = self.problem.scenes(points), np.empty((len(points), len(self._data)))
@@ -143,17 +146,21 @@ def _pupils(
     exponents: np.ndarray,
     betas: np.ndarray,
     edges: np.ndarray,
+    counts: np.ndarray,
     kept: np.ndarray,
     fade: float,
     theta: np.ndarray,
-) -> np.ndarray:
-    """A ray lands at the u that is its phase's slope in θ. Those beyond `kept` fade out over `fade` more."""
-    sag, sines = 1 - np.cos(theta), np.sin(theta)
-    pupils, used = np.zeros((len(betas), 2, len(theta)), np.float32), 1
-    passed, real, imaginary, slope = np.empty((4, len(theta)))
+    pupils: np.ndarray,
+) -> int:
+    """Fill in `pupils` at so many `counts` of nodes, and return how many any of them needs.
+
+    A ray lands at the u that is its phase's slope in θ. Those beyond `kept` fade out over `fade` more.
+    """
+    (sag, sines, passed, real, imaginary, slope), used = np.empty((6, len(theta))), 1
+    for j in range(len(theta)):
+        sag[j], sines[j] = 1 - math.cos(theta[j]), math.sin(theta[j])
     for row, beta in enumerate(betas):
-        edge = edges[row]
-        count = np.searchsorted(theta, beta + edge)
+        edge, count = edges[row], counts[row]
         real[:count], imaginary[:count], slope[:count] = 0.0, 0.0, 0.0
         for coefficient in exponents[row, ::-1]:  # Horner's rule
             for j in range(count):
@@ -169,7 +176,7 @@ def _pupils(
         for j in range(count):
             modulus, (cosine, sine) = passed[j] * exp(max(real[j], -30.0)), cos_sin(imaginary[j])
             cosines_out[j], sines_out[j] = modulus * cosine, modulus * sine
-    return pupils[:, :, :used].copy()
+    return used
 
 
 @compiled

@@ -1,6 +1,9 @@
 """Movies whose frames share a microscope, and whose particles each keep one sphere."""
 
 import shutil
+import subprocess
+import sys
+import time
 
 import numpy as np
 import pandas as pd
@@ -94,3 +97,15 @@ def test_two_particles_get_a_sphere_each_on_any_workers_and_after_a_stop(tmp_pat
     assert len(calls) == 3 and not (tmp_path / "b" / "particles" / "windows").exists()
     with pytest.raises(bl.InputError, match="memory"):
         bl.track(movie, OPTICS, out=tmp_path / "b", memory=1, **options)
+
+
+def test_a_run_that_is_killed_while_it_learns_resumes_to_the_same_table(sweep, tmp_path):
+    out, movie = tmp_path / "run", tmp_path / "movie.npy"
+    np.save(movie, MOVIE)
+    call = f"bl.track(np.load({str(movie)!r}), bl.{OPTICS}, same_sphere=True, out={str(out)!r}, **{OPTIONS})"
+    with subprocess.Popen([sys.executable, "-c", f"import numpy as np, bayeslens as bl; {call}"]) as process:
+        while process.poll() is None and not (out / "microscope.h5").exists():
+            time.sleep(0.05)
+        process.kill()
+    assert not (out / "trajectory.csv").exists()
+    pd.testing.assert_frame_equal(bl.track(MOVIE, OPTICS, same_sphere=True, out=out, **OPTIONS), sweep[0])

@@ -179,12 +179,10 @@ def _weigh(
         soft = soft_edges[sphere]
         for panel in range(used // ORDER):
             low, high, own = edges[panel], edges[panel + 1], weights[panel * ORDER : (panel + 1) * ORDER]
-            if high <= beta - soft:
-                own[:] = whole[panel * ORDER : (panel + 1) * ORDER]
-            else:
-                own[:] = 0.0
-                if low < beta + soft:
-                    _rim_weights(own, low, high, beta, soft, work)
+            for j in range(ORDER):  # numba takes two seconds to compile a copy of one slice to another
+                own[j] = whole[panel * ORDER + j] if high <= beta - soft else 0.0
+            if high > beta - soft and low < beta + soft:
+                _rim_weights(own, low, high, beta, soft, work)
 
         real.fill(0.0)
         imaginary.fill(0.0)
