@@ -39,15 +39,12 @@ class Discrepancy(RingSpace):
 
     def __init__(self, pixels: Pixels, noise: WhiteNoise, spectrum: Spectrum) -> None:
         super().__init__(pixels, noise, spectrum.centre, precision_for(spectrum.variance))
-        by_profile = (self.axes.shape[1], 2, self.count, panels.NODES)
-        readers = (
-            panels.from_smooth(self.axes.T, self.count)
-            .swapaxes(1, 2)
-            .reshape(*by_profile[:2], -1)
-            .swapaxes(0, 1)
-        )
-        responses = readers @ _covariances(pixels, self.centre, panels.nodes(self.count)) / spectrum.variance
-        spreads, turn = np.linalg.eigh((responses @ readers.swapaxes(1, 2)).sum(axis=0))
+        # The error moves with the sphere, so a step in it would jolt the likelihood each time it met a pixel.
+        shapes = panels.seamless(self.count).reshape(len(self.axes), self.count, 2, panels.NODES)
+        shapes = np.moveaxis(shapes, 2, 0).reshape(2, len(self.axes), -1)
+        at_nodes = _covariances(pixels, self.centre, panels.nodes(self.count))
+        responses = self.axes.T @ (shapes @ at_nodes @ shapes.swapaxes(1, 2)).sum(axis=0) / spectrum.variance
+        spreads, turn = np.linalg.eigh(responses @ self.axes)
         spreads, turn = spreads[::-1], turn[:, ::-1]
         self.axes, self._duals = self.axes @ turn, self._duals @ turn
         self.spreads = spreads[spreads * SHARES[-1] ** 2 > NEGLIGIBLE]
@@ -56,9 +53,6 @@ class Discrepancy(RingSpace):
         (self._whole,) = self.coordinates(noise.weigh(pixels.data[None]))
         self.data = self._whole[:erring]
         # The likeliest error that has one coordinate and none of the others.
-        responses = panels.smooth_part(
-            responses.swapaxes(0, 1).reshape(by_profile).swapaxes(1, 2), self.count
-        )
         self.errors = panels.from_smooth((turn[:, :erring] / self.spreads).T @ responses, self.count)
         self.carried = 1 - self.trust(CARRIED_SHARE)
 

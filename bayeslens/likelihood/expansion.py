@@ -10,6 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from bayeslens.compiling import compiled
+from bayeslens.likelihood.discrepancy import SHARES
 from bayeslens.likelihood.pixels import precision_for
 from bayeslens.likelihood.sums import CorrelatedLikelihood, Likelihood
 from bayeslens.model.kernels import panels
@@ -75,7 +76,7 @@ class Expansion:
         fitted = _polynomial(np.array(overlaps)).reshape(len(_POWERS), -1, self._profile.size)
         self._constant = fitted @ self._profile.ravel()
         fitted[:, -1] *= 2
-        self._linear: np.ndarray = fitted.reshape(-1, self._profile.size).T.astype(self._precision, "C")
+        self._linear: np.ndarray = fitted.reshape(-1, self._profile.size).T
         return np.array(others)
 
     def _linear_sums(
@@ -103,6 +104,7 @@ class WhiteExpansion(Expansion):
             lambda centre, _: self._raster.gram(likelihood.noise.weights, centre, self._count)
         )
         plane = np.tensordot(np.linalg.pinv(_monomials(_NODES)[:, :_PLANE]), grams, 1)
+        self._linear = self._linear.astype(self._precision, "C")
         self._quadratic: np.ndarray = np.concatenate(plane, axis=2, dtype=self._precision)
 
     def _interpolate(self, profiles: np.ndarray, monomials: np.ndarray) -> np.ndarray:
@@ -115,7 +117,16 @@ class WhiteExpansion(Expansion):
 
 
 class CorrelatedExpansion(Expansion):
-    """G is the identity in the discrepancy's coordinates. The profiles here carry their error."""
+    """G is the identity in the discrepancy's coordinates. The profiles here carry their error.
+
+    That error can excuse a change e with a vast χ², whose terms must then cancel. So its coordinates are
+    read from every node, and not from its smooth part alone, and the linear terms are in double precision.
+
+    Still, e G e is that at the rings' own centre. Where the window has no whole fringe, the error can excuse
+    nearly all of m · weigh(m) too, and a slip in what is left would make a false peak.
+    """
+
+    SLIP = 1e-5  # the most share of e G e that is wrong at that centre. A shift, in u, adds its square.
 
     def __init__(self, likelihood: CorrelatedLikelihood, reference: Scenes, reach: float) -> None:
         super().__init__(likelihood, reference, reach, likelihood.spectrum.variance)
@@ -126,29 +137,27 @@ class CorrelatedExpansion(Expansion):
         self._rings = _polynomial(
             self._take_sums(lambda _, weighed: discrepancy.coordinates(weighed)[0, :erring])
         )
-        self._axes = discrepancy.axes.astype(self._precision)
-        shared = min(self._count, discrepancy.count) * 2 * panels.NODES
-        self._per_error = (
-            discrepancy.errors.reshape(erring, discrepancy.count * 2 * panels.NODES)[:, :shared]
-            @ self._linear[:shared]
-        )
-        # The error has small steps at the panels' edges, which leave the polynomial off by a few tenths.
-        self._shift = 0.0
-        self._shift = float(np.nan_to_num(likelihood(reference) - self._within_reach(reference))[0])
+        self._most_excused = 1 - discrepancy.trust(SHARES[-1])
+        self._readers = discrepancy.readers()[: len(self._linear)].astype(self._precision)
+        errors = discrepancy.errors[:, : self._count].reshape(erring, len(self._readers))
+        self._per_error = errors @ self._linear[: len(self._readers)]
 
     def _interpolate(self, profiles: np.ndarray, monomials: np.ndarray) -> np.ndarray:
-        erring, change = len(self._errors), (profiles - self._bare).astype(self._precision)
-        moved = (panels.smooth_part(change, self._discrepancy.count) @ self._axes).astype(float)
+        erring, change = len(self._errors), (profiles - self._bare).reshape(len(profiles), -1)
+        moved = (change[:, : len(self._readers)].astype(self._precision) @ self._readers).astype(float)
         added = self._discrepancy.likely(moved)  # to the reference's own error
         moved[:, :erring] += added
         squares, overlaps = self._linear_sums(change, monomials, added @ self._per_error)
         # So far the sums are of the profile with its error. The same error, held still, is taken off.
         errors, rings = self._errors + added, monomials @ self._rings + moved[:, :erring]
-        squares += np.vecdot(moved, moved) + np.vecdot(errors, errors - 2 * rings)
-        with np.errstate(invalid="ignore"):  # a square that comes out negative leaves its scene to the pixels
-            return self._shift + self._correlated.from_rings(
-                squares, overlaps[:, 0] - errors @ self._discrepancy.data, rings - errors
-            )
+        distance = np.vecdot(moved, moved)
+        squares += distance + np.vecdot(errors, errors - 2 * rings)
+        products, rings = overlaps[:, 0] - errors @ self._discrepancy.data, rings - errors
+
+        offsets = self._centre + self._reach * monomials[:, 1:_PLANE] - self._discrepancy.centre
+        slip = distance * (self.SLIP + self._raster.optics.wavenumber**2 * np.vecdot(offsets, offsets))
+        squares[squares - rings**2 @ self._most_excused <= slip] = np.nan
+        return self._correlated.from_rings(squares, products, rings)
 
 
 def _polynomial(values: np.ndarray) -> np.ndarray:

@@ -1,5 +1,7 @@
 """Coordinates for radial profiles, in which the noise is independent and of one size."""
 
+import functools
+
 import numpy as np
 from scipy import linalg
 
@@ -43,7 +45,12 @@ class RingSpace(Erring):
 
     def coordinates(self, weighed: np.ndarray) -> np.ndarray:
         """Those of images (f, pixels) that the noise has weighed."""
-        return self._overlaps(weighed) @ self._duals
+        overlaps = self._raster.overlaps(weighed, self.centre, self.count)
+        return panels.smooth_part(overlaps, self.count) @ self._duals
+
+    def readers(self) -> np.ndarray:
+        """From a flat profile to its image's coordinates, with those of all that is not smooth in it."""
+        return self._products.T @ self._duals
 
     def expected(self, profiles: np.ndarray, centres: np.ndarray) -> np.ndarray:
         """The mean of the data, over the level, for each of these profiles at its own centre."""
@@ -52,26 +59,27 @@ class RingSpace(Erring):
     def _spectrum(self) -> tuple[np.ndarray, np.ndarray]:
         """The eigenvalues and eigenvectors of the noise's metric among the smooth profiles."""
         if isinstance(self.noise, CorrelatedNoise):  # which alone joins one panel to another
-            return np.linalg.eigh(self._gram())
+            gram = panels.smooth_part(self._products, self.count)
+            return np.linalg.eigh((gram + gram.T) / 2)
         shapes = panels.from_smooth(np.eye(2 * panels.SMOOTH), 1).reshape(2 * panels.SMOOTH, -1)
         sizes, axes = np.linalg.eigh(
             shapes @ self._raster.gram(self.noise.weights, self.centre, self.count) @ shapes.T
         )
         return sizes.ravel(), linalg.block_diag(*axes)
 
-    def _gram(self) -> np.ndarray:
+    @functools.cached_property
+    def _products(self) -> np.ndarray:
+        """The noise's, of each smooth shape's image with each node's."""
         units = np.eye(self.count * 2 * panels.SMOOTH)
 
         def rows(some: slice) -> np.ndarray:
-            return self._overlaps(self.noise.weigh(self._images(units[some]).astype(self._precision)))
+            weighed = self.noise.weigh(self._images(units[some]).astype(self._precision))
+            return self._raster.overlaps(weighed, self.centre, self.count)
 
-        gram = np.vstack(shared(rows, batches(len(units), max(1, BATCH_PIXELS // len(self.noise.weights)))))
-        return (gram + gram.T) / 2
+        most = max(1, BATCH_PIXELS // len(self.noise.weights))
+        return np.vstack(shared(rows, batches(len(units), most))).reshape(len(units), -1)
 
     def _images(self, smooth: np.ndarray) -> np.ndarray:
         return self._raster.render(
             panels.from_smooth(smooth, self.count), np.tile(self.centre, (len(smooth), 1))
         )
-
-    def _overlaps(self, images: np.ndarray) -> np.ndarray:
-        return panels.smooth_part(self._raster.overlaps(images, self.centre, self.count), self.count)

@@ -28,19 +28,17 @@ class Mixture:
         """One point for each 1 / temperature in `coldness`, with the components widened to suit: (..., d)."""
         bounds = np.cumsum(self.weights)
         which = bounds.searchsorted(random.random(coldness.shape) * bounds[-1])
-        normal = random.standard_normal((*coldness.shape, self.means.shape[1]))
-        normal *= np.sqrt(FREEDOM / (random.chisquare(FREEDOM, coldness.shape) * coldness))[..., None]
-        return self.means[which] + np.einsum("...ij,...j->...i", self._factors[which], normal)
+        standard = self._standard(random, coldness)
+        return self.means[which] + np.einsum("...ij,...j->...i", self._factors[which], standard)
 
     def draw_each(self, random: np.random.Generator, count: int) -> np.ndarray:
         """So many points from each component, (k, count, d)."""
-        normal = random.standard_normal((len(self.means), count, self.means.shape[1]))
-        normal *= np.sqrt(FREEDOM / random.chisquare(FREEDOM, normal.shape[:2]))[..., None]
-        return self.means[:, None] + normal @ self._factors.swapaxes(1, 2)
+        standard = self._standard(random, np.ones((len(self.means), count)))
+        return self.means[:, None] + standard @ self._factors.swapaxes(1, 2)
 
     def log_each(self, points: np.ndarray) -> np.ndarray:
         """Each component's part of `log_density` at its own points, (k, count, d)."""
-        whitened = np.linalg.solve(self._factors, (points - self.means[:, None]).swapaxes(1, 2))
+        whitened = self._inverses @ (points - self.means[:, None]).swapaxes(1, 2)
         spread = np.log1p((whitened**2).sum(axis=1) / FREEDOM)
         return self._log_heights[:, None] - (FREEDOM + self.means.shape[1]) / 2 * spread
 
@@ -98,6 +96,11 @@ class Mixture:
             np.concatenate([means, 2 * self.means[heavy] - means[heavy]]),
             np.concatenate([scales, scales[heavy]]),
         )
+
+    def _standard(self, random: np.random.Generator, coldness: np.ndarray) -> np.ndarray:
+        """Draws of Student's t about 0, whose scale is the temperature's root: (..., d)."""
+        normal = random.standard_normal((*coldness.shape, self.means.shape[1]))
+        return normal * np.sqrt(FREEDOM / (random.chisquare(FREEDOM, coldness.shape) * coldness))[..., None]
 
     def _shares(self, points: np.ndarray) -> np.ndarray:
         """How much of each point belongs to each component, were they normal: (n, k)."""

@@ -25,10 +25,10 @@ from bayeslens.search.settling import persist, settle
 from bayeslens.search.whole import Anchored, WholeFit
 
 RIVAL = 1e-3  # the weight above which another ridge calls for tempering
-REACH = 20.0  # of the expansion, in standard deviations of the centre
+REACH = 12.0  # of the expansion, in standard deviations of the centre
 WIDEST_REACH = 2.0  # and in radians of the finest fringe
 # Of the expansion's log-likelihood, at the points where it is tried before use, and of its fall from the
-# peak. With the model's error in it, the pixels' own is rough by a few tenths as the centre moves.
+# peak. The model's error excuses far greater changes than noise does, and the sums follow those less well.
 TOLERANCES = {"white": (0.02, 0.001), "correlated": (0.5, 0.05), INFLATED: (0.02, 0.001)}
 TRIALS = 8  # such points
 

@@ -36,14 +36,20 @@ class WholeFit:
     Attributes:
         squares: The least-squares problem, in every free coordinate.
         share: Which of `SHARES` is likeliest for the model's own error at the reference.
+        cost: −2 × the log-posterior there at that share, less a constant of the pixels.
         excess: The log of the odds for that share against none.
         variance: The noise's there, in a pixel of weight 1.
     """
 
     def __init__(
-        self, problem: Problem, space: RingSpace, reference: np.ndarray, inflation: float = 1.0
+        self,
+        problem: Problem,
+        space: RingSpace,
+        reference: np.ndarray,
+        inflation: float = 1.0,
+        erring: bool = True,
     ) -> None:
-        """`inflation` multiplies the variance that the residual shows."""
+        """`inflation` multiplies the variance that the residual shows. Unless `erring`, the share is 0."""
         self.problem, self.reference, self.space = problem, reference, space
         scene, nudge = problem.scenes(reference), NUDGE / problem.hologram.optics.wavenumber
         self.centre, self.count = scene.centres[0], space.count
@@ -62,7 +68,9 @@ class WholeFit:
         )
         variances = chi2 / problem.count + (QUIETEST * level) ** 2
         costs = problem.count * np.log(variances) - np.log(trusts).sum(axis=1)
-        self.share, self.excess = int(costs.argmin()), float(costs[0] - costs.min()) / 2
+        self.share = int(costs.argmin()) if erring else 0
+        self.excess = float(costs[0] - costs[self.share]) / 2
+        self.cost = float(costs[self.share]) + 2 * self.pull
         self.variance = float(variances[self.share])
 
         if problem.noise == INFLATED:

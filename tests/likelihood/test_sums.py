@@ -46,7 +46,7 @@ def error_covariance(likelihood):
     count = raster.panels_for(centre)
     at_nodes = linalg.block_diag(*discrepancy._covariances(likelihood.pixels, centre, panels.nodes(count)))
     units = np.eye(len(at_nodes)).reshape(-1, 2, count, panels.NODES).swapaxes(1, 2)
-    smooth = panels.from_smooth(panels.smooth_part(units, count), count)
+    smooth = panels.from_smooth(units.reshape(len(units), -1) @ panels.seamless(count).T, count)
     images = raster.render(smooth, np.tile(centre, (len(units), 1)))
     return images.T @ at_nodes @ images
 

@@ -68,6 +68,23 @@ def from_smooth(amounts: np.ndarray, count: int) -> np.ndarray:
     return (amounts.reshape(-1, SMOOTH) @ _SHAPES.T).reshape(len(amounts), count, 2, NODES)
 
 
+def seamless(count: int) -> np.ndarray:
+    """From a flat profile to the amounts of the nearest sum of smooth shapes whose image is smooth too.
+
+    That of `smooth_part` may step, or bend sharply, at a panel's edge and on the axis, where φ has no value.
+    """
+    series = np.linalg.solve(chebyshev.chebvander(_NODES, NODES - 1), _SHAPES)
+    start, end = (
+        np.array([chebyshev.chebval(t, each) for each in (series, chebyshev.chebder(series))])
+        for t in (-1, 1)
+    )
+    # A and B's values and slopes as each panel starts, less those as the last one ends. Only A(0) is free.
+    start, end = np.kron(np.eye(2), start), np.kron(np.eye(2), end)
+    steps = (np.kron(np.eye(count), start) - np.kron(np.eye(count, k=-1), end))[1:]
+    stepping, amounts = np.linalg.qr(steps.T)[0], np.kron(np.eye(2 * count), _SHAPES.T)
+    return amounts - stepping @ (stepping.T @ amounts)
+
+
 def _waves(each: int, highest: float) -> np.ndarray:
     """Cosines and sines up to a frequency, at the nodes of one panel."""
     waves = np.exp(1j * np.outer(nodes(1, each), np.linspace(0, highest, 81)))
