@@ -14,6 +14,8 @@ from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
 
+from bayeslens.watching import counted
+
 Item = TypeVar("Item")
 Value = TypeVar("Value")
 
@@ -38,10 +40,11 @@ def cores(most: int = MOST_THREADS) -> Iterator[None]:
             _map.reset(token)
 
 
-def shared(work: Callable[[Item], Value], items: Iterable[Item]) -> list[Value]:
-    """What `work` makes of each item, in order."""
+def shared(work: Callable[[Item], Value], items: Iterable[Item], stage: str = "") -> list[Value]:
+    """What `work` makes of each item, in order. If that is a `stage` of its own, a watcher is told."""
     items = list(items)
-    return list(((len(items) > 1 and _map.get()) or map)(work, items))
+    values = ((len(items) > 1 and _map.get()) or map)(work, items)
+    return list(counted(stage, values, len(items)) if stage else values)
 
 
 def batches(count: int, most: int) -> list[slice]:

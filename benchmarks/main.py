@@ -67,11 +67,12 @@ def write(rows: list[Row]) -> None:
     page = ROOT / "docs" / "performance.md"
     before, _, after = page.read_text("utf-8").split("<!-- make bench -->")
     page.write_text(f"{before}<!-- make bench -->\n{table}\n\n<!-- make bench -->{after}", "utf-8")
-    print(table)
+    print(table, flush=True)
 
 
 if __name__ == "__main__":
     rows = likelihood.measure() + posterior.measure() + commands.measure() + tracking.measure()
+    write(rows)  # which is then kept, should the series be stopped
     series = posterior.growth()
     write([*rows, posterior.slowest(series)])
     plot(series).savefig(ROOT / "results" / "benchmark.png", dpi=90)

@@ -5,8 +5,8 @@ give up a sphere's rings to the error, and move the sphere off its centre to mak
 """
 
 import dataclasses
-import itertools
-from collections.abc import Iterator
+import functools
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,8 +14,9 @@ import numpy as np
 from bayeslens.likelihood.discrepancy import NEGLIGIBLE, SHARES, Discrepancy
 from bayeslens.likelihood.noise import CorrelatedNoise, Spectrum, WhiteNoise
 from bayeslens.likelihood.pixels import BATCH_PIXELS, Pixels, precision_for
-from bayeslens.likelihood.space import Erring
+from bayeslens.likelihood.space import LEARNING, Erring
 from bayeslens.model.kernels.raster import Raster
+from bayeslens.threads import shared
 
 STEP = 0.5  # in u, of the difference that gives an error's slope
 LEVER = 3.0  # in u. The slope times this is as strong as the error, at fringes of the usual spacing.
@@ -48,13 +49,13 @@ class _Errors:
     def _moved(self) -> np.ndarray:
         return self.centre + np.eye(2) * STEP / self.raster.optics.wavenumber
 
-    def images(self, most: int) -> Iterator[np.ndarray]:
-        """Of all the errors, the `most` at a time."""
+    def painters(self, most: int) -> Iterator[Callable[[], np.ndarray]]:
+        """Between them they make the images of all the errors, the `most` at a time."""
         for start in range(0, len(self.ringed), most):
-            yield self._render(self.ringed[start : start + most], self.centre)
-        for moved, start in itertools.product(self._moved, range(0, len(self.sided), most)):
-            part = self.sided[start : start + most]
-            yield self._render(part, moved) - self._render(part, self.centre)
+            yield functools.partial(self._render, self.ringed[start : start + most], self.centre)
+        for moved in self._moved:
+            for start in range(0, len(self.sided), most):
+                yield functools.partial(self._slopes, self.sided[start : start + most], moved)
 
     def overlaps(self, images: np.ndarray) -> np.ndarray:
         """Of each image with each error."""
@@ -64,6 +65,9 @@ class _Errors:
         )
         ringed, sided = (each.reshape(-1, here.shape[1]).T for each in (self.ringed, self.sided))
         return np.hstack([here @ ringed, *((there - here) @ sided for there in moved)])
+
+    def _slopes(self, profiles: np.ndarray, moved: np.ndarray) -> np.ndarray:
+        return self._render(profiles, moved) - self._render(profiles, self.centre)
 
     def _render(self, profiles: np.ndarray, centre: np.ndarray) -> np.ndarray:
         return self.raster.render(profiles, np.tile(centre, (len(profiles), 1)))
@@ -82,12 +86,12 @@ class Discrepancies(Erring):
             _Errors.about(pixels, WhiteNoise(noise.weights), spectrum, at) for at in spectrum.centre
         ]
         of_data, precision = self._overlaps(noise.weigh(pixels.data[None])), precision_for(spectrum.variance)
-        images = (
-            part for each in self._errors for part in each.images(max(1, BATCH_PIXELS // len(pixels.data)))
+        most = max(1, BATCH_PIXELS // len(pixels.data))
+        painters = [painter for each in self._errors for painter in each.painters(most)]
+        rows = shared(
+            lambda paint: self._overlaps(noise.weigh(paint().astype(precision))), painters, LEARNING
         )
-        gram = np.vstack(
-            [of_data[:0], *(self._overlaps(noise.weigh(part.astype(precision))) for part in images)]
-        )
+        gram = np.vstack([of_data[:0], *rows])
         spreads, turn = np.linalg.eigh((gram + gram.T) / 2)
         kept = spreads * SHARES[-1] ** 2 > NEGLIGIBLE
         self.spreads, self._duals = spreads[kept], turn[:, kept] / np.sqrt(spreads[kept])

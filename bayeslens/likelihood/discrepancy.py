@@ -40,8 +40,8 @@ class Discrepancy(RingSpace):
     def __init__(self, pixels: Pixels, noise: WhiteNoise, spectrum: Spectrum) -> None:
         super().__init__(pixels, noise, spectrum.centre, precision_for(spectrum.variance))
         # The error moves with the sphere, so a step in it would jolt the likelihood each time it met a pixel.
-        shapes = panels.seamless(self.count).reshape(len(self.axes), self.count, 2, panels.NODES)
-        shapes = np.moveaxis(shapes, 2, 0).reshape(2, len(self.axes), -1)
+        by_node = panels.seamless(self.count).reshape(len(self.axes), self.count, 2, panels.NODES)
+        shapes = np.moveaxis(by_node, 2, 0).reshape(2, len(self.axes), -1)
         at_nodes = _covariances(pixels, self.centre, panels.nodes(self.count))
         responses = self.axes.T @ (shapes @ at_nodes @ shapes.swapaxes(1, 2)).sum(axis=0) / spectrum.variance
         spreads, turn = np.linalg.eigh(responses @ self.axes)

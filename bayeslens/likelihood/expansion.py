@@ -52,11 +52,9 @@ class Expansion:
         """The log-likelihood of each scene."""
         result = np.full(len(scenes), np.nan)
         (near,) = np.nonzero(np.abs(scenes.centres - self._centre).max(axis=1) <= self._reach)
-        if len(near):
-            result[near] = self._likelihood.kernel.in_batches(self._within_reach, scenes[near], BATCH)
+        result[near] = self._likelihood.kernel.in_batches(self._within_reach, scenes[near], BATCH)
         (outside,) = np.nonzero(np.isnan(result))
-        if len(outside):
-            result[outside] = self._likelihood(scenes[outside])
+        result[outside] = self._likelihood(scenes[outside])
         return result
 
     def _within_reach(self, scenes: Scenes) -> np.ndarray:
@@ -138,7 +136,7 @@ class CorrelatedExpansion(Expansion):
             self._take_sums(lambda _, weighed: discrepancy.coordinates(weighed)[0, :erring])
         )
         self._most_excused = 1 - discrepancy.trust(SHARES[-1])
-        self._readers = discrepancy.readers()[: len(self._linear)].astype(self._precision)
+        self._readers: np.ndarray = discrepancy.readers()[: len(self._linear)].astype(self._precision)
         errors = discrepancy.errors[:, : self._count].reshape(erring, len(self._readers))
         self._per_error = errors @ self._linear[: len(self._readers)]
 

@@ -90,12 +90,9 @@ class Reduced:
 
     def __call__(self, scenes: Scenes) -> np.ndarray:
         """The log-likelihood of each scene."""
-        if not len(scenes):
-            return np.empty(0)
         values = self._likelihood.kernel.in_batches(self._spanned, scenes, BATCH)
         (outside,) = np.nonzero(np.isnan(values))
-        if len(outside):
-            values[outside] = self._likelihood(scenes[outside])
+        values[outside] = self._likelihood(scenes[outside])
         return values
 
     def _spanned(self, scenes: Scenes) -> np.ndarray:

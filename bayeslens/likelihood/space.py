@@ -11,6 +11,8 @@ from bayeslens.likelihood.rings import RESOLVED
 from bayeslens.model.kernels import panels
 from bayeslens.threads import batches, shared
 
+LEARNING = "learning the noise"  # the stage, which grows as the cube of the window's side
+
 
 class Erring:
     """Coordinates of images, along the first of which the model's own error has the variances `spreads`."""
@@ -77,7 +79,7 @@ class RingSpace(Erring):
             return self._raster.overlaps(weighed, self.centre, self.count)
 
         most = max(1, BATCH_PIXELS // len(self.noise.weights))
-        return np.vstack(shared(rows, batches(len(units), most))).reshape(len(units), -1)
+        return np.vstack(shared(rows, batches(len(units), most), LEARNING)).reshape(len(units), -1)
 
     def _images(self, smooth: np.ndarray) -> np.ndarray:
         return self._raster.render(

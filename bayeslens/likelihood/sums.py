@@ -38,8 +38,6 @@ class Likelihood:
     def __call__(self, scenes: Scenes) -> np.ndarray:
         """The log-likelihood of each scene."""
         most = max(1, BATCH_PIXELS // len(self.pixels.data))
-        if not len(scenes):
-            return np.empty(0)
         return self.kernel.in_batches(lambda some: self.of_images(self._expected(some)), scenes, most)
 
     def _expected(self, scenes: Scenes) -> np.ndarray:

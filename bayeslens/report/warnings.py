@@ -48,6 +48,10 @@ _CAUSES = {
         "The model must err by a seventh of the fringes or more, and then many spheres fit about as well.",
         "Check the optics, and that the sphere is uniform. Give radius or index a --prior if you know it.",
     ),
+    "window": (
+        "The best fit leaves more than noise, and the window has so few fringes that a wrong sphere may fit.",
+        "Give a larger --size, or record a wider field.",
+    ),
     "lattice": (
         "The best fit leaves more than noise, and a sphere this large has many others that fit almost alike.",
         "Give radius or index a --prior if you know it, check the optics, and look at the residual (--html).",

@@ -1,7 +1,6 @@
 """One posterior being sampled: when it stops, and how it becomes a Record and comes back from one."""
 
 import dataclasses
-import functools
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,7 +14,7 @@ from bayeslens.report import diagnostics
 from bayeslens.run.options import Options
 from bayeslens.sampler.mixture import Mixture
 from bayeslens.sampler.proposal import Proposal, Ridge
-from bayeslens.sampler.schedule import ENSEMBLES, Progress, Sampler, quiet
+from bayeslens.sampler.schedule import ENSEMBLES, Sampler, covers
 from bayeslens.sampler.state import State
 from bayeslens.search import laplace
 from bayeslens.search.fit import Fit
@@ -23,12 +22,14 @@ from bayeslens.search.joint.outcome import Shared
 from bayeslens.search.patches import Patcher
 from bayeslens.search.survey import Survey
 from bayeslens.storage.record import FORMAT_VERSION, Record
+from bayeslens.watching import tell
 
 # The numbers of draws at which convergence is checked. The last is the cap. They do not depend on when a
 # run was stopped, so a resumed run ends where an unbroken one does.
 CHECKS = (64, 90, 128, 180, 256, 360, 500, 700, 1000, 1400, 2000)
-# A run goes back to warm-up from one of these checks, if it seems to need so many times as many draws.
-PATIENCE, FAR = CHECKS[2:8], 5.0
+# A run goes back to warm-up from one of these checks, if it seems to need so many times as many draws. From
+# the later ones it also does if its draws have spread to places that the proposal misses.
+PATIENCE, FAR, LATE = CHECKS[2:-1], 5.0, CHECKS[6]
 MISFIT_DRAWS = 360  # the most that a misfit is given by default
 WITHOUT_SPHERE = 20  # draws, when the data need no sphere: the posterior is then the whole, costly prior
 
@@ -40,20 +41,20 @@ class Job:
     target: Target
     fit: Fit
     options: Options
+    sampler: Sampler
     state: State
     extended: bool = False  # whether its draws were once kept to a number that the user gave
     earlier: Record | None = None  # that it was resumed from
     shared: Shared | None = None
-    tell: Progress = quiet
 
     @classmethod
-    def start(cls, survey: Survey, options: Options, tell: Progress = quiet) -> "Job":
-        sampler, modes = sampler_of(survey.target, survey.fit, options, tell), proposal_of(survey.ridges)
+    def start(cls, survey: Survey, options: Options) -> "Job":
+        sampler, modes = _sampler(survey.target, survey.fit, options), proposal_of(survey.ridges)
         state = sampler.start(modes, options.walkers, survey.has_rivals, hurry=survey.fit.no_sphere)
-        return cls(survey.target, survey.fit, options, state, shared=survey.shared, tell=tell)
+        return cls(survey.target, survey.fit, options, sampler, state, shared=survey.shared)
 
     @classmethod
-    def resume(cls, record: Record, options: Options, tell: Progress = quiet) -> "Job":
+    def resume(cls, record: Record, options: Options) -> "Job":
         priors = Priors.restored(record.priors, record.terms, record.hologram, record.model)
         problem = Problem(record.hologram, priors, record.model, record.noise)
         stored: dict[str, Any] = {name: array[()] for name, array in record.likelihood_state.items()}
@@ -66,7 +67,8 @@ class Job:
         places = np.zeros((*record.draws.shape[:2], len(priors.names) + 2))
         extended = bool(record.sampler_state["extended"]) or record.options["draws"] is not None
         state = State.from_arrays(record.sampler_state, places)
-        return cls(target, record.fit, options, state, extended, record, record.shared, tell)
+        sampler = _sampler(target, record.fit, options)
+        return cls(target, record.fit, options, sampler, state, extended, record, record.shared)
 
     @property
     def goal(self) -> int:
@@ -77,42 +79,41 @@ class Job:
             return WITHOUT_SPHERE
         return next((count for count in CHECKS if count >= self.state.draws), self.state.draws)
 
-    @functools.cached_property
-    def _sampler(self) -> Sampler:
-        return sampler_of(self.target, self.fit, self.options, self.tell)
-
     def finished(self) -> bool:
         state = self.state
-        if state.draws < self.goal or (state.sweep - state.stage_start) % state.thin:
+        if state.draws < self.goal or not state.just_drew:
             return False
         if (
             self.options.draws
             or self.fit.no_sphere
-            or state.draws >= (MISFIT_DRAWS if self._sampler.brief else CHECKS[-1])
+            or state.draws >= (MISFIT_DRAWS if self.sampler.brief else CHECKS[-1])
         ):
             return True
         return diagnostics.converged(self._kept()[0][..., : len(self.target.problem.priors.shown)])
 
     def advance(self) -> None:
-        sampler, state = self._sampler, self.state
+        sampler, state = self.sampler, self.state
         # Draws are given up only by a run that chooses its own length, and never those of one that had ended.
-        stuck = self.options.draws is None and not self.extended and state.draws in PATIENCE
-        stuck = stuck and not (state.sweep - state.stage_start) % state.thin
-        if stuck and sampler.can_rewarm(state) and not self._nearly_converged():
-            theta = self._kept()[0].reshape(-1, len(self.target.problem.priors.names))
-            self.state, self.earlier = (
-                sampler.rewarm(state, self.target.problem.coordinates.points(theta)),
-                None,
-            )
+        due = self.options.draws is None and not self.extended and state.draws in PATIENCE
+        if due and state.just_drew and sampler.can_rewarm(state):
+            values = self._values()
+            if not self._nearly_converged() or (state.draws >= LATE and not covers(state, values)):
+                self.state, self.earlier = sampler.rewarm(state, np.vstack(values[..., :-2])), None
         self.state = sampler.advance(self.state, hurry=self.fit.no_sphere)
         if self.state.thin:
-            self.tell("sampling", self.state.draws, self.goal)
+            tell("sampling", self.state.draws, self.goal)
 
     def _nearly_converged(self) -> bool:
         """Whether R-hat, whose excess falls as 1 / draws, should pass before long."""
         draws = self._kept()[0][..., : len(self.target.problem.priors.shown)]
         excess = np.max([diagnostics.diagnose(chains).r_hat for chains in np.moveaxis(draws, -1, 0)]) - 1
         return bool(excess / FAR < diagnostics.MAX_R_HAT - 1)
+
+    def _values(self) -> np.ndarray:
+        """The draws as the sampler has them, (chains, draws, d + 2), whether or not the run was resumed."""
+        (theta, log_likelihood, log_prior), coordinates = self._kept(), self.target.problem.coordinates
+        points = coordinates.points(theta)
+        return np.dstack([points, log_likelihood, log_prior + coordinates.log_jacobian(points)])
 
     def record(self) -> Record:
         problem, (draws, log_likelihood, log_prior) = self.target.problem, self._kept()
@@ -154,14 +155,13 @@ class Job:
         return theta, log_likelihood, log_prior
 
 
-def sampler_of(target: Target, fit: Fit, options: Options, tell: Progress) -> Sampler:
+def _sampler(target: Target, fit: Fit, options: Options) -> Sampler:
     return Sampler(
         density=target,
         seed=options.seed,
         engine=options.engine,
         temperatures=options.temperatures,
         local=Patcher(target) if target.sums else None,
-        tell=tell,
         # A misfit's posterior can be rugged and wide, and is in doubt however well it is sampled.
         brief=fit.misfit and not isinstance(target, format1.OneSided),
     )

@@ -24,17 +24,14 @@ Settings = tuple[dict[str, Any], dict[str, Any], dict[str, Any]]  # optics, prio
 
 def check_same(folder: Folder, stored: Manifest, wanted: Manifest) -> None:
     """Refuse a run that differs from the folder's. Digests that `wanted` lacks are passed over."""
-    found = [
-        f"the {name} is not the same"
-        for name, digest in wanted.digests.items()
-        if digest != stored.digests.get(name)
-    ]
-    if stored.frames != wanted.frames and not found:
+    changed = [name for name, digest in wanted.digests.items() if digest != stored.digests.get(name)]
+    found = [f"the {name} is not the same" for name in changed]
+    if stored.frames != wanted.frames and not changed:
         old, new = (":".join(map(str, each.frames)) for each in (stored, wanted))
         found.append(f"frames was {old} and is now {new}")
     found += differences(*((each.optics, each.priors, each.options) for each in (stored, wanted)))
     if found:
-        _refuse(folder, found)
+        _refuse(folder, found, misread=bool(changed) and stored.began_with == 1)
 
 
 def differences(stored: Settings, wanted: Settings) -> list[str]:
@@ -60,7 +57,9 @@ def finished_frames(folder: Folder, movie: Movie, frames: range) -> set[int]:
         with suppress(InputError):
             now = pixel_digest(movie.read(frame))
         if now != digests[frame]:
-            _refuse(folder, [f"frame {frame} of the movie is not the same"])
+            stored = folder.manifest()
+            misread = stored is not None and stored.began_with == 1
+            _refuse(folder, [f"frame {frame} of the movie is not the same"], misread)
     return set(digests)
 
 
@@ -80,9 +79,8 @@ def _shown(value: Any) -> str:
     return "the default" if value is None else str(value)
 
 
-def _refuse(folder: Folder, found: list[str]) -> NoReturn:
-    stored = folder.manifest()
-    misread = stored and stored.began_with == 1 and any(each.endswith("not the same") for each in found)
+def _refuse(folder: Folder, found: list[str], misread: bool) -> NoReturn:
+    """`misread` says that the pixels differ from those of a release whose readers had faults."""
     raise InputError(
         f"{folder.path} holds a different run: {'; '.join(found)}. "
         "Give the same input and options to resume it, or choose another output."

@@ -16,11 +16,11 @@ from bayeslens.run.job import Job
 from bayeslens.run.options import check_options
 from bayeslens.run.posterior import Posterior, survey_of
 from bayeslens.run.progress import progress_bar
-from bayeslens.sampler.schedule import Progress
 from bayeslens.storage import calibration, runfile
 from bayeslens.storage.claims import claim
 from bayeslens.storage.record import Record
 from bayeslens.threads import cores
+from bayeslens.watching import watched
 
 SAVE_EVERY = 2.0  # seconds, or longer if saving would otherwise take over a twentieth of the time
 
@@ -67,9 +67,9 @@ def sample(
     )
     with (
         nullcontext() if out is None else claim(out, overwrite=overwrite),
-        _working("searching", progress) as tell,
+        _working("finding the rings", progress),
     ):
-        job = Job.start(survey_of(posterior), options, tell)
+        job = Job.start(survey_of(posterior), options)
         if out is not None:
             runfile.write(out, job.record())
         return Result(_run(job, out))
@@ -95,8 +95,8 @@ def resume(path: PathLike, *, draws: int | None = None, progress: bool = True) -
         options = check_options(len(record.names), len(record.terms), **chosen)
         if stored >= options.draws if options.draws else (wanted and Result(record).converged):
             return Result(record)
-        with _working("resuming", progress) as tell:
-            return Result(_run(Job.resume(record, options, tell), path))
+        with _working("resuming", progress):
+            return Result(_run(Job.resume(record, options), path))
 
 
 def load(path: PathLike) -> Result | Calibration:
@@ -109,24 +109,25 @@ def load(path: PathLike) -> Result | Calibration:
 
 
 @contextmanager
-def _working(description: str, progress: bool) -> Iterator[Progress]:
+def _working(description: str, progress: bool) -> Iterator[None]:
     """The bar starts again with each stage, so that its time left is that stage's."""
 
     def tell(stage: str, done: int, total: int) -> None:
         if bar.disable:
             return
         if stage != bar.desc or done < bar.n:
-            bar.desc, bar.unit, bar.initial = stage, " draws" if stage == "sampling" else " sweeps", done
+            bar.desc, bar.unit, bar.initial = stage, " draws" if stage == "sampling" else " steps", done
             bar.reset(total)
         bar.total = total
         bar.update(done - bar.n)
 
     with (
-        progress_bar(shown=progress, desc=description, unit=" draws", leave=False) as bar,
+        progress_bar(shown=progress, desc=description, unit=" steps", leave=False) as bar,
         on_compile(lambda: _describe(bar, "compiling (first run only)")),
         cores(),
+        watched(tell),
     ):
-        yield tell
+        yield
 
 
 def _describe(bar: tqdm, description: str) -> None:

@@ -7,7 +7,6 @@ them, or the chains are slow, the scouts set out again and the walkers are offer
 
 import dataclasses
 import importlib
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,8 +17,7 @@ from bayeslens.sampler.patching import Local
 from bayeslens.sampler.proposal import Proposal
 from bayeslens.sampler.state import State
 from bayeslens.sampler.walkers import Density, Walkers, evaluate, log_ratios
-
-Progress = Callable[[str, int, int], object]  # is told what is being done, and how many of how many steps
+from bayeslens.watching import tell
 
 ENSEMBLES = 2
 TEMPERATURES = 3  # when the run chooses them itself
@@ -29,10 +27,6 @@ UNCOVERED = 0.01  # the share of draws that the proposal may miss when the warm-
 SELDOM = 15.0  # it misses a place that it offers too seldom by this factor for each jump of a sweep
 JUMPS_A_DRAW = 192  # thinning stops at so many, which bounds the time of a run that never converges
 BRIEF_STAGES, BRIEF_JUMPS = 3, 24  # the most of each in a brief run
-
-
-def quiet(*_: object) -> None:
-    """The `Progress` of a run that nobody watches."""
 
 
 @dataclass(frozen=True)
@@ -57,7 +51,6 @@ class Sampler:
     engine: str = "emcee"
     temperatures: int | None = None
     local: Local | None = None  # without which the proposal is not patched
-    tell: Progress = quiet
     brief: bool = False  # for a density that is not worth minutes
 
     @property
@@ -90,7 +83,7 @@ class Sampler:
     def _scouted(self, state: State, random: np.random.Generator) -> State:
         """`state` once its walkers have scouted, with as many jumps as they found to be needed."""
         bits = np.random.PCG64(random.integers(2**63))
-        scouted, needed = scouting.scout(self.density, self.local, state, bits, state.sweep > 0, self.tell)
+        scouted, needed = scouting.scout(self.density, self.local, state, bits, state.sweep > 0)
         return dataclasses.replace(
             scouted, sweep=state.sweep, jumps=min(max(needed, state.jumps), self._most_jumps)
         )
@@ -130,7 +123,7 @@ class Sampler:
         history = state.history if elapsed % max(state.thin, 1) else (*state.history, walkers.cold)
         state = dataclasses.replace(state, walkers=walkers, sweep=state.sweep + 1, history=history)
         if not state.thin:
-            self.tell("warming up", elapsed, ENGINES[self.engine].stages[state.stage])
+            tell("warming up", elapsed, ENGINES[self.engine].stages[state.stage])
         if state.thin or elapsed < ENGINES[self.engine].stages[state.stage]:
             return state
         if hurry:
@@ -162,7 +155,7 @@ class Sampler:
     def _end_stage(self, state: State, length: int) -> State:
         engine, history = ENGINES[self.engine], np.stack(state.history, axis=1)
         time = autocorrelation_time(history[:, -length:, :-1])
-        covered = self.engine != "emcee" or _uncovered(history[:, -length // 2 :], state) < UNCOVERED
+        covered = self.engine != "emcee" or covers(state, history[:, -length // 2 :])
         untempered = state.walkers.coldness.shape[1] == (self.temperatures or 1)
         settled = (time < QUICK and untempered) or (state.stage > 0 and time < length / 8)
         if (covered and settled) or state.stage + 1 >= len(self._stages):
@@ -201,10 +194,10 @@ def autocorrelation_time(chains: np.ndarray) -> float:
     return float((half * means.var(axis=0, ddof=1) / ranks.var(axis=0)).max())
 
 
-def _uncovered(values: np.ndarray, state: State) -> float:
-    """The share of draws (..., d + 2) in places that the proposal offers far too seldom.
+def covers(state: State, values: np.ndarray) -> bool:
+    """Whether next to none of these draws (..., d + 2) are in places that the proposal offers far too seldom.
 
     Walkers are slow to reach such places, and chains that have not yet reached them agree with each other.
     """
     ratios = log_ratios(values, state.proposal)
-    return float((ratios > np.median(ratios) + np.log(SELDOM * state.jumps)).mean())
+    return bool((ratios > np.median(ratios) + np.log(SELDOM * state.jumps)).mean() < UNCOVERED)

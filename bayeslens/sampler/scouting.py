@@ -5,7 +5,6 @@ proposal misses, and linger there, so that each new fit of it reaches farther.
 """
 
 import dataclasses
-from collections.abc import Callable
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from bayeslens.sampler.patching import Local
 from bayeslens.sampler.proposal import Proposal
 from bayeslens.sampler.state import State
 from bayeslens.sampler.walkers import Density, log_ratios
+from bayeslens.watching import tell
 
 SCOUTS = 16  # in each ensemble, for each dimension
 ROUNDS = 14  # at most, each of two sweeps
@@ -28,12 +28,7 @@ MOST_COPIES = 3.0  # of one scout, in a fit
 
 
 def scout(
-    density: Density,
-    local: Local | None,
-    state: State,
-    bits: np.random.PCG64,
-    again: bool,
-    tell: Callable[[str, int, int], object],
+    density: Density, local: Local | None, state: State, bits: np.random.PCG64, again: bool
 ) -> tuple[State, int]:
     """`state` with its walkers spread and its proposal fitted, and the jumps that a sweep then needs.
 

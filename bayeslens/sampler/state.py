@@ -56,6 +56,11 @@ class State:
     def draws(self) -> int:
         return len(self.history) if self.thin else 0
 
+    @property
+    def just_drew(self) -> bool:
+        """Whether the last sweep was kept as a draw."""
+        return bool(self.draws) and not (self.sweep - self.stage_start) % self.thin
+
     def end_warm_up(self, *, thin: int, uncovered: bool = False) -> "State":
         """The state from which every `thin`-th sweep is kept."""
         return dataclasses.replace(self, stage_start=self.sweep, thin=thin, uncovered=uncovered, history=())

@@ -23,6 +23,7 @@ from bayeslens.search.joint.outcome import Shared
 from bayeslens.search.minima import spheres_among
 from bayeslens.search.settling import persist, settle
 from bayeslens.search.whole import Anchored, WholeFit
+from bayeslens.watching import tell
 
 RIVAL = 1e-3  # the weight above which another ridge calls for tempering
 REACH = 12.0  # of the expansion, in standard deviations of the centre
@@ -79,21 +80,26 @@ def survey(problem: Problem, earlier: Fit | None = None, loose: Problem | None =
     ground = Groundwork.of(problem)
     centre, spectrum, likelihood, space = ground.centre, ground.spectrum, ground.likelihood, ground.space
 
+    tell("searching", 0, 5)
     followed = modes.follow(problem, centre, earlier.trail) if earlier and earlier.trail else None
     inner, found = followed or modes.search(problem, centre)
+    tell("searching", 1, 5)
     whole, minima = persist(*reconsider(*settle(problem, space, modes.candidates(inner, found))))
     if problem.priors.makeup.layers > 1:
         minima = spread(whole, minima)
 
+    tell("searching", 2, 5)
     setting = Setting(reference=whole.reference, reach=0.0, inflation=whole.inflation)
     chosen = expand(
         whole,
         lambda reach: target.build(problem, likelihood, spectrum, dataclasses.replace(setting, reach=reach)),
     )
+    tell("searching", 3, 5)
     settled = followed and earlier and not earlier.outside
     judged = loose and not set(OWN).isdisjoint(loose.priors.correlated.names)  # the sphere, by its own fit
     beyond = None if settled or judged else Beyond(whole, likelihood, spectrum, inner, found, loose)
     ridges = laplace.ridges(whole, minima, chosen)
+    tell("searching", 4, 5)
     fit = verdicts.describe(whole, ridges, spectrum, warm.trail(inner, found), beyond)
     return Survey(chosen, whole, ridges, fit)
 

@@ -22,6 +22,7 @@ LEAST_SIGNIFICANCE = (7.0, 10.0)
 SPECKLED = (2.0, 10.0)  # the noise's greatest power, over its mean, at which those two hold
 # Single real spheres leave up to about 0.07, and touching pairs 0.3 or more.
 MOST_UNEXPLAINED = 0.15
+FEWEST_FRINGES = 3.0  # with fewer in the window, the model's error can make many a wrong sphere fit
 RING = 2.5  # the width of a ring, in u
 LOBES = 9  # patterns round a ring that are measured, from none
 CORE = 0.7  # the share of the sphere's power that counts as at the sphere
@@ -86,7 +87,15 @@ def _cause(
         return "blur"
     if fit.far_off:
         return "model"
+    if fit.excess > MORE_THAN_NOISE and _fringes(problem, best) < FEWEST_FRINGES:
+        return "window"
     return "lattice" if unsure(fit) else None
+
+
+def _fringes(problem: Problem, scene: Scenes) -> float:
+    """The wavelengths by which the sphere is farther from the window's last pixel than from its centre."""
+    reach, defocus = problem.raster.distances(scene.centres[0]).max(), abs(scene.defocus[0])
+    return float((math.hypot(reach, defocus) - defocus) / (2 * math.pi))
 
 
 def too_faint(significance: float, speckle: float) -> bool:

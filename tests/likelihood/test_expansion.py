@@ -8,6 +8,7 @@ from scipy import special
 
 import bayeslens as bl
 from bayeslens.likelihood.expansion import CorrelatedExpansion
+from bayeslens.model.kernels import panels
 from bayeslens.model.parameters import TERMS
 from bayeslens.model.scene import Scenes
 from bayeslens.run.posterior import survey_of
@@ -105,12 +106,14 @@ def test_on_real_holograms_it_is_within_the_tolerance_that_the_search_asks_of_it
     assert np.abs(within).max() < 0.5 and (beyond < 0.05).all()
 
 
-@pytest.mark.xfail(
-    reason="The model's error steps at the panels' edges, and the expansion reaches too far.",
+_TRUNCATED = pytest.mark.xfail(
+    reason="The polynomial in the centre is off by 0.07 across this posterior.",
     raises=AssertionError,
     strict=True,
 )
-@pytest.mark.parametrize("number", [1, 2, 3])
+
+
+@pytest.mark.parametrize("number", [pytest.param(1, marks=_TRUNCATED), 2, 3])
 def test_on_real_holograms_it_is_as_close_as_the_white_one(holograms, number):
     within, beyond = real_errors(holograms, number)
     assert np.ptp(within) < 0.05 and (beyond < 0.003).all()
@@ -127,3 +130,23 @@ def test_a_large_sphere_on_a_pixels_very_centre_keeps_its_fast_sums(side):
     exact, (tolerance, of_fall) = likelihood(scenes), TOLERANCES["correlated"]  # as the search asks
     errors = CorrelatedExpansion(likelihood, truth, 1e-3)(scenes) - exact
     assert (abs(errors) < tolerance + of_fall * abs(likelihood(truth) - exact)).all()
+
+
+def test_a_window_with_no_whole_fringe_has_no_false_peak():
+    """There the model's error excuses nearly all of a scene, and little is left to divide by."""
+    optics = bl.Optics(wavelength=0.447, medium_index=1.34, pixel_size=0.048)
+    sphere = {"x": 1.536, "y": 1.536, "z": 17.8, "radius": 1.115, "index": 1.412, "alpha": 0.96, "beta": 0.58}
+    problem = bl.Posterior(whole(noisy(optics=optics, **sphere), optics), microscope="ideal")._problem
+    likelihood, truth = Groundwork.of(problem).likelihood, Scenes.of(optics, sphere)
+    low, high = [1.533, 1.533, 20.5, 1.0, 1.46, 0.75, 0.7], [1.539, 1.539, 23.0, 1.08, 1.49, 0.9, 1.1]
+    scenes = problem.priors.scenes(np.random.default_rng(0).uniform(low, high, (2000, 7)))
+    assert (CorrelatedExpansion(likelihood, truth, 0.005)(scenes) - likelihood(scenes)).max() < 1
+
+
+def test_the_models_error_has_no_step_at_a_panels_edge_or_on_the_axis():
+    discrepancy = Groundwork.of(bl.Posterior(whole(noisy()))._problem).likelihood.discrepancy
+    cubics = np.einsum("cpj,enkj->ekncp", panels.TO_CUBICS, discrepancy.errors)
+    starts, ends = cubics[..., 0, 0], cubics[..., -1, :].sum(axis=-1)
+    sizes = abs(discrepancy.errors).max(axis=(1, 2, 3))
+    assert (abs(starts[..., 1:] - ends[..., :-1]).max(axis=(1, 2)) < 1e-3 * sizes).all()
+    assert (abs(starts[:, 1, 0]) < 1e-3 * sizes).all()

@@ -12,6 +12,7 @@ import h5py
 import numpy as np
 import pandas as pd
 import pytest
+import tifffile
 
 import bayeslens as bl
 from bayeslens.cli.main import main
@@ -120,3 +121,18 @@ def test_a_frame_that_a_folder_lacks_is_fitted_under_the_likelihood_of_the_other
 def test_a_folder_refuses_to_go_on_under_another_microscope(copy):
     with pytest.raises(bl.InputError, match="microscope was ideal and is now unknown"):
         track(copy, microscope="unknown")
+
+
+def test_a_folder_whose_movie_reads_otherwise_today_says_why_that_may_be_and_is_left_whole(copy):
+    with pytest.raises(bl.InputError, match="draws was 12") as refusal:
+        track(copy, draws=13)
+    assert "misread" not in str(refusal.value)
+    tifffile.imwrite(
+        copy / "movie.tif", tifffile.imread(copy / "movie.tif")[:, ::-1], photometric="minisblack"
+    )
+    with pytest.raises(
+        bl.InputError, match=r"movie is not the same.*misread.*`bayeslens report` still reads"
+    ):
+        track(copy)
+    for path in (STORED / "track").rglob("*.*"):
+        assert (copy / path.relative_to(STORED)).read_bytes() == path.read_bytes()

@@ -155,11 +155,15 @@ def test_draws_is_a_total_and_resume_never_drops_any(posterior, tmp_path):
     np.testing.assert_array_equal(draws_of(finished), draws_of(bl.resume(path, progress=False)))
 
 
-def test_a_stuck_run_warms_up_again_and_still_resumes_exactly(posterior, tmp_path, monkeypatch):
+@pytest.mark.parametrize("sign", ["R-hat", "cover"])
+def test_a_stuck_run_warms_up_again_and_still_resumes_exactly(posterior, tmp_path, monkeypatch, sign):
     monkeypatch.setitem(schedule.ENGINES, "emcee", schedule.Engine(16, stages=(16, 32, 32), most_thin=2))
     monkeypatch.setattr(job, "CHECKS", (10, 20))
     monkeypatch.setattr(job, "PATIENCE", (10,))
-    monkeypatch.setattr(diagnostics, "MAX_R_HAT", 0.5)
+    monkeypatch.setattr(job, "LATE", 10)
+    monkeypatch.setattr(diagnostics, "MAX_R_HAT", 0.5 if sign == "R-hat" else 10.0)
+    if sign == "cover":
+        monkeypatch.setattr(schedule, "UNCOVERED", 0.0)
     monkeypatch.setattr(diagnostics, "converged", lambda draws: False)
     plain, unbroken = sample(posterior, draws=20, out=tmp_path / "plain.h5"), sample(posterior)
     assert (draws_of(plain) != draws_of(unbroken)).all()
@@ -212,8 +216,8 @@ def test_a_bad_option_is_refused_before_any_file_is_made(posterior, tmp_path, ke
     assert not list(tmp_path.iterdir())
 
 
-def test_every_stage_of_sampling_tells_the_bar_how_many_steps_it_has(posterior, capsys):
-    bl.sample(posterior, draws=8, seed=0)
+def test_every_stage_tells_the_bar_how_many_steps_it_has(capsys):
+    bl.sample(bl.Posterior(whole(noisy()), microscope="ideal"), draws=8, seed=0)
     lines = capsys.readouterr().err.splitlines()
-    for stage in ("scouting", "warming up", "sampling"):
+    for stage in ("learning the noise", "searching", "scouting", "warming up", "sampling"):
         assert any(line.startswith(stage) and "%" in line for line in lines), lines

@@ -98,3 +98,20 @@ def test_noise_alone_is_no_sphere_but_a_faint_sphere_in_it_is_one(grain):
     assert fit_of(noise).no_sphere
     fit = fit_of(noise * noisy((96, 96), noise=0, x=8.4, y=8.4, z=12.0, radius=0.35, index=1.43))
     assert not fit.no_sphere and not fit.misfit
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_bright_sphere_that_the_model_fits_needs_no_error_and_keeps_its_fast_sums(seed):
+    sphere = {"x": 5.616, "y": 5.616, "z": 17.8, "radius": 4.0, "index": 1.412}
+    found = survey_of(bl.Posterior(whole(noisy(noise=0.003, seed=seed, **sphere)), microscope="ideal"))
+    assert found.whole.share == 0 and not found.fit.misfit
+    assert found.target.likelihood is not found.target.by_pixels
+
+
+@pytest.mark.parametrize(("side", "cause"), [(40, "window"), (128, None)])
+def test_a_fit_that_leans_on_the_models_error_needs_a_few_fringes(side, cause):
+    middle = side / 2 * OPTICS.pixel_size
+    image = noisy((side, side), noise=0.003, x=middle, y=middle, z=15.0, radius=1.0)
+    rings = np.hypot(*(np.indices(image.shape) - side / 2))
+    flawed = 1 + (image - 1) * (1 + 0.05 * np.sin(rings / 1.5))
+    assert fit_of(flawed, microscope="unknown").cause == cause

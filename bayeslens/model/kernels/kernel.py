@@ -46,7 +46,7 @@ class Kernel:
     def in_batches(self, work: Callable[[Scenes], np.ndarray], scenes: Scenes, most: int) -> np.ndarray:
         """The row that `work` gives each scene, from batches of like scenes, on all the cores."""
         if len(scenes) <= most:
-            return work(scenes)
+            return work(scenes) if len(scenes) else np.empty(0)
         alike = self.model == "lens" and scenes.count == 1
         order = lens_kernel.order_of(scenes) if alike else np.arange(len(scenes))
         rows = np.concatenate(shared(lambda some: work(scenes[order[some]]), batches(len(scenes), most)))

@@ -28,6 +28,7 @@ from bayeslens.search.hopping import hop
 from bayeslens.search.minima import Minima, merge, spheres_among, winnow
 from bayeslens.search.several.fits import RoughFit
 from bayeslens.search.sketch import Sketch
+from bayeslens.watching import counted
 
 ENDS = np.array([1e-3, 1 - 1e-3])  # of a prior, as quantiles
 LENDERS = 3  # of one sphere's candidates on each side of the focus, whose microscopes all are tried under
@@ -72,10 +73,12 @@ def build(problem: Problem) -> Scenes:
     single = _alike(problem, 1)
     first = _candidates(single, problem.data, _next_centre(single, problem.data, np.empty((0, 2))))
     found = _descended(single, first.scenes[0], first.lenders())
-    for count in range(2, problem.priors.makeup.spheres + 1):
+    spheres = problem.priors.makeup.spheres
+    for count in range(2, spheres + 1):
         alike = _alike(problem, count)
         found = _grown(alike, single, found)
-        for _ in range(ROUNDS if count == problem.priors.makeup.spheres else 1):
+        rounds = ROUNDS if count == spheres else 1
+        for _ in counted(f"searching for {count} spheres", range(rounds), rounds):
             found, gain = _backfitted(alike, single, found)
             if gain < GAIN:
                 break

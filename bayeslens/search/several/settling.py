@@ -17,6 +17,7 @@ from bayeslens.search.minima import WORTH_KEEPING, Minima, merge, spheres_among
 from bayeslens.search.scans import scan
 from bayeslens.search.settling import plateau
 from bayeslens.search.several.fits import ReducedFit, RoughFit
+from bayeslens.watching import counted, tell
 
 ROUNDS = 5  # in which a fit's basis follows its minimum
 SETTLED = 1.0  # the χ² of a round after which it is left there
@@ -60,11 +61,14 @@ def settle(problem: Problem, spectrum: Spectrum, starts: np.ndarray) -> Settled:
         return target.build(problem, likelihood, spectrum, setting, fit.reduced)
 
     peaks = _peaks(problem, likelihood, about, starts, random)
+    tell("taking the sums", 0, 3)
     points = np.array([peak.point for peak in peaks])
     snapshots = [_near(peak.squares, peak.point, random, 4) for peak in peaks]
     fit = about(points[0], np.vstack([points[1:], *snapshots, _rims(problem, points[0], random)]))
+    tell("taking the sums", 1, 3)
     ridges = laplace.ridges(fit, _possible(problem, _along_beta(fit, points)), target_of(fit))
 
+    tell("taking the sums", 2, 3)
     last = about(ridges[0].means[0], _across(problem, ridges, random))
     return Settled(last, target_of(last), ridges)
 
@@ -74,7 +78,7 @@ def _peaks(
 ) -> list[_Peak]:
     """Those nearest to `starts` that matter, highest first. A basis follows each one as it moves."""
     rough, peaks = RoughFit(problem, problem.scenes(starts[0])).squares, list[_Peak]()
-    for point in starts:
+    for point in counted("fitting", starts, len(starts)):
         squares, highest = rough, max((peak.height for peak in peaks), default=-np.inf)
         for _ in range(ROUNDS):
             squares = about(point, _near(squares, point, random, 1)).squares
