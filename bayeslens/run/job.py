@@ -98,7 +98,8 @@ class Job:
         if due and state.just_drew and sampler.can_rewarm(state):
             values = self._values()
             if not self._nearly_converged() or (state.draws >= LATE and not covers(state, values)):
-                self.state, self.earlier = sampler.rewarm(state, np.vstack(values[..., :-2])), None
+                points = values.reshape(-1, values.shape[-1])[:, :-2]
+                self.state, self.earlier = sampler.rewarm(state, points), None
         self.state = sampler.advance(self.state, hurry=self.fit.no_sphere)
         if self.state.thin:
             tell("sampling", self.state.draws, self.goal)

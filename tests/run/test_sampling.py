@@ -8,6 +8,8 @@ from scipy import optimize, stats
 import bayeslens as bl
 from bayeslens.report import diagnostics
 from bayeslens.run import job
+from bayeslens.run.options import check_options
+from bayeslens.run.posterior import survey_of
 from bayeslens.sampler import schedule
 from bayeslens.storage import runfile
 from tests.spheres import OPTICS, SPHERE, codes, noisy, scores, whole
@@ -162,8 +164,7 @@ def test_a_stuck_run_warms_up_again_and_still_resumes_exactly(posterior, tmp_pat
     monkeypatch.setattr(job, "PATIENCE", (10,))
     monkeypatch.setattr(job, "LATE", 10)
     monkeypatch.setattr(diagnostics, "MAX_R_HAT", 0.5 if sign == "R-hat" else 10.0)
-    if sign == "cover":
-        monkeypatch.setattr(schedule, "UNCOVERED", 0.0)
+    monkeypatch.setattr(job, "covers", lambda state, values: sign != "cover")
     monkeypatch.setattr(diagnostics, "converged", lambda draws: False)
     plain, unbroken = sample(posterior, draws=20, out=tmp_path / "plain.h5"), sample(posterior)
     assert (draws_of(plain) != draws_of(unbroken)).all()
@@ -173,6 +174,14 @@ def test_a_stuck_run_warms_up_again_and_still_resumes_exactly(posterior, tmp_pat
     np.testing.assert_array_equal(
         draws_of(bl.resume(tmp_path / "run.h5", progress=False)), draws_of(unbroken)
     )
+
+
+def test_a_resumed_run_judges_its_cover_from_the_very_values_that_the_sampler_had(posterior):
+    run = job.Job.start(survey_of(posterior), check_options(7, seed=0, draws=4))
+    while not run.finished():
+        run.advance()
+    resumed = job.Job.resume(run.record(), run.options)
+    np.testing.assert_allclose(resumed._values(), run.state.kept(), atol=1e-9)
 
 
 def test_the_stored_log_densities_are_the_posteriors(posterior, tmp_path):
