@@ -120,11 +120,13 @@ class CorrelatedExpansion(Expansion):
     That error can excuse a change e with a vast χ², whose terms must then cancel. So its coordinates are
     read from every node, and not from its smooth part alone, and the linear terms are in double precision.
 
-    Still, e G e is that at the rings' own centre. Where the window has no whole fringe, the error can excuse
-    nearly all of m · weigh(m) too, and a slip in what is left would make a false peak.
+    Still, those coordinates are e's at the rings' own centre, which could make a false peak in two ways. A
+    faint sphere can stray so far that they are no longer its own. And where the window has no whole fringe,
+    the error can excuse nearly all of m · weigh(m) too, so that any slip in what is left counts.
     """
 
     SLIP = 1e-5  # the most share of e G e that is wrong at that centre. A shift, in u, adds its square.
+    ASTRAY = 2.0  # the χ² by which those coordinates may be off
 
     def __init__(self, likelihood: CorrelatedLikelihood, reference: Scenes, reach: float) -> None:
         super().__init__(likelihood, reference, reach, likelihood.spectrum.variance)
@@ -153,8 +155,11 @@ class CorrelatedExpansion(Expansion):
         products, rings = overlaps[:, 0] - errors @ self._discrepancy.data, rings - errors
 
         offsets = self._centre + self._reach * monomials[:, 1:_PLANE] - self._discrepancy.centre
-        slip = distance * (self.SLIP + self._raster.optics.wavenumber**2 * np.vecdot(offsets, offsets))
-        squares[squares - rings**2 @ self._most_excused <= slip] = np.nan
+        shifts = self._raster.optics.wavenumber**2 * np.vecdot(offsets, offsets)  # squared, in u
+        # A shift s leaves a fringe J₀(s) ≈ 1 − s² / 4 of its mean round a ring.
+        astray = distance * (shifts / 4) ** 2 > self.ASTRAY * self._correlated.spectrum.variance
+        slipping = squares - rings**2 @ self._most_excused <= distance * (self.SLIP + shifts)
+        squares[astray | slipping] = np.nan
         return self._correlated.from_rings(squares, products, rings)
 
 

@@ -150,3 +150,14 @@ def test_the_models_error_has_no_step_at_a_panels_edge_or_on_the_axis():
     sizes = abs(discrepancy.errors).max(axis=(1, 2, 3))
     assert (abs(starts[..., 1:] - ends[..., :-1]).max(axis=(1, 2)) < 1e-3 * sizes).all()
     assert (abs(starts[:, 1, 0]) < 1e-3 * sizes).all()
+
+
+def test_a_faint_sphere_that_strays_from_its_rings_has_no_false_peak():
+    sphere = SPHERE | {"z": 0.0, "radius": 0.4, "index": 1.42, "beta": 0.65}
+    problem = bl.Posterior(whole(noisy(**sphere)), microscope="ideal")._problem
+    likelihood, truth = Groundwork.of(problem).likelihood, Scenes.of(OPTICS, sphere)
+    low, high = [5.3, 5.45, -2.0, 0.3, 1.4, 0.02, 0.5], [5.8, 5.95, 2.0, 0.5, 1.6, 0.9, 0.8]
+    scenes = problem.priors.scenes(np.random.default_rng(0).uniform(low, high, (2000, 7)))
+    exact = likelihood(scenes)
+    errors, fall = CorrelatedExpansion(likelihood, truth, 0.25)(scenes) - exact, likelihood(truth) - exact
+    assert (errors < 1 + fall / 4).all()
