@@ -14,6 +14,7 @@ from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
 
+from bayeslens.interrupts import deferred, safe_point
 from bayeslens.watching import counted
 
 Item = TypeVar("Item")
@@ -26,25 +27,34 @@ _map: ContextVar[Callable[..., Iterable] | None] = ContextVar("map", default=Non
 
 @contextmanager
 def cores(most: int = MOST_THREADS) -> Iterator[None]:
-    """Let `shared` use up to so many threads. Within another such block, that one's choice stands."""
+    """Let `shared` use up to so many threads. Within another such block, that one's choice stands.
+
+    Neither threads nor kernels can take Ctrl-C at just any moment, so it is `deferred`.
+    """
     if _map.get():
         yield
         return
     blas = _controller().select(user_api="blas")
     count = min([most, *(each["num_threads"] for each in blas.info())])
-    with blas.limit(limits=1), ThreadPoolExecutor(count) as pool:
+    with deferred(), blas.limit(limits=1):
+        pool = ThreadPoolExecutor(count)
         token = _map.set(pool.map if count > 1 else map)
         try:
             yield
         finally:
             _map.reset(token)
+            pool.shutdown(cancel_futures=True)
 
 
 def shared(work: Callable[[Item], Value], items: Iterable[Item], stage: str = "") -> list[Value]:
     """What `work` makes of each item, in order. If that is a `stage` of its own, a watcher is told."""
     items = list(items)
     values = ((len(items) > 1 and _map.get()) or map)(work, items)
-    return list(counted(stage, values, len(items)) if stage else values)
+    done = []
+    for value in counted(stage, values, len(items)) if stage else values:
+        safe_point()
+        done.append(value)
+    return done
 
 
 def batches(count: int, most: int) -> list[slice]:

@@ -5,6 +5,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
 
+from bayeslens.interrupts import safe_point
+
 Item = TypeVar("Item")
 Watcher = Callable[[str, int, int], object]  # is told what is being done, and how many of how many steps
 
@@ -22,6 +24,8 @@ def watched(watcher: Watcher) -> Iterator[None]:
 
 
 def tell(stage: str, done: int, total: int) -> None:
+    """The end of a step is also a safe point for Ctrl-C."""
+    safe_point()
     if watcher := _watcher.get():
         watcher(stage, done, total)
 

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Sequence
 
-from bayeslens import __version__
+from bayeslens import __version__, interrupts
 from bayeslens.cli import (
     calibrate,
     compare,
@@ -28,7 +28,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
     terminal.prepare()
     try:
-        with terminal.flushing():
+        with terminal.flushing(), interrupts.unmasked():
             return _run(sys.argv[1:] if argv is None else argv)
     except BrokenPipeError:
         terminal.discard(sys.stderr)

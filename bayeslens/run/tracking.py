@@ -20,6 +20,7 @@ from bayeslens.images.hologram import checked_center, checked_size
 from bayeslens.images.loading import movie_optics, open_movie
 from bayeslens.images.movie import Movie, Source
 from bayeslens.images.series import Series
+from bayeslens.interrupts import deferred
 from bayeslens.model import mie
 from bayeslens.model.optics import Optics
 from bayeslens.report.trajectory import Trajectory, checked_exposure, checked_fps
@@ -233,7 +234,7 @@ def _format_begun(out: str | os.PathLike[str] | None) -> int:
 
 def _say_if_compiling(bar: tqdm) -> None:
     """The workers compile out of sight, but one kernel shows whether they will have to."""
-    with on_compile(lambda: bar.set_postfix_str("compiling (first run only)")):
+    with deferred(), on_compile(lambda: bar.set_postfix_str("compiling (first run only)")):
         mie.term_count(1.0)
 
 

@@ -13,12 +13,15 @@ from typing import Any, Protocol
 
 from tqdm import tqdm
 
+from bayeslens.interrupts import deferred, safe_point
+
 # A chain yields a task and is sent its result, or None if the task ends every worker that takes it.
 Chain = Generator[Any, Any, None]
 Work = Callable[[Any], Any]
 
 LOST = "Its worker died each time, perhaps for lack of memory."
 _SHARED_ATTEMPTS = 2  # then a task runs alone, so that a crash can be laid at its door
+_WAKE_EVERY = 0.25  # seconds, to heed Ctrl-C and to use workers that have joined
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
@@ -132,12 +135,14 @@ class _Step:
     losses: int = 0
 
 
+@deferred()
 def run_chains(pool: Pool, chains: Iterator[Chain]) -> None:
     """Run each chain's tasks in order, and many chains at once. Only a few are open at any time."""
     running: dict[Future, _Step] = {}
     suspects: deque[_Step] = deque()
 
     def start(step: _Step) -> None:
+        safe_point()
         running[pool.submit(step.task)] = step
 
     def advance(chain: Chain, result: Any) -> None:
@@ -148,6 +153,7 @@ def run_chains(pool: Pool, chains: Iterator[Chain]) -> None:
         start(_Step(chain, task))
 
     while True:
+        safe_point()
         # Twice as many chains as workers, so that none waits while a result is stored.
         room = 0 if suspects else max(2 * pool.size(), 1)
         while len(running) < room and (chain := next(chains, None)):
@@ -161,7 +167,7 @@ def run_chains(pool: Pool, chains: Iterator[Chain]) -> None:
             except WorkerLost:
                 result = None
             advance(step.chain, result)
-        for future in wait(running, timeout=5, return_when=FIRST_COMPLETED).done:
+        for future in wait(running, timeout=_WAKE_EVERY, return_when=FIRST_COMPLETED).done:
             step = running.pop(future)
             try:
                 result = pool.result(future)

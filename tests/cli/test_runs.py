@@ -69,7 +69,7 @@ def test_a_live_run_can_be_read_but_not_written_and_after_a_kill_resumes_exactly
 def test_ctrl_c_saves_and_says_how_to_go_on(cli):
     with long_run() as process:
         process.send_signal(signal.SIGINT)
-        assert process.wait(60) == 130
+        assert process.wait(60) == 130, Path("stderr.txt").read_text(encoding="utf-8")
     errors = Path("stderr.txt").read_text(encoding="utf-8")
     assert "Go on with: bayeslens resume run.h5" in errors
     assert "Traceback" not in errors

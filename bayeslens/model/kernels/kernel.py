@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bayeslens.interrupts import safe_point
 from bayeslens.model.kernels import lens_kernel, lensless_kernel, panels
 from bayeslens.model.kernels.raster import Raster
 from bayeslens.model.kernels.spots import Spots
@@ -24,6 +25,7 @@ class Kernel:
 
     def profiles(self, scenes: Scenes, count: int, precision: type = np.float64) -> np.ndarray:
         """The radial profiles on the first `count` panels, (n, count, 2, NODES)."""
+        safe_point()
         zoom = scenes.zoom
         if (zoom == 1).all():
             profiles = self._intensities(scenes, count, precision)
@@ -72,6 +74,7 @@ class Kernel:
 
     def fields(self, spheres: Scenes, precision: type = np.float64) -> np.ndarray:
         """E₀ and E₂ in each one's own u, out to every pixel: (n, panels, 4, nodes)."""
+        safe_point()
         count = self.raster.panels_for(spheres.centres, spheres.zoom.max())
         if self.model == "lens":
             return lens_kernel.fields(spheres, count, precision)
