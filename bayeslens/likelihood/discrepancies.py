@@ -13,10 +13,10 @@ import numpy as np
 
 from bayeslens.likelihood.discrepancy import NEGLIGIBLE, SHARES, Discrepancy
 from bayeslens.likelihood.noise import CorrelatedNoise, Spectrum, WhiteNoise
-from bayeslens.likelihood.pixels import BATCH_PIXELS, Pixels, precision_for
+from bayeslens.likelihood.pixels import Pixels, precision_for
 from bayeslens.likelihood.space import LEARNING, Erring
 from bayeslens.model.kernels.raster import Raster
-from bayeslens.threads import shared
+from bayeslens.threads import batches, shared
 
 STEP = 0.5  # in u, of the difference that gives an error's slope
 LEVER = 3.0  # in u. The slope times this is as strong as the error, at fringes of the usual spacing.
@@ -51,11 +51,11 @@ class _Errors:
 
     def painters(self, most: int) -> Iterator[Callable[[], np.ndarray]]:
         """Between them they make the images of all the errors, the `most` at a time."""
-        for start in range(0, len(self.ringed), most):
-            yield functools.partial(self._render, self.ringed[start : start + most], self.centre)
+        for some in batches(len(self.ringed), most):
+            yield functools.partial(self._render, self.ringed[some], self.centre)
         for moved in self._moved:
-            for start in range(0, len(self.sided), most):
-                yield functools.partial(self._slopes, self.sided[start : start + most], moved)
+            for some in batches(len(self.sided), most):
+                yield functools.partial(self._slopes, self.sided[some], moved)
 
     def overlaps(self, images: np.ndarray) -> np.ndarray:
         """Of each image with each error."""
@@ -86,8 +86,7 @@ class Discrepancies(Erring):
             _Errors.about(pixels, WhiteNoise(noise.weights), spectrum, at) for at in spectrum.centre
         ]
         of_data, precision = self._overlaps(noise.weigh(pixels.data[None])), precision_for(spectrum.variance)
-        most = max(1, BATCH_PIXELS // len(pixels.data))
-        painters = [painter for each in self._errors for painter in each.painters(most)]
+        painters = [painter for each in self._errors for painter in each.painters(pixels.at_once)]
         rows = shared(
             lambda paint: self._overlaps(noise.weigh(paint().astype(precision))), painters, LEARNING
         )

@@ -53,13 +53,14 @@ class Expansion:
         result = np.full(len(scenes), np.nan)
         (near,) = np.nonzero(np.abs(scenes.centres - self._centre).max(axis=1) <= self._reach)
         result[near] = self._likelihood.kernel.in_batches(self._within_reach, scenes[near], BATCH)
-        (outside,) = np.nonzero(np.isnan(result))
-        result[outside] = self._likelihood(scenes[outside])
-        return result
+        return self._likelihood.completed(result, scenes)
 
     def _within_reach(self, scenes: Scenes) -> np.ndarray:
         profiles = self._likelihood.kernel.profiles(scenes, self._count, self._precision)
-        return self._interpolate(profiles, _monomials((scenes.centres - self._centre) / self._reach))
+        return self._interpolate(profiles, scenes.centres)
+
+    def _monomials(self, centres: np.ndarray) -> np.ndarray:
+        return _monomials((centres - self._centre) / self._reach)
 
     def _take_sums(self, also: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> np.ndarray:
         """Returns what `also` makes of each centre, and of the reference's weighed image there."""
@@ -85,7 +86,7 @@ class Expansion:
         sums = np.einsum("nt,ntf->nf", monomials, self._constant + linear)
         return sums[:, -1], sums[:, :-1]
 
-    def _interpolate(self, profiles: np.ndarray, monomials: np.ndarray) -> np.ndarray:
+    def _interpolate(self, profiles: np.ndarray, centres: np.ndarray) -> np.ndarray:
         """The log-likelihood, or NaN to leave a scene to the pixels."""
         raise NotImplementedError
 
@@ -105,8 +106,9 @@ class WhiteExpansion(Expansion):
         self._linear = self._linear.astype(self._precision, "C")
         self._quadratic: np.ndarray = np.concatenate(plane, axis=2, dtype=self._precision)
 
-    def _interpolate(self, profiles: np.ndarray, monomials: np.ndarray) -> np.ndarray:
+    def _interpolate(self, profiles: np.ndarray, centres: np.ndarray) -> np.ndarray:
         change = (profiles - self._profile).astype(self._precision).reshape(len(profiles), self._count, -1)
+        monomials = self._monomials(centres)
         squares, overlaps = self._linear_sums(change, monomials)
         distance = _on_plane(change, change.swapaxes(0, 1) @ self._quadratic, monomials)
         values = self._likelihood.from_sums(squares + distance, overlaps)
@@ -142,11 +144,12 @@ class CorrelatedExpansion(Expansion):
         errors = discrepancy.errors[:, : self._count].reshape(erring, len(self._readers))
         self._per_error = errors @ self._linear[: len(self._readers)]
 
-    def _interpolate(self, profiles: np.ndarray, monomials: np.ndarray) -> np.ndarray:
+    def _interpolate(self, profiles: np.ndarray, centres: np.ndarray) -> np.ndarray:
         erring, change = len(self._errors), (profiles - self._bare).reshape(len(profiles), -1)
         moved = (change[:, : len(self._readers)].astype(self._precision) @ self._readers).astype(float)
         added = self._discrepancy.likely(moved)  # to the reference's own error
         moved[:, :erring] += added
+        monomials = self._monomials(centres)
         squares, overlaps = self._linear_sums(change, monomials, added @ self._per_error)
         # So far the sums are of the profile with its error. The same error, held still, is taken off.
         errors, rings = self._errors + added, monomials @ self._rings + moved[:, :erring]
@@ -154,7 +157,7 @@ class CorrelatedExpansion(Expansion):
         squares += distance + np.vecdot(errors, errors - 2 * rings)
         products, rings = overlaps[:, 0] - errors @ self._discrepancy.data, rings - errors
 
-        offsets = self._centre + self._reach * monomials[:, 1:_PLANE] - self._discrepancy.centre
+        offsets = centres - self._discrepancy.centre
         shifts = self._raster.optics.wavenumber**2 * np.vecdot(offsets, offsets)  # squared, in u
         # A shift s leaves a fringe J₀(s) ≈ 1 − s² / 4 of its mean round a ring.
         astray = distance * (shifts / 4) ** 2 > self.ASTRAY * self._correlated.spectrum.variance

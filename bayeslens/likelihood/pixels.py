@@ -22,6 +22,7 @@ class Pixels:
         data: The window's pixels, flat, and 0 where they are masked.
         valid: 1 for each pixel that is fitted, and 0 for each that is masked.
         count: How many are fitted, and `level`, their mean.
+        at_once: How many images of the window a batch may hold.
     """
 
     def __init__(self, hologram: Hologram) -> None:
@@ -31,3 +32,4 @@ class Pixels:
         self.data = hologram.image.ravel() * self.valid
         self.count = int(self.valid.sum())
         self.level = self.data.sum() / self.count
+        self.at_once = max(1, BATCH_PIXELS // len(self.data))

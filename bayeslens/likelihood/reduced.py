@@ -11,11 +11,12 @@ import math
 import numpy as np
 from scipy import linalg
 
-from bayeslens.likelihood.pixels import BATCH_PIXELS, Pixels, precision_for
+from bayeslens.likelihood.pixels import Pixels, precision_for
 from bayeslens.likelihood.sums import Likelihood
 from bayeslens.model.kernels.kernel import Kernel
 from bayeslens.model.kernels.spots import Spots
 from bayeslens.model.scene import Scenes
+from bayeslens.threads import batches
 
 SPOTS = 500  # pixels that are painted, for each sphere
 EVEN = 0.25  # the share of them that is spread evenly. The rest give each ring of each sphere as many.
@@ -91,9 +92,7 @@ class Reduced:
     def __call__(self, scenes: Scenes) -> np.ndarray:
         """The log-likelihood of each scene."""
         values = self._likelihood.kernel.in_batches(self._spanned, scenes, BATCH)
-        (outside,) = np.nonzero(np.isnan(values))
-        values[outside] = self._likelihood(scenes[outside])
-        return values
+        return self._likelihood.completed(values, scenes)
 
     def _spanned(self, scenes: Scenes) -> np.ndarray:
         """The log-likelihood, or NaN to leave a scene to the pixels."""
@@ -122,16 +121,15 @@ class Reduced:
     ) -> tuple[np.ndarray, np.ndarray]:
         likelihood, spots = self._likelihood, Spots.of(self._likelihood.pixels.raster)
         first = np.array([likelihood.pixels.data - self.level * model, model])
-        step = max(1, BATCH_PIXELS // len(model))
-        batches = [np.s_[start : start + step] for start in range(0, len(skeleton), step)]
+        parts = batches(len(skeleton), likelihood.pixels.at_once)
         basis = np.empty((len(skeleton), len(model)), np.float32)
-        for rows in batches:
+        for rows in parts:
             basis[rows] = likelihood.kernel.at(spots, skeleton[rows]) - model
         basis = unmixing.astype(np.float32) @ basis
 
         weighed_first = likelihood.noise.weigh(first)
         across, within, rings = [first @ weighed_first.T], [], [likelihood.rings(weighed_first)]
-        for rows in batches:
+        for rows in parts:
             weighed = likelihood.noise.weigh(basis[rows])
             across.append(basis[rows] @ weighed_first.T)
             within.append(weighed @ basis.T)

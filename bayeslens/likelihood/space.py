@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from bayeslens.likelihood.noise import CorrelatedNoise, WhiteNoise
-from bayeslens.likelihood.pixels import BATCH_PIXELS, Pixels
+from bayeslens.likelihood.pixels import Pixels
 from bayeslens.likelihood.rings import RESOLVED
 from bayeslens.model.kernels import panels
 from bayeslens.threads import batches, shared
@@ -38,7 +38,7 @@ class RingSpace(Erring):
     ) -> None:
         """`precision` is that of the transforms that give the metric, which are most of the cost."""
         self._raster, self.noise, self.centre = pixels.raster, noise, centre
-        self._precision = precision
+        self._precision, self._at_once = precision, pixels.at_once
         self.count = pixels.raster.panels_for(centre)
         sizes, axes = self._spectrum()
         seen = sizes > max(RESOLVED, np.finfo(precision).eps) * sizes.max()
@@ -78,8 +78,7 @@ class RingSpace(Erring):
             weighed = self.noise.weigh(self._images(units[some]).astype(self._precision))
             return self._raster.overlaps(weighed, self.centre, self.count)
 
-        most = max(1, BATCH_PIXELS // len(self.noise.weights))
-        return np.vstack(shared(rows, batches(len(units), most), LEARNING)).reshape(len(units), -1)
+        return np.vstack(shared(rows, batches(len(units), self._at_once), LEARNING)).reshape(len(units), -1)
 
     def _images(self, smooth: np.ndarray) -> np.ndarray:
         return self._raster.render(

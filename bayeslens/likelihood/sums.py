@@ -11,7 +11,7 @@ import numpy as np
 from bayeslens.likelihood.discrepancies import Discrepancies
 from bayeslens.likelihood.discrepancy import SHARES, Discrepancy
 from bayeslens.likelihood.noise import CorrelatedNoise, Spectrum, WhiteNoise
-from bayeslens.likelihood.pixels import BATCH_PIXELS, QUIETEST, Pixels
+from bayeslens.likelihood.pixels import QUIETEST, Pixels
 from bayeslens.model.kernels.kernel import Kernel
 from bayeslens.model.scene import Scenes
 
@@ -37,8 +37,15 @@ class Likelihood:
 
     def __call__(self, scenes: Scenes) -> np.ndarray:
         """The log-likelihood of each scene."""
-        most = max(1, BATCH_PIXELS // len(self.pixels.data))
-        return self.kernel.in_batches(lambda some: self.of_images(self._expected(some)), scenes, most)
+        return self.kernel.in_batches(
+            lambda some: self.of_images(self._expected(some)), scenes, self.pixels.at_once
+        )
+
+    def completed(self, values: np.ndarray, scenes: Scenes) -> np.ndarray:
+        """A shortcut's log-likelihoods of `scenes`, with those that it left as NaN filled in."""
+        if (left := np.isnan(values)).any():
+            values[left] = self(scenes[left])
+        return values
 
     def _expected(self, scenes: Scenes) -> np.ndarray:
         return self.kernel.holograms(scenes)

@@ -95,14 +95,16 @@ class Job:
         sampler, state = self.sampler, self.state
         # Draws are given up only by a run that chooses its own length, and never those of one that had ended.
         due = self.options.draws is None and not self.extended and state.draws in PATIENCE
-        if due and state.just_drew and sampler.can_rewarm(state):
-            values = self._values()
-            if not self._nearly_converged() or (state.draws >= LATE and not covers(state, values)):
-                points = values.reshape(-1, values.shape[-1])[:, :-2]
-                self.state, self.earlier = sampler.rewarm(state, points), None
+        if due and state.just_drew and sampler.can_rewarm(state) and self._stuck():
+            points = np.concatenate(self._values())[:, :-2]
+            self.state, self.earlier = sampler.rewarm(state, points), None
         self.state = sampler.advance(self.state, hurry=self.fit.no_sphere)
         if self.state.thin:
             tell("sampling", self.state.draws, self.goal)
+
+    def _stuck(self) -> bool:
+        late = self.state.draws >= LATE
+        return not self._nearly_converged() or (late and not covers(self.state, self._values()))
 
     def _nearly_converged(self) -> bool:
         """Whether R-hat, whose excess falls as 1 / draws, should pass before long."""

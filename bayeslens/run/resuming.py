@@ -31,7 +31,7 @@ def check_same(folder: Folder, stored: Manifest, wanted: Manifest) -> None:
         found.append(f"frames was {old} and is now {new}")
     found += differences(*((each.optics, each.priors, each.options) for each in (stored, wanted)))
     if found:
-        _refuse(folder, found, misread=bool(changed) and stored.began_with == 1)
+        _refuse(folder, found, pixels_differ=bool(changed))
 
 
 def differences(stored: Settings, wanted: Settings) -> list[str]:
@@ -57,9 +57,7 @@ def finished_frames(folder: Folder, movie: Movie, frames: range) -> set[int]:
         with suppress(InputError):
             now = pixel_digest(movie.read(frame))
         if now != digests[frame]:
-            stored = folder.manifest()
-            misread = stored is not None and stored.began_with == 1
-            _refuse(folder, [f"frame {frame} of the movie is not the same"], misread)
+            _refuse(folder, [f"frame {frame} of the movie is not the same"], pixels_differ=True)
     return set(digests)
 
 
@@ -79,8 +77,9 @@ def _shown(value: Any) -> str:
     return "the default" if value is None else str(value)
 
 
-def _refuse(folder: Folder, found: list[str], misread: bool) -> NoReturn:
-    """`misread` says that the pixels differ from those of a release whose readers had faults."""
+def _refuse(folder: Folder, found: list[str], *, pixels_differ: bool) -> NoReturn:
+    stored = folder.manifest()
+    misread = pixels_differ and stored is not None and stored.began_with == 1  # its readers had faults
     raise InputError(
         f"{folder.path} holds a different run: {'; '.join(found)}. "
         "Give the same input and options to resume it, or choose another output."

@@ -100,23 +100,22 @@ def anchor(
     problem: Problem, space: RingSpace, points: np.ndarray, inflation: float = 1.0
 ) -> tuple[WholeFit, Minima]:
     """The fit about the best minimum that `points` lead to, at the share of error that suits it."""
-    fit, minima = _descended(problem, space, points, inflation)
+    fit, minima = _descended(WholeFit(problem, space, points[0], inflation), points, inflation)
     if fit.share != 1:
         return fit, minima
     # For a bright sphere even the least error is vast beside the noise. It leaves the fit so loose that the
     # residual calls for that error, though the model may need none at all a little way off.
     strict = WholeFit(problem, space, fit.reference, inflation, erring=False)
     (point,) = refit(strict, fit.reference[None]).points
-    if WholeFit(problem, space, point, inflation).cost > fit.cost - BETTER:
+    other = WholeFit(problem, space, point, inflation)
+    if other.cost > fit.cost - BETTER:
         return fit, minima
-    return _descended(problem, space, np.vstack([point, minima.points]), inflation)
+    return _descended(other, np.vstack([point, minima.points]), inflation)
 
 
-def _descended(
-    problem: Problem, space: RingSpace, points: np.ndarray, inflation: float
-) -> tuple[WholeFit, Minima]:
+def _descended(fit: WholeFit, points: np.ndarray, inflation: float) -> tuple[WholeFit, Minima]:
     """Descend from `points`, and again for as long as the best of them moves the fit's reference."""
-    fit = WholeFit(problem, space, points[0], inflation)
+    problem, space = fit.problem, fit.space
     for _ in range(ROUNDS):
         minima = refit(fit, points)
         gain = fit.squares.cost(fit.reference[None])[0] - minima.costs[0]
