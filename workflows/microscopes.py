@@ -46,15 +46,13 @@ def fit_flawed(number: int, tile: np.ndarray | None, flaw: str) -> tuple:
     random = np.random.default_rng([SEED, 1, number])
     sphere, amount = synthetic.random_sphere(number, random), np.linspace(*FLAWS[flaw], FLAWED)[number]
     image = (
-        synthetic.clean(sphere)
-        if flaw == "gamma"
-        else _warped(sphere, flaw, amount, random.uniform(0, np.pi))
+        synthetic.clean(sphere) if flaw == "gamma" else warped(sphere, flaw, amount, random.uniform(0, np.pi))
     )
     image = synthetic.with_speckle(image, random) if tile is None else image * tile
     return judge(image**amount if flaw == "gamma" else image, sphere, number)
 
 
-def _warped(sphere: dict[str, float], flaw: str, amount: float, direction: float) -> np.ndarray:
+def warped(sphere: dict[str, float], flaw: str, amount: float, direction: float) -> np.ndarray:
     index, size = sphere["index"] / OPTICS.medium_index, OPTICS.wavenumber * sphere["radius"]
 
     def matrix(theta: np.ndarray, phi: np.ndarray) -> list:

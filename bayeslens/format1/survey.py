@@ -13,7 +13,7 @@ from bayeslens.likelihood.noise import WhiteNoise, weights_of
 from bayeslens.likelihood.problem import Problem
 from bayeslens.likelihood.space import RingSpace
 from bayeslens.model.scene import Scenes
-from bayeslens.search import laplace, verdicts, warm
+from bayeslens.search import laplace, residuals, verdicts, warm
 from bayeslens.search.centre import find_centre
 from bayeslens.search.fit import Fit, Mirror, Trail
 from bayeslens.search.minima import promising
@@ -62,7 +62,7 @@ def _describe(problem: Problem, learned: Learned, verdict: mirror.Verdict | None
     with_sphere, without = Sandwich(problem, noise)(Scenes.joined([best, best.replace(alpha=0)]))
     significance = math.sqrt(max(2 * (with_sphere - without), 0))
     no_sphere = verdicts.too_faint(significance, noise.variances.max(initial=1))
-    unexplained = verdicts.structure(problem, best.centres[0], learned.tangents[0], noise.weights)
+    unexplained = residuals.structure(problem, best.centres[0], learned.tangents[0], noise.weights)
     wide, white = (
         np.diag(learned.covariance(problem, each)) for each in (noise, uncorrelated(problem.valid))
     )
@@ -73,7 +73,7 @@ def _describe(problem: Problem, learned: Learned, verdict: mirror.Verdict | None
         significance=significance,
         no_sphere=no_sphere,
         unexplained=unexplained,
-        misfit=unexplained > verdicts.MOST_UNEXPLAINED and not no_sphere,
+        misfit=unexplained > residuals.MOST_UNEXPLAINED and not no_sphere,
         trail=trail,
         mirror=Mirror(verdict.mirror.named(names), float(verdict.aberration), bool(verdict.side))
         if verdict

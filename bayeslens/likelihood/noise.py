@@ -66,12 +66,18 @@ class CorrelatedNoise(WhiteNoise):
         self.log_determinant += pixels.count * float(logs.mean())  # Szegő's limit, if any pixel is masked
 
     def weigh(self, images: np.ndarray) -> np.ndarray:
-        roots = self._roots.astype(images.dtype, copy=False)
-        cells = _transform((roots * images).reshape(-1, *self._gains.shape))
-        cells *= self._gains.astype(images.dtype, copy=False)
-        weighed = fft.idctn(cells, axes=(1, 2), norm="ortho", overwrite_x=True).reshape(images.shape)
-        weighed *= roots
+        weighed = self._filtered(images, self._gains)
+        weighed *= self._roots.astype(images.dtype, copy=False)
         return weighed
+
+    def whiten(self, images: np.ndarray) -> np.ndarray:
+        """Each image, (f, pixels), through the filter that makes this noise white."""
+        return self._filtered(images, np.sqrt(self._gains))
+
+    def _filtered(self, images: np.ndarray, gains: np.ndarray) -> np.ndarray:
+        cells = _transform((self._roots.astype(images.dtype, copy=False) * images).reshape(-1, *gains.shape))
+        cells *= gains.astype(images.dtype, copy=False)
+        return fft.idctn(cells, axes=(1, 2), norm="ortho", overwrite_x=True).reshape(images.shape)
 
 
 def learn(pixels: Pixels, centre: np.ndarray) -> Spectrum:

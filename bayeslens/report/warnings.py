@@ -15,7 +15,7 @@ from bayeslens.report.diagnostics import MAX_R_HAT, MIN_ESS, diagnose
 from bayeslens.report.edges import Edge
 from bayeslens.report.rounding import ess_text, label, percent, plus_minus, r_hat_text, rounded
 from bayeslens.search.fit import Fit, Outside
-from bayeslens.search.verdicts import MOST_UNEXPLAINED
+from bayeslens.search.residuals import MOST_UNEXPLAINED
 
 _MODES_LISTED = 4
 _TEETH_LISTED = 6
@@ -51,6 +51,10 @@ _CAUSES = {
     "window": (
         "The best fit leaves more than noise, and the window has so few fringes that a wrong sphere may fit.",
         "Give a larger --size, or record a wider field.",
+    ),
+    "lobes": (
+        "The rings are not round, as under coma or astigmatism, or from a particle that is not a sphere.",
+        "Check --polarization, that the pixels are square, and the alignment. Look at the residual (--html).",
     ),
     "lattice": (
         "The best fit leaves more than noise, and a sphere this large has many others that fit almost alike.",

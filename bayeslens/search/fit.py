@@ -6,7 +6,9 @@ from typing import Any, Literal
 from bayeslens.model.parameters import parameters_of
 
 Values = dict[str, float]  # of a scene, by parameter
-Cause = Literal["interlace", "motion", "blur", "microscope", "calibration", "model", "window", "lattice"]
+Cause = Literal[
+    "interlace", "motion", "blur", "microscope", "calibration", "model", "window", "lobes", "lattice"
+]
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from bayeslens.model.scene import Scenes
 from bayeslens.search import laplace, smears
 from bayeslens.search.beyond import Beyond
 from bayeslens.search.fit import Cause, Fit, Outside, Trail
+from bayeslens.search.residuals import MOST_UNEXPLAINED, out_of_round, structure
 from bayeslens.search.settling import MORE_THAN_NOISE, unsure
 from bayeslens.search.whole import WholeFit
 
@@ -20,13 +21,7 @@ from bayeslens.search.whole import WholeFit
 # independent patches from which to judge its strength, so it needs more.
 LEAST_SIGNIFICANCE = (7.0, 10.0)
 SPECKLED = (2.0, 10.0)  # the noise's greatest power, over its mean, at which those two hold
-# Single real spheres leave up to about 0.07, and touching pairs 0.3 or more.
-MOST_UNEXPLAINED = 0.15
 FEWEST_FRINGES = 3.0  # with fewer in the window, the model's error can make many a wrong sphere fit
-RING = 2.5  # the width of a ring, in u
-LOBES = 9  # patterns round a ring that are measured, from none
-CORE = 0.7  # the share of the sphere's power that counts as at the sphere
-MARGIN = 3.0  # times the usual residual, beyond which there is structure
 
 
 def describe(
@@ -58,7 +53,8 @@ def describe(
     if plain.no_sphere:
         return plain
     outside = _outside(beyond, fit, noise.weights, significance) if beyond else None
-    cause = None if outside and outside.decisive else _cause(beyond, fit, ridges, significance)
+    lobed = out_of_round(problem, heaviest.centres[0], model, noise)
+    cause = None if outside and outside.decisive else _cause(beyond, fit, ridges, significance, lobed)
     misfit = bool(cause) or unexplained > MOST_UNEXPLAINED
     return dataclasses.replace(plain, misfit=misfit, cause=cause, outside=outside)
 
@@ -73,7 +69,7 @@ def _outside(beyond: Beyond, fit: WholeFit, weights: np.ndarray, significance: f
 
 
 def _cause(
-    beyond: Beyond | None, fit: WholeFit, ridges: list[laplace.Ridge], significance: float
+    beyond: Beyond | None, fit: WholeFit, ridges: list[laplace.Ridge], significance: float, lobed: bool
 ) -> Cause | None:
     """What is wrong with a fit, if that can be told: the camera, the microscope, the light or the search."""
     problem, best = fit.problem, fit.problem.scenes(laplace.heaviest(ridges))
@@ -89,6 +85,8 @@ def _cause(
         return "model"
     if fit.excess > MORE_THAN_NOISE and _fringes(problem, best) < FEWEST_FRINGES:
         return "window"
+    if lobed:
+        return "lobes"
     return "lattice" if unsure(fit) else None
 
 
@@ -107,30 +105,3 @@ def _widening(fit: WholeFit) -> dict[str, float]:
     white = WholeFit(problem, RingSpace(problem, WhiteNoise(problem.valid), fit.centre), fit.reference)
     ratios = np.sqrt(np.diag(fit.covariance()) / np.diag(white.covariance()))
     return dict(zip(problem.priors.shown, ratios.tolist(), strict=False))
-
-
-def structure(problem: Problem, centre: np.ndarray, model: np.ndarray, weights: np.ndarray) -> float:
-    """The power of the structure that `model` leaves in the residual, as a share of the sphere's own."""
-    level = (weights * model) @ problem.data / ((weights * model) @ model)
-    residual = problem.valid * (problem.data / level - model)
-    across, down = problem.raster.offsets(*centre)
-    place = (across + 1j * down[:, None]).astype(np.complex64).ravel()
-    ring = (np.abs(place) / RING).astype(np.intp)
-    counts = np.bincount(ring, problem.valid) + 1e-9
-    signal = np.bincount(ring, problem.valid * (model - 1) ** 2) + 1e-30
-
-    # A cluster or an ellipsoid leaves rings with 2, 3 or 4 lobes, and wrong optics leave plain rings. Noise
-    # feeds every number of lobes alike. One lobe is left out, since uneven illumination makes that.
-    powers, wave, turn = [], residual.astype(np.complex64), place / (np.abs(place) + 1e-9)
-    for lobes in range(LOBES):
-        sums = np.bincount(ring, wave.real) ** 2 + np.bincount(ring, wave.imag) ** 2
-        powers.append((2 if lobes else 1) * (sums / counts).sum())
-        wave *= turn
-    lobed = (max(powers[0], *powers[2:5]) - MARGIN * np.median(powers[1:])) / signal.sum()
-
-    # Anything else shows as a residual that is far larger at the sphere than away from it.
-    squares = np.bincount(ring, weights * residual**2)
-    inner = signal.cumsum() - signal < CORE * signal.sum()
-    elsewhere = squares[~inner].sum() / max(counts[~inner].sum(), 1)
-    local = (squares[inner].sum() - MARGIN * elsewhere * counts[inner].sum()) / signal[inner].sum()
-    return float(max(lobed, local / MARGIN, 0))

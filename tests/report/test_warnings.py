@@ -50,6 +50,7 @@ def test_misfit_gives_the_share_unexplained():
         ("motion", "motion blur"),
         ("blur", "LED"),
         ("microscope", "--microscope unknown"),
+        ("lobes", "astigmatism"),
         ("lattice", "this large"),
     ],
 )

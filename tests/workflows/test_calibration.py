@@ -29,5 +29,5 @@ def test_a_sphere_under_an_imperfect_microscope_is_found_above_near_and_below_th
 @pytest.mark.parametrize("flaw", ["coma", "astigmatism"])
 def test_a_pupil_that_is_warped_by_nothing_gives_the_plain_hologram(flaw):
     sphere = synthetic.random_sphere(0, np.random.default_rng(0))
-    np.testing.assert_allclose(microscopes._warped(sphere, flaw, 0, 1), synthetic.clean(sphere), atol=1e-6)
-    assert np.abs(microscopes._warped(sphere, flaw, 1, 1) - synthetic.clean(sphere)).max() > 0.02
+    np.testing.assert_allclose(microscopes.warped(sphere, flaw, 0, 1), synthetic.clean(sphere), atol=1e-6)
+    assert np.abs(microscopes.warped(sphere, flaw, 1, 1) - synthetic.clean(sphere)).max() > 0.02

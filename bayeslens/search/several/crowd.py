@@ -18,9 +18,9 @@ from bayeslens.search import modes
 from bayeslens.search.centre import find_centre
 from bayeslens.search.grid import Grid
 from bayeslens.search.hopping import hop
+from bayeslens.search.residuals import MOST_UNEXPLAINED, structure
 from bayeslens.search.scans import scan
 from bayeslens.search.settling import anchor
-from bayeslens.search.verdicts import MOST_UNEXPLAINED, structure
 
 SEARCHES, POLISHINGS = 2, 2  # rounds of each kind
 STARTS = 4

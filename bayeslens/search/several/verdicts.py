@@ -10,9 +10,10 @@ from bayeslens.likelihood.problem import Problem
 from bayeslens.likelihood.sums import Likelihood
 from bayeslens.model.scene import Scenes
 from bayeslens.search.fit import Cause, Fit
+from bayeslens.search.residuals import MARGIN, MOST_UNEXPLAINED, structure
 from bayeslens.search.several.fits import ReducedFit
 from bayeslens.search.sketch import ERRORS
-from bayeslens.search.verdicts import MARGIN, MOST_UNEXPLAINED, structure, too_faint
+from bayeslens.search.verdicts import too_faint
 from bayeslens.search.whole import MOST_ERROR
 
 NEAR = 25.0  # in u beyond a sphere's surface, within which a focus of the residual is at that sphere
