@@ -12,7 +12,8 @@ from numba.core.caching import IndexDataCacheFile
 import bayeslens as bl
 from bayeslens import shell
 from bayeslens.likelihood.specs import to_spec
-from bayeslens.run import progress
+from bayeslens.run import progress, sampling
+from bayeslens.watching import tell
 
 KERNEL = "from bayeslens.compiling import compiled\n@compiled\ndef scaled(x):\n    return {} * x\n"
 
@@ -62,6 +63,13 @@ def test_progress_in_a_file_is_a_plain_line_now_and_then(terminal, monkeypatch):
     if not terminal:
         counts = [line.split()[1] for line in log.getvalue().splitlines()]
         assert counts == ["0/100", "1/100", "32/100", "63/100", "94/100", "100/100"]
+
+
+def test_a_stage_that_begins_part_way_shows_no_negative_speed(monkeypatch):
+    monkeypatch.setattr(sys, "stderr", log := io.StringIO())
+    with sampling._working("resuming", True):
+        tell("sampling", 40, 64)
+    assert "sampling" in log.getvalue() and "-" not in log.getvalue()
 
 
 @pytest.mark.parametrize("wrap", [np.float32, np.array, lambda value: np.array(value, np.float16)])

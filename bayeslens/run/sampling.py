@@ -116,8 +116,9 @@ def _working(description: str, progress: bool) -> Iterator[None]:
         if bar.disable:
             return
         if stage != bar.desc or done < bar.n:
-            bar.desc, bar.unit, bar.initial = stage, " draws" if stage == "sampling" else " steps", done
-            bar.reset(total)
+            bar.desc, bar.unit, bar.initial = stage, " draws" if stage == "sampling" else " steps", 0
+            bar.reset(total)  # which shows the count as 0
+            bar.initial = done
         bar.total = total
         bar.update(done - bar.n)
 
