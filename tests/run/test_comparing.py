@@ -186,7 +186,10 @@ def test_runs_that_cannot_be_compared_are_refused_by_name(changes, message, tmp_
 def test_a_released_file_one_run_and_what_is_no_run_are_refused():
     result = bl.Result(make_record())
     for arguments, message in [
-        ((result, Path(__file__).parent / "format-1" / "run.h5"), r"run\.h5 is a run of format 1"),
+        (
+            (result, Path(__file__).parents[1] / "storage/format-1" / "run.h5"),
+            r"run\.h5 is a run of format 1",
+        ),
         ((result,), "at least two"),
         (([result, result],), "not a list"),
         ((result, OPTICS), "Results or the files"),

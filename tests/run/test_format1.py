@@ -21,7 +21,7 @@ from bayeslens.run.options import Options
 from bayeslens.storage import runfile
 from tests.spheres import OPTICS, SPHERE, scores
 
-STORED = Path(__file__).with_name("format-1")
+STORED = Path(__file__).parents[1] / "storage/format-1"
 RUN = SPHERE | {"x": 2.8, "y": 2.7}  # the truth of run.h5
 TRACK = {"priors": {"beta": 0.8}, "draws": 12, "walkers": 12, "workers": 1, "progress": False}
 

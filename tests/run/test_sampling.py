@@ -14,7 +14,7 @@ from bayeslens.sampler import schedule
 from bayeslens.storage import runfile
 from tests.spheres import OPTICS, SPHERE, codes, noisy, scores, whole
 
-FORMAT_1 = Path(__file__).with_name("format-1") / "run.h5"
+FORMAT_1 = Path(__file__).parents[1] / "storage/format-1" / "run.h5"
 
 
 @pytest.fixture(scope="module")
