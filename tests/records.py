@@ -4,7 +4,7 @@ import numpy as np
 
 from bayeslens.images.hologram import restore
 from bayeslens.model.optics import Optics
-from bayeslens.search.fit import Fit
+from bayeslens.outcomes import Fit
 from bayeslens.storage.record import Record
 
 OPTICS = Optics(wavelength=0.66, medium_index=1.33, pixel_size=0.125)

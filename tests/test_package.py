@@ -11,7 +11,6 @@ STAGES = [
     "images",
     "likelihood",
     "search",
-    "format1",
     "sampler",
     "evidence",
     "storage",
@@ -22,16 +21,20 @@ STAGES = [
 ]
 
 
-def stages_imported_by(stage):
+def names_imported_by(stage):
     nodes = [
         node for path in (PACKAGE / stage).rglob("*.py") for node in ast.walk(ast.parse(path.read_bytes()))
     ]
-    names = [
+    return [
         f"{node.module}.{alias.name}"
         for node in nodes
         if isinstance(node, ast.ImportFrom)
         for alias in node.names
     ]
+
+
+def stages_imported_by(stage):
+    names = names_imported_by(stage)
     return {name.split(".")[1] for name in names if name.startswith("bayeslens.")} & set(STAGES)
 
 
@@ -39,6 +42,14 @@ def test_imports_point_one_way_and_the_sampler_knows_nothing_of_holograms():
     for place, stage in enumerate(STAGES):
         assert stages_imported_by(stage) <= set(STAGES[: place + 1]), stage
     assert stages_imported_by("sampler") == {"sampler"}
+
+
+def test_readers_take_nothing_from_the_core_but_stored_priors():
+    core = ("bayeslens.likelihood.", "bayeslens.search.", "bayeslens.sampler.")
+    allowed = {"Prior", "prior_of", "note_of_cut", "Correlated", "values_at"}
+    for stage in ("storage", "report", "tracking"):
+        taken = {name.rpartition(".")[2] for name in names_imported_by(stage) if name.startswith(core)}
+        assert taken <= allowed, stage
 
 
 def test_the_exports_are_those_that_are_promised_and_each_is_documented():

@@ -1,7 +1,6 @@
 """bayeslens calibrate: from images of beads to a microscope."""
 
 import argparse
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import bayeslens as bl
@@ -23,7 +22,7 @@ def register(commands: Commands) -> None:
     add = parser.add_argument
     add("images", metavar="IMAGES", nargs="+", help="files, a pattern, a folder, a stack or a video")
     add("--out", metavar="FILE", help="the HDF5 file to write, such as scope.h5")
-    add("--overwrite", action="store_true", default=None, help="replace FILE if it exists")
+    add("--overwrite", action="store_true", default=None, help="replace FILE if it is a calibration")
     add("--workers", type=whole, metavar="N", help="local processes; one a core by default")
     options.add_optics(parser)
     options.add_movie_input(parser)
@@ -33,20 +32,24 @@ def register(commands: Commands) -> None:
 
 def run(args: argparse.Namespace) -> int:
     require(given(args, "out"), "out")
-    runs.check_not_an_input(args, *args.images)
-    optics, inputs = options.optics(args, args.images[0]), options.movie_keywords(args)
-    for name in options.sampler_keywords(args).keys() - {"seed", "draws"}:
-        terminal.remark(f"note: --{name} has no effect, since a calibration runs no chains.")
-    with runs.saying_how_to_resume(args.out):
+    with (
+        runs.output(args, "calibration", *args.images, may_exist=True) as out,
+        runs.saying_how_to_resume(out.path),
+        runs.printing_notices(),
+    ):
+        optics, inputs = options.optics(args, args.images[0]), options.movie_keywords(args)
+        for name in options.sampler_keywords(args).keys() - {"seed", "draws"}:
+            terminal.remark(f"note: --{name} has no effect, since a calibration runs no chains.")
         result = bl.calibrate(
             args.images,
             optics,
-            **given(args, "out", "overwrite", "workers", "seed", "draws"),
+            out=out,
+            **given(args, "workers", "seed", "draws"),
             **inputs,
             **options.posterior_keywords(args),
         )
     show(result)
-    print(f"\nUse it with --microscope {Path(args.out)}, which also gives the optics.")
+    print(f"\nUse it with --microscope {out}, which also gives the optics.")
     return terminal.DONE
 
 

@@ -4,7 +4,7 @@ import argparse
 import json
 
 import bayeslens as bl
-from bayeslens.cli import terminal
+from bayeslens.cli import runs, terminal
 from bayeslens.cli.parser import Commands
 
 
@@ -20,7 +20,8 @@ def register(commands: Commands) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    comparison = bl.compare(*args.files)
+    with runs.printing_notices():
+        comparison = bl.compare(*args.files)
     print(json.dumps(comparison, indent=2, allow_nan=False) if args.json else comparison.text)
     for warning in comparison["warnings"]:
         terminal.remark("warning: {code}: {message}".format(**warning))

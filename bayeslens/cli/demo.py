@@ -8,6 +8,7 @@ from bayeslens import shell
 from bayeslens.cli import runs, terminal
 from bayeslens.cli.parser import Commands
 from bayeslens.cli.simulate import write_tiff
+from bayeslens.storage.paths import expanded
 
 # The 2.4 µm polystyrene sphere that Leahy et al. (2020) followed, as they found it below the focus.
 OPTICS = bl.Optics(wavelength=0.66, medium_index=1.33, pixel_size=0.1755)
@@ -40,16 +41,19 @@ def register(commands: Commands) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from bayeslens.storage.claims import claim_folder
+    from bayeslens.storage.claims import claim, claim_folder
+    from bayeslens.storage.outputs import Output
 
+    folder = expanded(args.out, "--out")
     names = ("demo-hologram.tif", "demo-background.tif", "demo.h5", "demo.html")
-    image, background, out, page = (Path(args.out, name) for name in names)
-    with claim_folder(args.out):
+    image, background, out, page = (folder / name for name in names)
+    with claim_folder(folder), claim(out, overwrite=True):
+        out.unlink(missing_ok=True)
         terminal.remark(f"Simulating a 2.4 µm sphere below the focus of an imperfect microscope: {image}")
         _record_frames(image, background)
         posterior = bl.Posterior(bl.load_hologram(image, OPTICS, background=background))
         with runs.saying_how_to_resume(out):
-            result = bl.sample(posterior, out=out, overwrite=True, seed=_SEED)
+            result = bl.sample(posterior, out=Output(out), seed=_SEED)
         result.write_html(page)
     status = runs.show(result, out, truth=TRUTH | FLAWS)
     same = shell.command(

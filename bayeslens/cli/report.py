@@ -2,12 +2,12 @@
 
 import argparse
 import json
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import bayeslens as bl
 from bayeslens.cli import calibrate, runs, terminal
 from bayeslens.cli.parser import Commands, given, number
+from bayeslens.storage.paths import PathLike, expanded
 
 if TYPE_CHECKING:
     from bayeslens.report.movie import MovieReport
@@ -31,8 +31,11 @@ def register(commands: Commands) -> None:
 
 def run(args: argparse.Namespace) -> int:
     if args.html is not None:
-        _check_page(Path(args.html))
-    if Path(args.path).is_dir():
+        from bayeslens.report.pages import checked_page
+
+        checked_page(args.html)
+    args.path = expanded(args.path)
+    if args.path.is_dir():
         return _report_folder(args)
     for name in given(args, "fps", "exposure"):
         raise bl.InputError(
@@ -43,7 +46,7 @@ def run(args: argparse.Namespace) -> int:
     return _report_calibration(args) if is_calibration(args.path) else _report_file(args)
 
 
-def read_folder(path: str, fps: float | None = None, exposure: float | None = None) -> "MovieReport":
+def read_folder(path: PathLike, fps: float | None = None, exposure: float | None = None) -> "MovieReport":
     from bayeslens.report.movie import MovieReport
     from bayeslens.report.trajectory import Trajectory
     from bayeslens.storage.folder import Folder
@@ -63,15 +66,6 @@ def _report_folder(args: argparse.Namespace) -> int:
     print(json.dumps(movie.json(), indent=2, allow_nan=False) if args.json else movie.text())
     warn_of_frames(movie)
     return terminal.DONE
-
-
-def _check_page(page: Path) -> None:
-    """An earlier page is replaced, since it can be made again. Any other file is not."""
-    from bayeslens.storage.atomic import check_writable
-
-    check_writable(page)
-    if page.exists() and page.stat().st_size and page.suffix.lower() not in (".html", ".htm"):
-        raise bl.InputError(f"--html {page} exists and is not an .html file. Choose another name.")
 
 
 def _report_calibration(args: argparse.Namespace) -> int:

@@ -5,6 +5,7 @@ import argparse
 import bayeslens as bl
 from bayeslens.cli import calibrate, options, runs, terminal
 from bayeslens.cli.parser import Commands
+from bayeslens.storage.paths import expanded
 
 
 def register(commands: Commands) -> None:
@@ -21,10 +22,11 @@ def register(commands: Commands) -> None:
 def run(args: argparse.Namespace) -> int:
     from bayeslens.storage import calibration
 
-    calibration.is_calibration(args.file)  # refuses a wrong file before the sampler's libraries load
-    with runs.saying_how_to_resume(args.file, resuming=True):
-        result = bl.resume(args.file, draws=args.draws)
+    file = expanded(args.file)
+    calibration.is_calibration(file)  # refuses a wrong file before the sampler's libraries load
+    with runs.saying_how_to_resume(file, resuming=True), runs.printing_notices():
+        result = bl.resume(file, draws=args.draws)
     if isinstance(result, bl.Calibration):
         calibrate.show(result)
         return terminal.DONE
-    return runs.show(result, args.file)
+    return runs.show(result, file)

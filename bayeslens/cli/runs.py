@@ -2,22 +2,44 @@
 
 import argparse
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bayeslens import shell
 from bayeslens.cli import terminal
 from bayeslens.errors import InputError
+from bayeslens.notices import heard_by
+from bayeslens.storage.paths import expanded
 
 if TYPE_CHECKING:
     from bayeslens.report.result import Result
+    from bayeslens.storage.outputs import Output
 
 
-def check_not_an_input(args: argparse.Namespace, *images: str) -> None:
-    inputs = [*images, args.config, args.microscope, *(args.background or ()), *(args.dark or ())]
-    if Path(args.out).resolve() in (Path(path).resolve() for path in inputs if path):
-        raise InputError(f"--out {args.out} is one of the inputs. Choose another name.")
+def check_not_an_input(out: Path, *inputs: str | None) -> None:
+    """By whatever path or link they are named."""
+    for path in filter(None, inputs):
+        with suppress(OSError):
+            if out.samefile(expanded(path)):
+                raise InputError(f"--out {out} is one of the inputs. Choose another name.")
+
+
+def output(
+    args: argparse.Namespace, kind: str, *images: str, may_exist: bool = False
+) -> AbstractContextManager["Output"]:
+    """Claim --out before the images are read, or the sampler's libraries loaded."""
+    from bayeslens.storage import outputs
+
+    out = expanded(args.out, "--out")
+    check_not_an_input(
+        out, *images, args.config, args.microscope, *(args.background or ()), *(args.dark or ())
+    )
+    return outputs.output(out, kind, overwrite=bool(args.overwrite), may_exist=may_exist)
+
+
+def printing_notices() -> AbstractContextManager[None]:
+    return heard_by(lambda text: terminal.remark(f"note: {text}"))
 
 
 @contextmanager

@@ -17,7 +17,9 @@ def register(commands: Commands) -> None:
     )
     parser.add_argument("image", metavar="IMAGE", help="the hologram; a HoloPy file brings its own optics")
     parser.add_argument("--out", metavar="FILE", help="the HDF5 file to write, such as frame.h5")
-    parser.add_argument("--overwrite", action="store_true", default=None, help="replace FILE if it exists")
+    parser.add_argument(
+        "--overwrite", action="store_true", default=None, help="replace FILE if it is an earlier run"
+    )
     options.add_optics(parser)
     options.add_input(parser)
     options.add_fit(parser)
@@ -28,26 +30,16 @@ def register(commands: Commands) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from bayeslens.run.posterior import notes_of
-
     require(given(args, "out"), "out")
-    _check_output(args)
-    optics, sampler = options.optics(args, args.image), options.sampler_keywords(args)
-    scene = given(args, "spheres", "layers")
-    inference = options.posterior_keywords(args, Makeup.checked(**scene)) | scene
-    hologram = bl.load_hologram(args.image, optics, frame=args.frame, **options.input_keywords(args))
-    posterior = bl.Posterior(hologram, **inference)
-    for note in (*hologram.notes, *notes_of(posterior)):
-        terminal.remark(f"note: {note}")
-    with runs.saying_how_to_resume(args.out):
-        result = bl.sample(posterior, out=args.out, overwrite=bool(args.overwrite), **sampler)
-    return runs.show(result, args.out)
+    with runs.output(args, "run", args.image) as out, runs.saying_how_to_resume(out.path):
+        from bayeslens.run.posterior import notes_of
 
-
-def _check_output(args: argparse.Namespace) -> None:
-    """Refuse now what `sample` would refuse only once the images were read."""
-    from bayeslens.storage.claims import claim
-
-    runs.check_not_an_input(args, args.image)
-    with claim(args.out, overwrite=bool(args.overwrite)):
-        pass
+        optics, sampler = options.optics(args, args.image), options.sampler_keywords(args)
+        scene = given(args, "spheres", "layers")
+        inference = options.posterior_keywords(args, Makeup.checked(**scene)) | scene
+        hologram = bl.load_hologram(args.image, optics, frame=args.frame, **options.input_keywords(args))
+        posterior = bl.Posterior(hologram, **inference)
+        for note in (*hologram.notes, *notes_of(posterior)):
+            terminal.remark(f"note: {note}")
+        result = bl.sample(posterior, out=out, **sampler)
+    return runs.show(result, out.path)

@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import bayeslens as bl
-from bayeslens.cli import options, terminal
+from bayeslens.cli import options, runs, terminal
 from bayeslens.cli.parser import Commands, given, number, require, whole
 from bayeslens.model.parameters import CONSTANTS, PARAMETERS, Parameter
 from bayeslens.storage import atomic
+from bayeslens.storage.paths import expanded
 
 if TYPE_CHECKING:
     import numpy as np
@@ -44,7 +45,8 @@ def run(args: argparse.Namespace) -> int:
     optics = options.optics(args)
     sphere = given(args, *_PARAMETERS, "model")
     require(sphere | given(args, "shape", "out"), "shape", "x", "y", "z", "radius", "index", "out")
-    out = Path(args.out)
+    out = expanded(args.out, "--out")
+    runs.check_not_an_input(out, args.config)
     atomic.check_writable(out)
     if out.suffix.lower() not in (".tif", ".tiff", ".npy"):
         raise bl.InputError(f"--out {out} must end in .tif or .npy, which hold floating-point pixels.")

@@ -1,10 +1,9 @@
 """bayeslens track: from a movie to a table of particles."""
 
 import argparse
-from pathlib import Path
 
 import bayeslens as bl
-from bayeslens.cli import options, report, terminal
+from bayeslens.cli import options, report, runs, terminal
 from bayeslens.cli.parser import Commands, given, number, require, whole
 
 
@@ -43,23 +42,23 @@ def run(args: argparse.Namespace) -> int:
     require(given(args, "out"), "out")
     optics, inputs = options.optics(args, args.movie[0]), options.movie_keywords(args)
     try:
-        bl.track(
-            args.movie,
-            optics,
-            client=args.scheduler,
-            **given(
-                args, "out", "fps", "times", "exposure", "search_range", "memory", "same_sphere", "workers"
-            ),
-            **inputs,
-            **options.posterior_keywords(args),
-            **options.sampler_keywords(args),
-        )
+        with runs.printing_notices():
+            bl.track(
+                args.movie,
+                optics,
+                client=args.scheduler,
+                **given(args, "out", "fps", "times", "exposure", "search_range", "memory", "same_sphere"),
+                **given(args, "workers"),
+                **inputs,
+                **options.posterior_keywords(args),
+                **options.sampler_keywords(args),
+            )
     except KeyboardInterrupt as interrupt:
         interrupt.add_note("The finished frames are saved. Run the same command again to go on.")
         raise
     movie = report.read_folder(args.out)
     for note in filter(None, [*movie.trajectory.manifest.notes, movie.trajectory.timing.note]):
         terminal.remark(f"note: {note}")
-    print(f"{movie.text()}\n\nThe table is {Path(args.out, 'trajectory.csv')}.")
+    print(f"{movie.text()}\n\nThe table is {movie.trajectory.folder.path / 'trajectory.csv'}.")
     report.warn_of_frames(movie)
     return terminal.DONE if movie.converged else terminal.NOT_CONVERGED

@@ -6,7 +6,7 @@ import itertools
 import os
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -117,7 +117,10 @@ class Movie:
         return len(self._images)
 
     def __iter__(self) -> Iterator[np.ndarray]:
-        for stack, rows in self._by_stack():
+        return self._stream(range(len(self)))
+
+    def _stream(self, indices: Sequence[int]) -> Iterator[np.ndarray]:
+        for stack, rows in self._by_stack(indices):
             frames = stack.stream(self._images.indices[rows].tolist())
             for index in rows:
                 with decoding(self.label(index)):
@@ -169,7 +172,7 @@ class Movie:
     def stamps(self) -> Stamps | None:
         """The times that the files record, if every frame has one and they rise from first to last."""
         source, parts = "", []
-        for stack, rows in self._by_stack():
+        for stack, rows in self._by_stack(range(len(self))):
             stamps = None
             # Damaged metadata are no reason to refuse the pixels.
             with (
@@ -195,24 +198,17 @@ class Movie:
         stems = [file.stem for file, place in self._names if file and place is None]
         return frame_numbers(stems) if len(stems) == len(self) else None
 
-    def fingerprint(self) -> str:
-        """A digest that changes with the input, but not when it is moved, copied or touched.
-
-        It covers each file's name and size and 16 blocks of 4 kB spread through it, and all of an array.
-        """
-        digest = hashlib.sha256(repr((len(self), self.shape, self.channel)).encode())
-        digest.update(in_words(dict(sorted(self._series.items()))).encode())
-        for path in self.paths:
-            digest.update(os.fsencode(path.name))
-            with contextlib.suppress(OSError), path.open("rb") as file:
-                size = file.seek(0, os.SEEK_END)
-                digest.update(str(size).encode())
-                for block in range(16):
-                    file.seek(max(0, size - 4096) * block // 15)
-                    digest.update(file.read(4096))
-        for frame in () if self.paths else self:
-            digest.update(frame.tobytes())
-        return digest.hexdigest()
+    def checksums(self, indices: Sequence[int]) -> Iterator[str]:
+        """The `checksum` of each of these rising frames, in one pass; "" for one that cannot be read."""
+        done = 0
+        while done < len(indices):
+            try:
+                for frame in self._stream(indices[done:]):
+                    done += 1
+                    yield checksum(frame)
+            except InputError:
+                done += 1
+                yield ""
 
     def median(self) -> np.ndarray:
         """Each pixel's median over frames spread through the movie: a background, if the spheres move."""
@@ -248,8 +244,8 @@ class Movie:
         counters = {file: itertools.count() for file in totals}
         return [(file[1], next(counters[file]) if totals[file] > 1 else None) for file in files]
 
-    def _by_stack(self) -> Iterator[tuple[Stack, list[int]]]:
-        for number, rows in itertools.groupby(range(len(self)), self._images.stacks.__getitem__):
+    def _by_stack(self, indices: Sequence[int]) -> Iterator[tuple[Stack, list[int]]]:
+        for number, rows in itertools.groupby(indices, self._images.stacks.__getitem__):
             yield self._stacks[number], list(rows)
 
     def _first_readable(self, images: Images) -> tuple[np.ndarray, Description]:
@@ -272,6 +268,11 @@ class Movie:
         frame = np.atleast_3d(frame)
         channel = channels.laser_channel(frame) if self.channel is None else self._sample
         return channels.take_channel(frame, channel, label)
+
+
+def checksum(frame: np.ndarray) -> str:
+    """Of a frame's pixels alone, so that it is the same under any file's name. Track folders store it."""
+    return hashlib.sha256(frame.tobytes()).hexdigest()
 
 
 def _open(source: Any) -> tuple[list[Path], list[Stack]]:

@@ -155,12 +155,8 @@ class Priors:
     @property
     def notes(self) -> list[str]:
         """A sentence for each prior that has lost more than a trace to the limits."""
-        return [
-            f"The prior of {name} was cut to {prior.low:.4g} to {prior.high:.4g}, which leaves out "
-            f"{1 - prior.mass:.0%} of it: {_range(name, *self.limits[name])}."
-            for name, prior in self.free.items()
-            if name in self.shown and name not in self.correlated.names and prior.mass < 1 - NOTED_LOSS
-        ]
+        own = (name for name in self.shown if name not in self.correlated.names)
+        return [note for name in own if (note := note_of_cut(name, self.free[name], self.limits[name]))]
 
     def bounds(self, name: str) -> tuple[float, float]:
         """The least and greatest value of any parameter, fixed or free."""
@@ -221,10 +217,20 @@ def check_given(given: Mapping[str, Any] | None, model: str, makeup: Makeup = ON
     return specs
 
 
-def prior_of(name: str, spec: Spec) -> Prior:
-    """A stored distribution, cut to the parameter's limits."""
+def note_of_cut(name: str, prior: Prior, limits: tuple[float, float]) -> str:
+    """A sentence if the prior has lost more than a trace to the limits."""
+    if prior.mass >= 1 - NOTED_LOSS:
+        return ""
+    return (
+        f"The prior of {name} was cut to {prior.low:.4g} to {prior.high:.4g}, which leaves out "
+        f"{1 - prior.mass:.0%} of it: {_range(name, *limits)}."
+    )
+
+
+def prior_of(name: str, spec: Spec, limits: tuple[float, float] | None = None) -> Prior:
+    """A stored distribution, cut to `limits`, or else to the parameter's own."""
     distribution = from_spec(name, spec)
-    low, high = np.clip(distribution.support(), *declared(name).limits).tolist()
+    low, high = np.clip(distribution.support(), *(limits or declared(name).limits)).tolist()
     below = float(distribution.cdf(low))
     return Prior(distribution, low, high, below, float(distribution.cdf(high)) - below)
 

@@ -44,7 +44,7 @@ class Target:
     Attributes:
         by_pixels: The plain likelihood, of which `likelihood` is the fast form.
         state: What a run stores, so as to build the same again.
-        sums: `by_pixels` with no inflation. A run of format 1 has none.
+        sums: `by_pixels` with no inflation.
     """
 
     problem: Problem

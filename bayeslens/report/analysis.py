@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from bayeslens.likelihood.coordinates import ONE_SD
-from bayeslens.likelihood.layers import coordinates_of
-from bayeslens.likelihood.priors import Prior, Priors
+from bayeslens.likelihood.correlated import Correlated
+from bayeslens.likelihood.priors import Prior, note_of_cut, prior_of
 from bayeslens.model.makeup import Makeup
 from bayeslens.model.parameters import CONSTANTS, TERMS, declared, owned_by
 from bayeslens.report import diagnostics
@@ -18,11 +17,11 @@ from bayeslens.report.edges import Edge, find_edge
 from bayeslens.report.modes import find_modes
 from bayeslens.report.shares import noise_shares
 from bayeslens.storage.record import Record
-from bayeslens.storage.spreading import whole
 
 # Lighter modes count if together they hold this share, or widen some parameter by this factor.
 _MINOR_WEIGHT = 0.03
 _MINOR_WIDENING = 1.5
+_ONE_SD = (0.1587, 0.8413)  # the shares of a normal distribution below −1 and 1 sd
 _QUANTILES = 4000  # that stand for a distribution
 
 
@@ -60,7 +59,7 @@ class Analysis:
     """
 
     def __init__(self, sampled: Record) -> None:
-        self.sampled, self.record = sampled, (record := whole(sampled))
+        self.sampled, self.record = sampled, (record := sampled.reported)
         self.sampled_chains = {name: sampled.draws[..., i] for i, name in enumerate(sampled.names)}
         self.chains = {name: record.draws[..., i] for i, name in enumerate(record.names)}
         self.term_chains = {name: record.term_draws[..., i] for i, name in enumerate(record.terms)}
@@ -119,28 +118,42 @@ class Analysis:
 
     @cached_property
     def narrowing(self) -> dict[str, float]:
-        """The width of each posterior over its prior's, in the coordinates that the sampler moves in."""
-        record, priors = self.record, self.joint_prior
-        coordinates = coordinates_of(priors, record.hologram.optics)
-        points = coordinates.points(np.concatenate([record.draws, record.term_draws], axis=-1))
-        low, _, high = np.quantile(points, ONE_SD, axis=(0, 1))
-        return dict(zip(priors.names, ((high - low) / 2 / coordinates.width).tolist(), strict=True))
+        """The width of each term's posterior over its prior's, on the scale on which that prior is normal."""
+        from scipy.special import ndtri
 
-    @property
-    def priors(self) -> dict[str, Prior]:
-        """Of the free parameters and terms, as the sampler had them."""
-        return self.joint_prior.free
+        widths = {}
+        for name, chains in self.term_chains.items():
+            prior = self.priors[name]
+            ranks = (prior.distribution.cdf(np.quantile(chains, _ONE_SD)) - prior.below) / prior.mass
+            widths[name] = float(np.ptp(ndtri(ranks))) / 2
+        return widths
 
     @cached_property
-    def joint_prior(self) -> Priors:
+    def limits(self) -> dict[str, tuple[float, float]]:
+        """Of the free parameters and terms."""
         record = self.record
-        return Priors.restored(record.priors, record.terms, record.hologram, record.model)
+        return {name: record.limits.get(name, declared(name).limits) for name in record.names + record.terms}
+
+    @cached_property
+    def priors(self) -> dict[str, Prior]:
+        """Of the same, as the sampler had them."""
+        return {name: prior_of(name, self.record.priors[name], ends) for name, ends in self.limits.items()}
+
+    @cached_property
+    def learned(self) -> Correlated:
+        """The part of the prior that a calibration, or a movie's other frames, gave."""
+        return Correlated.among({name: self.record.priors[name] for name in self.limits})
+
+    @property
+    def notes_on_priors(self) -> list[str]:
+        own = (name for name in self.record.names if name not in self.learned.names)
+        return [note for name in own if (note := note_of_cut(name, self.priors[name], self.limits[name]))]
 
     @cached_property
     def edges(self) -> dict[str, Edge]:
         """The parameters that their priors set."""
         found = {name: find_edge(chains, self.priors[name]) for name, chains in self.chains.items()}
-        learned = self.joint_prior.correlated.names  # which one hologram is not meant to add to
+        learned = self.learned.names  # which one hologram is not meant to add to
         return {name: edge for name, edge in found.items() if edge and name not in learned}
 
     @cached_property
@@ -218,7 +231,7 @@ class Analysis:
             return 0.0
         if name in self.sampled_chains:
             return min(float(self.sampled_chains[name].var() / (self.chains[name].var() + 1e-300)), 1.0)
-        held = self.joint_prior.correlated
+        held = self.learned
         places = [held.names.index(each) for each in (name, *self.unknowns) if each in held.names]
         covariance = held.covariance[np.ix_(places, places)]
         return float(1 / (np.linalg.inv(covariance)[0, 0] * covariance[0, 0]))

@@ -1,7 +1,7 @@
 """What `calibrate` returns: the microscope, the spheres that told of it, and reasons for care."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,13 +10,12 @@ from bayeslens.intervals import INTERVAL
 from bayeslens.likelihood.priors import prior_of
 from bayeslens.model.optics import Optics
 from bayeslens.model.parameters import PARAMETERS
+from bayeslens.outcomes import DISAGREES, Fit, Learned
 from bayeslens.report import diagnostics, tables
 from bayeslens.report.analysis import margin
 from bayeslens.report.rounding import percent, plus_minus, rounded
 from bayeslens.report.settings import prior_text, shown
 from bayeslens.report.warnings import RunWarning, misfit_text, outside_text
-from bayeslens.search.fit import Fit
-from bayeslens.search.joint.outcome import DISAGREES, Learned
 from bayeslens.storage.calibration import Bead, CalibrationRecord
 
 if TYPE_CHECKING:
@@ -225,14 +224,16 @@ def objection(fit: Fit) -> tuple[str, str] | None:
 
 def doubts(record: CalibrationRecord) -> dict[str, str]:
     """The warnings of a calibration, by code."""
-    looks = (record.beads[place].look for place in record.used)
-    return joint_doubts(record.learned, [each.fit for each in looks if each]) if record.learned else {}
+    if record.warnings is not None:
+        return record.warnings
+    objections = [record.beads[place].objection for place in record.used]
+    return joint_doubts(record.learned, objections) if record.learned else {}
 
 
-def joint_doubts(learned: Learned, fits: Sequence[Fit]) -> dict[str, str]:
-    """The warnings of any joint fit, whose members had these `fits` alone."""
+def joint_doubts(learned: Learned, objections: Iterable[tuple[str, str] | None]) -> dict[str, str]:
+    """The warnings of any joint fit, whose members had these `objections` alone."""
     found: dict[str, str] = {}
-    for code, message in filter(None, map(objection, fits)):
+    for code, message in filter(None, objections):
         found.setdefault(code, f"What the frames share was learned from doubtful ones. {message}")
     if (loss := np.median([member.loss for member in learned.members])) > DISAGREES:
         found["inconsistent"] = (
@@ -255,7 +256,7 @@ def _why_not(bead: Bead, tried: bool) -> tuple[str, str]:
         return "inconsistent", "It fits far worse with the other spheres than alone."
     if bead.failure:
         return "failed", bead.failure
-    return (bead.look and objection(bead.look.fit)) or ("", "")
+    return bead.objection or ("", "")
 
 
 def _row(frame: int, source: str, center: Sequence[float] | None, code: str, message: str) -> dict[str, Any]:

@@ -9,14 +9,14 @@ from matplotlib.ticker import MaxNLocator
 
 from bayeslens.binning import ring_means
 from bayeslens.errors import InputError
-from bayeslens.likelihood.pixels import Pixels
 from bayeslens.likelihood.priors import prior_of
 from bayeslens.model.kernels.kernel import Kernel
+from bayeslens.model.kernels.raster import Raster
 from bayeslens.model.parameters import PARAMETERS
 from bayeslens.model.scene import Scenes
+from bayeslens.outcomes import Member
 from bayeslens.report.figures import BLUE, INK, ORANGE, Plot, tidy
 from bayeslens.report.rounding import label
-from bayeslens.search.joint.outcome import Member
 from bayeslens.storage.calibration import Bead, CalibrationRecord
 
 COLUMNS = 3
@@ -48,15 +48,17 @@ def profiles(record: CalibrationRecord) -> Figure:
     figure, panels = _panels(len(used))
     for number, (axes, (bead, member)) in enumerate(zip(panels, used, strict=False)):
         assert bead.look
-        pixels, optics = Pixels(bead.hologram), bead.hologram.optics
+        hologram, optics = bead.hologram, bead.hologram.optics
+        raster, valid = Raster(optics, hologram.origin, hologram.image.shape), 1.0 - hologram.mask.ravel()
+        pixels = valid * hologram.image.ravel()
         scene = Scenes.of(
             optics, bead.look.fit.best | {name: each[0] for name, each in member.together.items()}
         )
-        model = pixels.valid * Kernel(record.options["model"], pixels.raster).holograms(scene)[0]
-        data = pixels.data * (model @ model) / (model @ pixels.data)
-        distance = pixels.raster.distances(scene.centres[0]) / optics.wavenumber
+        model = valid * Kernel(record.options["model"], raster).holograms(scene)[0]
+        data = pixels * (model @ model) / (model @ pixels)
+        distance = raster.distances(scene.centres[0]) / optics.wavenumber
         places = distance / max(optics.pixel_sides)
-        inside = pixels.valid * (places < max(pixels.raster.shape) / 2)
+        inside = valid * (places < max(raster.shape) / 2)
         _, radii, data, model = ring_means(places, distance, data, model, weights=inside)
         axes.plot(radii, data, ".", color=INK, markersize=2.5)
         axes.plot(radii, model, color=ORANGE, linewidth=1)

@@ -9,10 +9,10 @@ import numpy as np
 from scipy import special
 
 from bayeslens.evidence.bridge import Integral
+from bayeslens.outcomes import MOST_UNEXPLAINED
 from bayeslens.report import tables
 from bayeslens.report.analysis import Analysis
 from bayeslens.report.warnings import RunWarning, find_warnings
-from bayeslens.search.residuals import MOST_UNEXPLAINED
 from bayeslens.storage.record import Record
 
 DECISIVE = 4.6  # in log evidence: Jeffreys's odds of 100 to 1

@@ -5,6 +5,7 @@ import math
 import os
 from typing import Any
 
+from bayeslens.errors import InputError
 from bayeslens.intervals import INTERVAL
 from bayeslens.report import tables
 from bayeslens.report.flags import find_flags, spans
@@ -177,7 +178,11 @@ class MovieReport:
 
     def _notes_on_sharing(self) -> list[str]:
         notes, path = [], self.trajectory.folder.path / MICROSCOPE
-        if path.exists() and (record := calibration.read(path)).finished:
+        try:
+            record = calibration.read(path) if path.exists() else None
+        except InputError:
+            record, notes = None, [f"{MICROSCOPE} is damaged. Each frame's file still has the microscope."]
+        if record and record.finished:
             notes.append(
                 f"The microscope was learned from {len(record.used)} holograms, and is saved as {MICROSCOPE}."
                 if record.learned

@@ -3,15 +3,20 @@
 import base64
 import functools
 import os
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import jinja2
 
 from bayeslens import __version__
-from bayeslens.storage import atomic
+from bayeslens.errors import InputError
+from bayeslens.storage import atomic, hdf5
+from bayeslens.storage.paths import expanded
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_DOCTYPE = b"<!DOCTYPE html>"
 
 
 def render(template: str, **context: object) -> str:
@@ -20,9 +25,22 @@ def render(template: str, **context: object) -> str:
 
 
 def write_page(path: str | os.PathLike[str], template: str, **context: object) -> None:
-    atomic.check_writable(path)
+    path = checked_page(path)
     # A file's name need not be valid Unicode.
     atomic.replace(path, render(template, **context).encode(errors="replace"))
+
+
+def checked_page(path: str | os.PathLike[str]) -> Path:
+    """An earlier page is replaced, since it can be made again. Any other file is not, under any name."""
+    atomic.check_writable(page := expanded(path, "The page"))
+    if not page.exists():
+        return page
+    with page.open("rb") as file:
+        start = file.read(len(_DOCTYPE))
+    named = page.resolve().suffix.lower() in (".html", ".htm") and not hdf5.kind_of(page)
+    if not (named or start in (b"", _DOCTYPE)):
+        raise InputError(f"{page} exists and is not an .html file. Choose another name for the page.")
+    return page
 
 
 def _data_uri(figure: "Figure") -> str:

@@ -52,7 +52,7 @@ def _particle(number: int, rows: "pd.DataFrame", trajectory: Trajectory) -> Part
     pooled, agreeing = (
         (held_properties(used), used)
         if trajectory.same_sphere
-        else pooled_properties(used, trajectory.manifest.priors)
+        else pooled_properties(used, trajectory.manifest.priors, trajectory.manifest.default_priors)
     )
     motion = None
     if axes and len(agreeing) >= FEWEST_POSITIONS and agreeing["t"].notna().all():

@@ -21,9 +21,12 @@ _LEAST_NOISE = 0.01  # of a mode's variance, however much of its frame's is the 
 
 
 def pooled_properties(
-    rows: "pd.DataFrame", priors: Mapping[str, Spec]
+    rows: "pd.DataFrame", priors: Mapping[str, Spec], defaults: Mapping[str, Spec]
 ) -> tuple[dict[str, Pooled], "pd.DataFrame"]:
-    """Those that were not fixed, and the rows that went into them. `priors` are the user's."""
+    """Those that were not fixed, and the rows that went into them.
+
+    `priors` are the user's. Of the `defaults`, one that only sets wide bounds need not be divided out.
+    """
     names = [name for name in POOLED if (rows[f"{name}_sd"] > 0).all()]
     if not names:
         return {}, rows
@@ -32,6 +35,8 @@ def pooled_properties(
     pooled = {}
     for name in names:
         prior = prior_of(name, priors[name]) if name in priors else None
+        if not prior and name in defaults and not (default := prior_of(name, defaults[name])).flat:
+            prior = default
         first, *rivals = (modes.pool(name, group, prior) for group in found)
         if rivals:
             first = first.beside(rivals, modes.pool(name, np.concatenate(found), prior))

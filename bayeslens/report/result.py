@@ -97,6 +97,12 @@ class Result:
         }
 
 
+def as_record(result: Result) -> Record:
+    """What is stored: the run, with its warnings as text."""
+    warnings = {warning.code: warning.message for warning in result.warnings}
+    return dataclasses.replace(result._run.sampled, warnings=warnings)
+
+
 def as_text(result: Result, *, truth: Mapping[str, float] | None = None) -> str:
     """The table, with the warnings by code alone, for a command that prints their messages elsewhere."""
     codes = ", ".join(warning.code for warning in result.warnings)

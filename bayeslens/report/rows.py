@@ -32,7 +32,7 @@ def row_of(result: Result) -> Row:
 
 def _pulls(run: Analysis) -> dict[str, float]:
     """A prior of precision λ on one parameter gives another's mean an error of variance λ cov²."""
-    settled = {*run.unknowns, *run.joint_prior.correlated.names}  # whose error is counted as shared already
+    settled = {*run.unknowns, *run.learned.names}  # whose error is counted as shared already
     sds = {name: each.sd for name, each in run.estimates.items() if each.sd > 0 and name not in settled}
     precisions = {}
     for name, sd in sds.items():

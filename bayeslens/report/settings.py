@@ -14,7 +14,7 @@ def settings(run: Analysis) -> dict[str, dict[str, str]]:
     """Names and values, under the headings Optics, Priors and Sampler."""
     optics = dataclasses.asdict(run.record.hologram.optics)
     priors = {name: _prior(prior) for name, prior in run.priors.items()}
-    priors |= {name: f"jointly {priors[name]}" for name in run.joint_prior.correlated.names}
+    priors |= {name: f"jointly {priors[name]}" for name in run.learned.names}
     priors |= {name: f"fixed at {value:g}" for name, value in run.fixed.items()}
     return {
         "Optics": {

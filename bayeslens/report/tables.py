@@ -158,7 +158,7 @@ def footnotes(run: Analysis) -> list[str]:
     if fixed:
         values = (f"{name} = {value:g} {declared(name).unit}".rstrip() for name, value in fixed.items())
         notes.append(f"Fixed: {', '.join(values)}.")
-    return notes + run.joint_prior.notes
+    return notes + run.notes_on_priors
 
 
 def aligned(table: Table, *, left: int = 1) -> str:

@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from bayeslens.errors import InputError, finite_number
-from bayeslens.model.parameters import TERMS
 from bayeslens.report.inconsistency import inconsistency
 from bayeslens.report.result import Result
 from bayeslens.report.rows import POOLED, row_of
@@ -20,6 +19,10 @@ if TYPE_CHECKING:
 # With one of these, a row's values may be wrong by more than its error bars.
 DOUBTS = ("no-sphere", "misfit", "outside-prior", "not-converged", "near-focus")
 AXES = ("x", "y", "z")
+_LOST = (
+    "is missing or damaged. Its row still holds what it gave, but its draws are gone. The same "
+    "`bayeslens track` command fits the frame again."
+)
 _ROUNDING = 1.05  # by which an exposure that fills its frame may seem to outlast it
 SUFFIXES = ("", "_sd", "_low", "_high", "_sd_noise")  # of each parameter's columns in `Trajectory.rows`
 
@@ -113,23 +116,16 @@ class Trajectory:
                 self.messages.setdefault("inconsistent", (own["file"].iloc[0], message))
 
     def _current(self, entry: Entry) -> list[Row]:
-        """An entry's rows, with those whose files have been resumed since worked out again."""
-        changed = self.folder.changed(entry, or_if=self._lacks_shares)
-        resumed = {
-            number: replace(row_of(Result(record)), particle=entry.rows[number].particle)
-            for number, record in changed
-            if record
-        }
-        rows = [resumed.get(number, row) for number, row in enumerate(entry.rows)]
-        if any(map(_lacks_modes, rows)):
-            for number, record in self.folder.changed(entry, or_if=_lacks_modes):
-                if record and _lacks_modes(rows[number]):
-                    rows[number] = replace(rows[number], modes=row_of(Result(record)).modes)
+        """An entry's rows. One whose file was resumed is worked out again, and one that lost it says so."""
+        rows = list(entry.rows)
+        for number, record in self.folder.changed(entry):
+            row = rows[number]
+            if record:
+                rows[number] = replace(row_of(Result(record)), particle=row.particle)
+            else:
+                message = f"{file_name(entry.frame, number)} {_LOST}"
+                rows[number] = replace(row, warnings=row.warnings | {"lost-file": message})
         return rows
-
-    def _lacks_shares(self, row: Row) -> bool:
-        """Whether it is of format 1, which stored no sd_noise, and has a term of the microscope free."""
-        return not row.sd_noise and any(row.values[name][1] > 0 for name in TERMS if name in row.values)
 
     def _cells(self, entry: Entry, number: int, row: Row) -> dict[str, Any]:
         return {
@@ -140,7 +136,7 @@ class Trajectory:
             "warnings": " ".join(row.warnings),
             "file": file_name(entry.frame, number),
             "source": entry.source,
-            "modes": row.modes or [],
+            "modes": row.modes,
             **{f"{name}_pull": row.pulls.get(name, 0.0) for name in POOLED},
             **{
                 name + suffix: value
@@ -148,10 +144,6 @@ class Trajectory:
                 for suffix, value in zip(SUFFIXES, _figures(row, name), strict=True)
             },
         }
-
-
-def _lacks_modes(row: Row) -> bool:
-    return row.modes is None and "multimodal" in row.warnings
 
 
 def _figures(row: Row, name: str) -> list[float]:

@@ -10,12 +10,11 @@ from bayeslens.intervals import INTERVAL
 from bayeslens.model.checks import acceptance_angle
 from bayeslens.model.makeup import MOST_SPHERES
 from bayeslens.model.parameters import declared
+from bayeslens.outcomes import MOST_UNEXPLAINED, Fit, Outside
 from bayeslens.report.analysis import Analysis, Mode
 from bayeslens.report.diagnostics import MAX_R_HAT, MIN_ESS, diagnose
 from bayeslens.report.edges import Edge
 from bayeslens.report.rounding import ess_text, label, percent, plus_minus, r_hat_text, rounded
-from bayeslens.search.fit import Fit, Outside
-from bayeslens.search.residuals import MOST_UNEXPLAINED
 
 _MODES_LISTED = 4
 _TEETH_LISTED = 6
@@ -77,10 +76,13 @@ class RunWarning:
 def find_warnings(run: Analysis) -> list[RunWarning]:
     """The run's warnings, gravest first. Those about a sphere's values are left out if there is no sphere."""
     skipped = () if run.has_sphere else ("near-focus", "multimodal", "prior-edge")
-    inherited = run.sampled.shared.doubts if run.sampled.shared else {}
-    messages = {
-        code: check(run) or inherited.get(code) for code, check in _CHECKS.items() if code not in skipped
-    }
+    record = run.sampled
+    inherited = record.shared.doubts if record.shared else {}
+    messages = dict(record.warnings or {})  # what a file says stands, under any code
+    for code, check in _CHECKS.items():
+        if code not in skipped and (record.warnings is None or code in record.unchecked):
+            found = " ".join(filter(None, [messages.get(code), check(run)]))
+            messages[code] = found or inherited.get(code, "")
     return [RunWarning(code, message) for code, message in messages.items() if message]
 
 
@@ -161,7 +163,7 @@ def _misfit(run: Analysis) -> str | None:
 
 
 def misfit_text(fit: Fit) -> str:
-    if fit.cause:
+    if fit.cause and fit.cause in _CAUSES:
         seen, advice = _CAUSES[fit.cause]
     else:
         seen = f"The residual has structure that no sphere explains: {fit.unexplained:.0%} of the signal."
@@ -223,29 +225,6 @@ def _near_focus(run: Analysis) -> str | None:
 
 
 def _multimodal(run: Analysis) -> str | None:
-    return " ".join(filter(None, [_mirror_image(run), _sampled_modes(run)]))
-
-
-def _mirror_image(run: Analysis) -> str | None:
-    mirror = run.record.fit.mirror
-    if not mirror:
-        return None
-    sphere = mirror.sphere
-    seen = (
-        f"A mirror image across the focus (z = {sphere['z']:.1f} µm, radius {sphere['radius']:.2f} µm, index "
-        f"{sphere['index']:.2f}, alpha {sphere['alpha']:.1f}) fits a perfect lens about as well, or better."
-    )
-    aberration = f"spherical aberration (about {mirror.aberration:.0f} rad)"
-    if not mirror.left_out:
-        return f"{seen} The lens shows {aberration}, so the side is in doubt. Give z a --prior on one side."
-    return (
-        f"{seen} It was given no weight, since this side fits far better once the lens may have "
-        f"{aberration}. That also biases z, radius and index: fit it with "
-        "--prior aberration=uniform:-300,300."
-    )
-
-
-def _sampled_modes(run: Analysis) -> str | None:
     modes = run.modes
     if not modes:
         return None
@@ -304,7 +283,7 @@ def _edge_sentences(run: Analysis, name: str, edge: Edge) -> str:
         return (
             f"{seen} A wrong fit often ends there, so see to the warning above before you change this prior."
         )
-    low, high = run.joint_prior.limits[name]
+    low, high = run.limits[name]
     limit, move = (high, "raise") if edge.kind == "upper" else (low, "lower")
     if math.isclose(edge.limit, limit, rel_tol=1e-3):
         return f"{seen} That end is the model's own limit."

@@ -11,13 +11,13 @@ import numpy as np
 from bayeslens.errors import InputError
 from bayeslens.images.hologram import Hologram
 from bayeslens.images.movie import Movie
-from bayeslens.report.calibration import objection
+from bayeslens.outcomes import Look
+from bayeslens.report.calibration import doubts, objection
 from bayeslens.run.modelling import Modelling
 from bayeslens.run.progress import progress_bar
 from bayeslens.run.windows import Cutter, Windows
 from bayeslens.run.workers import LOST, Chain, Pool, run_chains
 from bayeslens.search.joint.learning import learn, look, witnesses_of
-from bayeslens.search.joint.outcome import Look
 from bayeslens.search.survey import survey
 from bayeslens.storage.calibration import Bead, CalibrationRecord, Omission
 from bayeslens.threads import cores
@@ -100,8 +100,10 @@ def complete(
     def chain(place: int) -> Chain:
         bead = record.beads[place]
         found = (yield functools.partial(_look, modelling, bead.hologram)) or LOST
-        seen, failure = (found, "") if isinstance(found, Look) else (None, found)
-        record.beads[place] = dataclasses.replace(bead, look=seen, failure=failure)
+        if isinstance(found, Look):
+            record.beads[place] = Bead(bead.frame, bead.hologram, found, objection=objection(found.fit))
+        else:
+            record.beads[place] = Bead(bead.frame, bead.hologram, failure=found)
         save(record)
         bar.update()
 
@@ -123,6 +125,7 @@ def complete(
                 problems = [modelling.pose(record.beads[place].hologram) for place in used]
                 witnesses = witnesses_of(problems, list(used.values()))
                 record = dataclasses.replace(record, used=list(used), learned=learn(witnesses, record.shared))
+    record = dataclasses.replace(record, warnings=doubts(record))
     save(record)
     return record
 

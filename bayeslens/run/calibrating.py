@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import os
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
@@ -21,7 +20,7 @@ from bayeslens.likelihood.specs import Stored
 from bayeslens.model.optics import Optics
 from bayeslens.model.parameters import MICROSCOPES, PARAMETERS
 from bayeslens.report.calibration import Calibration
-from bayeslens.run import beads
+from bayeslens.run import afresh, beads
 from bayeslens.run.inputs import checked_frames, checked_priors, checked_workers
 from bayeslens.run.modelling import Modelling
 from bayeslens.run.options import check_options
@@ -30,14 +29,14 @@ from bayeslens.run.windows import Cutter, perform
 from bayeslens.run.workers import Pool, local_pool
 from bayeslens.storage import calibration
 from bayeslens.storage.calibration import Bead, CalibrationRecord
-from bayeslens.storage.claims import claim
+from bayeslens.storage.outputs import Output, output
+from bayeslens.storage.paths import PathLike
+from bayeslens.storage.stamp import STAMP
 
 MOST_BEADS = 24  # beyond which the scatter between spheres, and not their number, limits a calibration
 MATERIAL = ("index", "absorption")
 KINDS = ("model", "noise", "microscope")  # the options on which a calibration depends
 DRAWS = 1000
-
-PathLike = str | os.PathLike[str]
 
 
 def calibrate(
@@ -72,18 +71,17 @@ def calibrate(
         priors: One on `index` is of the one material that all the beads share, and one on `radius` is of each
             bead. With the latter, one on `pixel_size` lets that be measured.
         out: The HDF5 file to write. If it holds a calibration of the same input and options, that goes on.
-        overwrite: Replace `out` if it exists.
+        overwrite: Replace `out` if it is an earlier calibration. No other file is ever replaced.
         microscope: The prior: "unknown", or "ideal" to learn only alpha and beta.
         seed, draws: Of the independent draws, in each of two chains, that are stored for ArviZ.
     """
     modelling = Modelling.of(priors, model, noise, one_of("microscope", microscope, MICROSCOPES))
     workers, drawn = checked_workers(workers), check_options(1, seed=seed, draws=draws)
-    if not isinstance(out, str | os.PathLike | None):
-        raise InputError(f"out must be the path of a file, not {out!r:.60}.")
     with ExitStack() as stack:
+        file = None
         if out is not None:
-            stack.enter_context(claim(out, overwrite=True))
-        stored = _begun(out) if out is not None and not overwrite else None
+            file = stack.enter_context(output(out, calibration.KIND, overwrite=overwrite, may_exist=True))
+        stored = calibration.read(file) if file and file.path.exists() else None
         if holograms := _holograms(images, optics, frames, background, dark, center, size, channel, series):
             checked, optics = modelling.priors_on(holograms[0]), holograms[0].optics
             pool = stack.enter_context(closing(_pool(None, workers, len(holograms))))
@@ -104,18 +102,23 @@ def calibrate(
         record = dataclasses.replace(record, shared=[*material, *record.shared], options=options)
         if not record.shared:
             raise InputError("Every parameter of the microscope is fixed, so there is nothing to calibrate.")
-        if stored:
-            _check_same(out, stored, record)
-        return _finish(stored or record, pool, out, progress)
+        if file and stored:
+            _check_same(file, stored, record)
+            if stored.finished or stored.stamp == STAMP:
+                record = stored
+            else:
+                afresh.make_way(file.path)
+        return _finish(record, pool, file, progress)
 
 
-def resume_calibration(path: PathLike, draws: int | None, progress: bool) -> Calibration:
+def resume_calibration(record: CalibrationRecord, path: Path, progress: bool) -> Calibration:
     """For the holder of the file's claim. It has the beads' pixels, so the images are not needed again."""
-    if draws is not None:
-        raise InputError(f"{path} is a calibration, which runs no chains, so it takes no number of draws.")
-    record = calibration.read(path)
+    if record.stamp != STAMP and not record.finished:
+        afresh.make_way(path)
+        unsearched = [Bead(bead.frame, bead.hologram) for bead in record.beads]
+        record = dataclasses.replace(record, beads=unsearched, stamp=STAMP)
     with closing(_pool(None, None, sum(not bead.look for bead in record.beads))) as pool:
-        return _finish(record, pool, path, progress)
+        return _finish(record, pool, Output(path), progress)
 
 
 def begin(modelling: Modelling, priors: Priors, optics: Optics, chosen: list[Bead]) -> CalibrationRecord:
@@ -162,23 +165,11 @@ def _from_movie(record: CalibrationRecord, pool: Pool, movie: Movie, frames: ran
     return dataclasses.replace(record, beads=chosen, omissions=omissions, notes=notes)
 
 
-def _begun(out: PathLike) -> CalibrationRecord | None:
-    if not Path(out).exists():
-        return None
-    try:
-        return calibration.read(out)
-    except InputError:
-        raise InputError(
-            f"{out} exists, and is not a calibration that can go on. Replace it with --overwrite (in Python, "
-            "overwrite=True), or choose another output."
-        ) from None
-
-
 def _kinds(record: CalibrationRecord) -> dict[str, Any]:
     return {name: record.options[name] for name in KINDS}
 
 
-def _check_same(out: PathLike | None, stored: CalibrationRecord, wanted: CalibrationRecord) -> None:
+def _check_same(out: Output, stored: CalibrationRecord, wanted: CalibrationRecord) -> None:
     found = differences(*((vars(each.optics), each.priors, _kinds(each)) for each in (stored, wanted)))
     pairs = zip(stored.beads, wanted.beads, strict=False)
     if len(stored.beads) != len(wanted.beads) or not all(
@@ -192,10 +183,11 @@ def _check_same(out: PathLike | None, stored: CalibrationRecord, wanted: Calibra
         )
 
 
-def _finish(record: CalibrationRecord, pool: Pool, out: PathLike | None, progress: bool) -> Calibration:
+def _finish(record: CalibrationRecord, pool: Pool, out: Output | None, progress: bool) -> Calibration:
     def save(now: CalibrationRecord) -> None:
         if out is not None:
             calibration.write(out, now)
+            out.saved()
 
     modelling = Modelling(
         priors={name: Stored(spec) for name, spec in record.priors.items()}, **_kinds(record)

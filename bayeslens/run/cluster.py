@@ -58,7 +58,7 @@ class Cluster:
             with self._in_touch():
                 return future.result()
         except _distributed().KilledWorker as error:
-            raise WorkerLost from error
+            raise WorkerLost(1 + error.allowed_failures) from error  # Dask has retried it so often
 
     def close(self) -> None:
         if self._client.status == "running":

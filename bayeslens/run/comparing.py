@@ -9,12 +9,16 @@ import numpy as np
 from bayeslens.errors import InputError
 from bayeslens.evidence.bridge import Integral
 from bayeslens.evidence.prior_mass import prior_mass
+from bayeslens.notices import notify
 from bayeslens.report.comparison import Comparison, Entrant
 from bayeslens.report.result import Result
+from bayeslens.run import afresh
 from bayeslens.run.progress import progress_bar
 from bayeslens.run.weighing import Weighing
 from bayeslens.storage import runfile
+from bayeslens.storage.paths import expanded
 from bayeslens.storage.record import Record
+from bayeslens.storage.stamp import STAMP
 from bayeslens.threads import cores
 
 FEWEST_DRAWS = 10  # in a chain
@@ -39,19 +43,34 @@ def compare(*runs: Result | str | os.PathLike[str], progress: bool = True) -> Co
     if len(runs) < 2:
         raise InputError(f"compare needs at least two runs of the same pixels, and was given {len(runs)}.")
     names = [file or f"run {number}" for number, file in enumerate(files, 1)]
-    records = [run._run.sampled if isinstance(run, Result) else runfile.read(run) for run in runs]
+    records = [run._run.sampled if isinstance(run, Result) else runfile.read(expanded(run)) for run in runs]
     for name, record in zip(names, records, strict=True):
         _check_alone(name, record)
     for name, record in zip(names[1:], records[1:], strict=True):
         _check_alike(f"{names[0]} and {name}", records[0], record)
 
     with cores():
+        records = [_current(name, record, progress) for name, record in zip(names, records, strict=True)]
         weighed = _weighed(names, [Weighing.of(record) for record in records], progress)
         entrants = [
             Entrant(name=name, file=file, record=record, evidence=evidence, error_left=run.error_left())
             for name, file, record, (run, evidence) in zip(names, files, records, weighed, strict=True)
         ]
     return Comparison.of(entrants)
+
+
+def _current(name: str, record: Record, progress: bool) -> Record:
+    """A run of today's density. One under another stamp is sampled again, in memory."""
+    if record.stamp == STAMP:
+        return record
+    notify(f"{name} {afresh.WHY}, so it is sampled again for these odds. Its file is not changed.")
+    asked = record.options["draws"]
+    with progress_bar(shown=progress, desc=f"{name} again", unit=" sweeps", leave=False) as bar:
+        job = afresh.job_afresh(record, asked and max(asked, FEWEST_DRAWS))
+        while not job.finished():
+            job.advance()
+            bar.update()
+    return job.record()
 
 
 def _weighed(
@@ -91,17 +110,12 @@ def _file(run: object) -> str | None:
 
 
 def _check_alone(name: str, record: Record) -> None:
-    if record.began_with == 1:
-        raise InputError(
-            f"{name} is a run of format 1, whose likelihood is not a density of the pixels and so gives no "
-            "evidence. Sample its hologram again."
-        )
     if record.shared:
         raise InputError(
             f"{name} is a frame of a movie, sampled with its microscope held at what others gave, so it "
             "has no evidence of its own. Sample its hologram alone."
         )
-    if (draws := record.draws.shape[1]) < FEWEST_DRAWS:
+    if (draws := record.draws.shape[1]) < FEWEST_DRAWS and record.stamp == STAMP:
         raise InputError(
             f"{name} has {draws} draws a chain, and an evidence needs {FEWEST_DRAWS}. Resume it first."
         )

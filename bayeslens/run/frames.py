@@ -7,15 +7,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from bayeslens.errors import InputError
-from bayeslens.format1 import survey as format1
 from bayeslens.images.hologram import Hologram
-from bayeslens.report.result import Result
+from bayeslens.outcomes import Fit
+from bayeslens.report.result import Result, as_record
 from bayeslens.report.rows import row_of
 from bayeslens.run.job import Job
 from bayeslens.run.modelling import Modelling
 from bayeslens.run.options import Options
 from bayeslens.run.windows import Cutter, place
-from bayeslens.search.fit import Fit
 from bayeslens.search.joint.holding import survey_held
 from bayeslens.search.survey import Survey, survey
 from bayeslens.storage.folder import Row
@@ -39,7 +38,6 @@ class Task:
 
     Attributes:
         earlier: The `Record.fit` of each sphere in the frame that warms this one.
-        began_with: The folder's format, whose likelihood its frames keep.
         particles: If each has one sphere, then by a window's number, its particle and what is known of that,
             or else why nothing is.
     """
@@ -50,7 +48,6 @@ class Task:
     earlier: list[Fit]
     modelling: Modelling
     options: Options
-    began_with: int
     particles: dict[int, tuple[int, Modelling | str]] | None = None
 
     def __call__(self, cutter: Cutter) -> Outcome:
@@ -85,15 +82,15 @@ class Task:
         job = Job.start(found, dataclasses.replace(self.options, seed=int(seed)))
         while not job.finished():
             job.advance()
-        record = job.record()
-        outcome.rows.append(dataclasses.replace(row_of(Result(record)), particle=particle))
-        outcome.records.append(record)
+        result = Result(job.record())
+        outcome.rows.append(dataclasses.replace(row_of(result), particle=particle))
+        outcome.records.append(as_record(result))
 
     def _survey(self, modelling: Modelling, hologram: Hologram) -> Survey:
         problem, earlier = modelling.pose(hologram), _same_sphere(hologram, self.earlier)
         if problem.priors.correlated.names:
             return survey_held(problem, earlier, modelling.doubts)
-        return (format1.survey if self.began_with == 1 else survey)(problem, earlier)
+        return survey(problem, earlier)
 
 
 def _same_sphere(hologram: Hologram, fits: list[Fit]) -> Fit | None:

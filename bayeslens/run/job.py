@@ -6,22 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from bayeslens.format1 import target as format1
 from bayeslens.likelihood.priors import Priors
 from bayeslens.likelihood.problem import Problem
 from bayeslens.likelihood.target import Target, rebuild
+from bayeslens.outcomes import Fit, Shared
 from bayeslens.report import diagnostics
 from bayeslens.run.options import Options
+from bayeslens.run.spreading import spread
 from bayeslens.sampler.mixture import Mixture
 from bayeslens.sampler.proposal import Proposal, Ridge
 from bayeslens.sampler.schedule import ENSEMBLES, Sampler, covers
 from bayeslens.sampler.state import State
 from bayeslens.search import laplace
-from bayeslens.search.fit import Fit
-from bayeslens.search.joint.outcome import Shared
 from bayeslens.search.patches import Patcher
 from bayeslens.search.survey import Survey
-from bayeslens.storage.record import FORMAT_VERSION, Record
+from bayeslens.storage.record import Record
 from bayeslens.watching import tell
 
 # The numbers of draws at which convergence is checked. The last is the cap. They do not depend on when a
@@ -58,11 +57,7 @@ class Job:
         priors = Priors.restored(record.priors, record.terms, record.hologram, record.model)
         problem = Problem(record.hologram, priors, record.model, record.noise)
         stored: dict[str, Any] = {name: array[()] for name, array in record.likelihood_state.items()}
-        target = (
-            format1.build(problem, format1.Setting(**stored))
-            if record.began_with == 1
-            else rebuild(problem, stored)
-        )
+        target = rebuild(problem, stored)
         # The draws so far are kept as the record has them, so here they only hold their places.
         places = np.zeros((*record.draws.shape[:2], len(priors.names) + 2))
         extended = bool(record.sampler_state["extended"]) or record.options["draws"] is not None
@@ -121,11 +116,12 @@ class Job:
     def record(self) -> Record:
         problem, (draws, log_likelihood, log_prior) = self.target.problem, self._kept()
         shown = len(problem.priors.shown)
-        return Record(
+        record = Record(
             hologram=problem.hologram,
             model=problem.model,
             noise=problem.noise,
             priors=problem.priors.specs,
+            limits={name: problem.priors.limits[name] for name in problem.priors.specs},
             microscope=problem.microscope,
             names=problem.priors.shown,
             terms=problem.priors.hidden,
@@ -138,9 +134,10 @@ class Job:
             fit=self.fit,
             shared=self.shared,
             likelihood_state={name: np.asarray(value) for name, value in self.target.state.items()},
-            began_with=1 if isinstance(self.target, format1.OneSided) else FORMAT_VERSION,
+            finished=self.finished(),
             sampler_state=self.state.to_arrays() | {"extended": np.array(self.extended)},
         )
+        return dataclasses.replace(record, spread=spread(record))
 
     def _kept(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The draws in the parameters' own terms, with their log-likelihoods and log-priors."""
@@ -164,9 +161,9 @@ def _sampler(target: Target, fit: Fit, options: Options) -> Sampler:
         seed=options.seed,
         engine=options.engine,
         temperatures=options.temperatures,
-        local=Patcher(target) if target.sums else None,
+        local=Patcher(target),
         # A misfit's posterior can be rugged and wide, and is in doubt however well it is sampled.
-        brief=fit.misfit and not isinstance(target, format1.OneSided),
+        brief=fit.misfit,
     )
 
 

@@ -20,6 +20,7 @@ from bayeslens.model.parameters import MICROSCOPES, MODELS, TERMS, Spec
 from bayeslens.report.calibration import Calibration, doubts
 from bayeslens.storage import calibration
 from bayeslens.storage.calibration import CalibrationRecord
+from bayeslens.storage.paths import expanded
 
 NOISES = ("correlated", "white")
 MEASURED_TO = 4.0  # sd, within which a constant of the optics agrees with a calibration that measured it
@@ -65,7 +66,7 @@ class Modelling:
             )
         plain = cls(priors={}, model=model, noise=noise, microscope="ideal", makeup=makeup)
         known = plain.knowing(record.microscope, doubts(record))
-        bare = dataclasses.replace(record, beads=[])
+        bare = dataclasses.replace(record, beads=[], draws=None)
         return dataclasses.replace(known, priors=known.priors | given, calibration=bare)
 
     def knowing(
@@ -94,7 +95,7 @@ def calibration_of(microscope: Microscope) -> CalibrationRecord | None:
     if isinstance(microscope, Calibration):
         name, record = "That calibration", microscope._record
     elif isinstance(microscope, os.PathLike) or (isinstance(microscope, str) and _is_file(microscope)):
-        name, record = str(microscope), calibration.read(Path(microscope).expanduser())
+        name, record = str(microscope), calibration.read(expanded(microscope))
     else:
         one_of("microscope, if it is not a calibration or its file,", microscope, MICROSCOPES)
         return None
@@ -106,7 +107,7 @@ def calibration_of(microscope: Microscope) -> CalibrationRecord | None:
 
 
 def _is_file(word: str) -> bool:
-    return word not in MICROSCOPES and (bool(Path(word).suffix) or Path(word).is_file())
+    return word not in MICROSCOPES and (bool(Path(word).suffix) or expanded(word, "microscope").is_file())
 
 
 def _check_optics(optics: Optics, record: CalibrationRecord) -> None:

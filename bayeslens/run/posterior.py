@@ -119,6 +119,9 @@ def survey_of(posterior: Posterior) -> Survey:
     """The posterior's survey, made on first use."""
     if posterior._survey is None:
         with cores():
-            problem = posterior._problem
-            posterior._survey = (several.survey if problem.priors.makeup.spheres > 1 else survey)(problem)
+            posterior._survey = search(posterior._problem)
     return posterior._survey
+
+
+def search(problem: Problem) -> Survey:
+    return (several.survey if problem.priors.makeup.spheres > 1 else survey)(problem)

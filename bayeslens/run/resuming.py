@@ -1,37 +1,44 @@
-"""Whether a folder holds a run of this very movie and these options, and which of its frames are done."""
+"""Whether a folder holds a run of this very movie and these options, and how that run goes on."""
 
-import hashlib
+import dataclasses
 import json
-from contextlib import suppress
+from collections.abc import Collection, Mapping
 from typing import Any, NoReturn
 
-import numpy as np
-
 from bayeslens.errors import InputError
-from bayeslens.images.movie import Movie
+from bayeslens.notices import notify
 from bayeslens.report.settings import prior_text
-from bayeslens.storage.folder import Entry, Folder, Manifest
+from bayeslens.run import afresh
+from bayeslens.storage.folder import MICROSCOPE, PARTICLES, Entry, Folder, Manifest
+from bayeslens.storage.stamp import STAMP
 
-_TRIED_AGAIN = ("unreadable", "failed")  # their causes may have passed
-_FRAMES_COMPARED = 200
+_AFTER_THE_FITS = ("fps", "clock", "exposure", "search_range", "memory")  # of a manifest
 _MISREAD = (
-    " If the files have not changed, the release that began this folder misread them, as it did HoloPy's "
-    "TIFFs and 10- and 12-bit video and PGM. `bayeslens report` still reads the folder."
+    " If the files have not changed, the release that began this folder read them otherwise. "
+    "`bayeslens report` still reads the folder."
 )
 
 Settings = tuple[dict[str, Any], dict[str, Any], dict[str, Any]]  # optics, priors and options
 
 
 def check_same(folder: Folder, stored: Manifest, wanted: Manifest) -> None:
-    """Refuse a run that differs from the folder's. Digests that `wanted` lacks are passed over."""
-    changed = [name for name, digest in wanted.digests.items() if digest != stored.digests.get(name)]
-    found = [f"the {name} is not the same" for name in changed]
-    if stored.frames != wanted.frames and not changed:
+    """Refuse a run that differs from the folder's, but for having more frames."""
+    found = []
+    if not set(range(*stored.frames)) <= set(range(*wanted.frames)):
         old, new = (":".join(map(str, each.frames)) for each in (stored, wanted))
         found.append(f"frames was {old} and is now {new}")
-    found += differences(*((each.optics, each.priors, each.options) for each in (stored, wanted)))
-    if found:
-        _refuse(folder, found, pixels_differ=bool(changed))
+    # What the user left to the default both times is no change of theirs, whatever the releases chose.
+    unchosen = set(stored.default_options) & set(wanted.default_options) if stored.stamp != STAMP else set()
+    settings = [
+        (
+            each.optics,
+            each.priors,
+            {name: each.options[name] for name in each.options if name not in unchosen},
+        )
+        for each in (stored, wanted)
+    ]
+    if found := found + differences(*settings):
+        _refuse(folder, found)
 
 
 def differences(stored: Settings, wanted: Settings) -> list[str]:
@@ -49,24 +56,56 @@ def differences(stored: Settings, wanted: Settings) -> list[str]:
     ]
 
 
-def finished_frames(folder: Folder, movie: Movie, frames: range) -> set[int]:
-    """The frames that need no more work. A movie's own digest skims it, so their pixels are compared too."""
-    digests = {entry.frame: entry.digest for entry in folder.entries(frames) if _finished(folder, entry)}
-    for frame in list(digests)[:: len(digests) // _FRAMES_COMPARED + 1]:
-        now = digests[frame]
-        with suppress(InputError):
-            now = pixel_digest(movie.read(frame))
-        if now != digests[frame]:
-            _refuse(folder, [f"frame {frame} of the movie is not the same"], pixels_differ=True)
-    return set(digests)
+def take_up(
+    folder: Folder, stored: Manifest, wanted: Manifest, checksums: dict[int, str], *, own_median: bool
+) -> set[int]:
+    """Make a folder ready for the `wanted` run, and return the frames that need no more work.
+
+    Args:
+        checksums: Of each wanted frame that can be read now.
+        own_median: The background is the movie's median, and so changes when the movie gains a frame.
+    """
+    known, done = folder.checksums(), set()
+    for entry in folder.entries(range(*stored.frames)):
+        if entry.digest:
+            known[entry.frame] = entry.digest
+        if _finished(folder, entry, checksums, retry=stored.stamp == STAMP):
+            done.add(entry.frame)
+    gained = bool(checksums.keys() - known.keys())
+    changed = [name for name, digest in wanted.digests.items() if digest != stored.digests.get(name)]
+    if new_median := own_median and gained and "background" in changed:
+        changed.remove("background")
+    other = [frame for frame, checksum in checksums.items() if known.get(frame, checksum) != checksum]
+    if found := [f"frame {frame} of the movie" for frame in other[:1]] + [f"the {name}" for name in changed]:
+        _refuse(folder, [f"{each} is not the same" for each in found], misread=stored.stamp != STAMP)
+
+    if stored.stamp != STAMP and len(done) == len(range(*wanted.frames)):
+        updated = dataclasses.replace(stored, **{name: getattr(wanted, name) for name in _AFTER_THE_FITS})
+        if updated != stored:
+            folder.begin(updated)
+        return done
+    if stored.stamp != STAMP:
+        why = f"{afresh.WHY}, and has frames left to fit"
+    elif new_median or (gained and _shares_too_little(folder, stored, done)):
+        why = "has gained frames, which change what all its frames share"
+    else:
+        folder.begin(wanted, known | checksums)
+        return done
+    notify(f"The run in {folder.path} {why}. It is kept as {folder.set_aside()}, and begins afresh.")
+    folder.begin(wanted, checksums)
+    return set()
 
 
-def pixel_digest(pixels: np.ndarray) -> str:
-    return hashlib.sha256(pixels.tobytes()).hexdigest()
+def _shares_too_little(folder: Folder, stored: Manifest, done: Collection[int]) -> bool:
+    """Whether particles were linked without the new frames, or frames were too few to share a microscope."""
+    alone = stored.options["microscope"] == "unknown" and not (folder.path / MICROSCOPE).exists()
+    return (folder.path / PARTICLES).exists() or (alone and bool(done))
 
 
-def _finished(folder: Folder, entry: Entry) -> bool:
-    if any(code in _TRIED_AGAIN for code, _ in entry.skipped):
+def _finished(folder: Folder, entry: Entry, checksums: Mapping[int, str], *, retry: bool) -> bool:
+    """`retry` a fit that failed, since its cause may have passed."""
+    codes = {code for code, _ in entry.skipped}
+    if ("unreadable" in codes and entry.frame in checksums) or ("failed" in codes and retry):
         return False
     return all(record for _, record in folder.changed(entry))
 
@@ -77,9 +116,7 @@ def _shown(value: Any) -> str:
     return "the default" if value is None else str(value)
 
 
-def _refuse(folder: Folder, found: list[str], *, pixels_differ: bool) -> NoReturn:
-    stored = folder.manifest()
-    misread = pixels_differ and stored is not None and stored.began_with == 1  # its readers had faults
+def _refuse(folder: Folder, found: list[str], *, misread: bool = False) -> NoReturn:
     raise InputError(
         f"{folder.path} holds a different run: {'; '.join(found)}. "
         "Give the same input and options to resume it, or choose another output."

@@ -1,30 +1,35 @@
 """The verbs for one hologram: sample, resume and load."""
 
-import os
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
+from pathlib import Path
 from typing import Any
 
 from tqdm import tqdm
 
 from bayeslens.compiling import on_compile
-from bayeslens.errors import InputError
+from bayeslens.errors import InputError, whole_number
+from bayeslens.notices import notify
 from bayeslens.report.calibration import Calibration
-from bayeslens.report.result import Result
+from bayeslens.report.result import Result, as_record
+from bayeslens.run import afresh
 from bayeslens.run.job import Job
-from bayeslens.run.options import check_options
+from bayeslens.run.options import MAX_DRAWS, check_options
 from bayeslens.run.posterior import Posterior, survey_of
 from bayeslens.run.progress import progress_bar
 from bayeslens.storage import calibration, runfile
+from bayeslens.storage.calibration import CalibrationRecord
 from bayeslens.storage.claims import claim
+from bayeslens.storage.folder import RESAMPLED, Folder
+from bayeslens.storage.outputs import output
+from bayeslens.storage.paths import PathLike, expanded
 from bayeslens.storage.record import Record
+from bayeslens.storage.stamp import STAMP
 from bayeslens.threads import cores
 from bayeslens.watching import watched
 
 SAVE_EVERY = 2.0  # seconds, or longer if saving would otherwise take over a twentieth of the time
-
-PathLike = str | os.PathLike[str]
 
 
 def sample(
@@ -43,7 +48,7 @@ def sample(
 
     Args:
         out: The HDF5 file to write as the run goes. On Ctrl-C it is saved, and `resume` goes on from it.
-        overwrite: Replace `out` if it exists.
+        overwrite: Replace `out` if it is an earlier run. No other file is ever replaced.
         seed: The same seed gives the same draws. By default one is chosen, and stored.
         draws: In each chain. By default the run ends when it has converged, or at 2,000.
         engine: "emcee", or the much slower "ptemcee" as an independent check.
@@ -66,46 +71,94 @@ def sample(
         temperatures=temperatures,
     )
     with (
-        nullcontext() if out is None else claim(out, overwrite=overwrite),
+        nullcontext() if out is None else output(out, "run", overwrite=overwrite) as file,
         _working("finding the rings", progress),
     ):
         job = Job.start(survey_of(posterior), options)
-        if out is not None:
-            runfile.write(out, job.record())
-        return Result(_run(job, out))
+        if file:
+            _save(job, file)
+            file.saved()
+        return _run(job, file)
 
 
 def resume(path: PathLike, *, draws: int | None = None, progress: bool = True) -> Result | Calibration:
     """Go on with a stored run or calibration, to the very draws that it would have given had it not stopped.
 
+    If nothing is left to do, the file is not touched. If a release that samples otherwise left work to do,
+    its file is kept under another name, the work begins afresh, and a Python warning says so.
+
     Args:
         draws: The total in each chain, never a number to add; none that are stored are dropped. By default
             an unfinished run goes on to the end that it was given, and a finished one until it converges.
     """
-    with claim(path, resuming=True):
-        if calibration.is_calibration(path):
+    path = expanded(path)
+    draws = None if draws is None else whole_number("draws", draws, 1, MAX_DRAWS)
+    if _nothing_left(path, stored := _read(path), draws):
+        return _opened(stored)
+    target = path
+    if stored.stamp != STAMP and (folder := Folder.owning(path)):  # whose table must not mix two kinds of run
+        (folder.path / RESAMPLED).mkdir(exist_ok=True)
+        target = folder.path / RESAMPLED / path.resolve().name
+        notify(f"{path} {afresh.WHY}. It stays as it is for its folder's table, and the new run is {target}.")
+        if target.exists():
+            return resume(target, draws=draws, progress=progress)
+
+    with claim(target, overwrite=True):
+        stored = _read(path)  # again, now that no other run can be writing it
+        if isinstance(stored, CalibrationRecord):
             from bayeslens.run.calibrating import resume_calibration
 
-            return resume_calibration(path, draws, progress)
-        record = runfile.read(path)
-        stored, wanted = record.draws.shape[1], record.options["draws"]
-        if draws is None and wanted and stored < wanted:
-            draws = wanted
-        chosen: dict[str, Any] = record.options | {"draws": draws}
-        options = check_options(len(record.names), len(record.terms), **chosen)
-        if stored >= options.draws if options.draws else (wanted and Result(record).converged):
-            return Result(record)
+            return resume_calibration(stored, target, progress)
+        if stored.stamp != STAMP:
+            return _begin_afresh(stored, _draws_due(stored, draws), target, progress)
+        chosen: dict[str, Any] = stored.options | {"draws": _draws_due(stored, draws)}
+        options = check_options(len(stored.names), len(stored.terms), **chosen)
         with _working("resuming", progress):
-            return Result(_run(Job.resume(record, options), path))
+            job = Job.resume(stored, options)
+            return Result(stored) if job.finished() else _run(job, path)
 
 
 def load(path: PathLike) -> Result | Calibration:
     """Open a stored run or calibration, finished or not. It is safe while that is being written."""
-    return (
-        Calibration(calibration.read(path))
-        if calibration.is_calibration(path)
-        else Result(runfile.read(path))
-    )
+    return _opened(_read(expanded(path)))
+
+
+def _read(path: Path) -> Record | CalibrationRecord:
+    return calibration.read(path) if calibration.is_calibration(path) else runfile.read(path)
+
+
+def _opened(stored: Record | CalibrationRecord) -> Result | Calibration:
+    return Result(stored) if isinstance(stored, Record) else Calibration(stored)
+
+
+def _draws_due(record: Record, draws: int | None) -> int | None:
+    """Those that are asked for now, or else those that were, if it lacks any. None is until it converges."""
+    asked = record.options["draws"]
+    return draws or (asked if asked and record.draws.shape[1] < asked else None)
+
+
+def _nothing_left(path: Path, stored: Record | CalibrationRecord, draws: int | None) -> bool:
+    if isinstance(stored, CalibrationRecord):
+        if draws is not None:
+            raise InputError(
+                f"{path} is a calibration, which runs no chains, so it takes no number of draws."
+            )
+        return stored.finished and bool(stored.learned)
+    if due := _draws_due(stored, draws):
+        return stored.draws.shape[1] >= due
+    if stored.finished and stored.options["draws"] is None:
+        return True
+    # One that was stopped goes on to where an unbroken run would end, if this release can get there.
+    return (stored.finished or stored.stamp != STAMP) and Result(stored).converged
+
+
+def _begin_afresh(record: Record, draws: int | None, path: Path, progress: bool) -> Result:
+    with _working("finding the rings", progress):
+        job = afresh.job_afresh(record, draws)
+    afresh.make_way(path)
+    _save(job, path)
+    with _working("warming up", progress):
+        return _run(job, path)
 
 
 @contextmanager
@@ -136,19 +189,22 @@ def _describe(bar: tqdm, description: str) -> None:
         bar.set_description_str(description)
 
 
-def _run(job: Job, out: PathLike | None) -> Record:
+def _run(job: Job, out: PathLike | None) -> Result:
     due = time.monotonic() + SAVE_EVERY
     try:
         while not job.finished():
             job.advance()
             if out is not None and (began := time.monotonic()) > due:
-                runfile.write(out, job.record())
+                _save(job, out)
                 due = time.monotonic() + max(SAVE_EVERY, 20 * (time.monotonic() - began))
     except KeyboardInterrupt:
         if out is not None:
-            runfile.write(out, job.record())
+            _save(job, out)
         raise
-    record = job.record()
-    if out is not None:
-        runfile.write(out, record)
-    return record
+    return Result(job.record()) if out is None else _save(job, out)
+
+
+def _save(job: Job, out: PathLike) -> Result:
+    result = Result(job.record())
+    runfile.write(out, as_record(result))
+    return result

@@ -15,7 +15,7 @@ from bayeslens.images.movie import Movie
 from bayeslens.likelihood.priors import Priors
 from bayeslens.model.optics import Optics
 from bayeslens.model.parameters import PARAMETERS
-from bayeslens.report.calibration import doubts, joint_doubts
+from bayeslens.report.calibration import doubts, joint_doubts, objection
 from bayeslens.run import beads
 from bayeslens.run.calibrating import begin
 from bayeslens.run.frames import Task
@@ -77,7 +77,6 @@ class Sharing:
                 frame=frame,
                 modelling=modelling,
                 options=options,
-                began_with=self.manifest.began_with,
                 particles={link.number: known(link.particle) for link in by_frame[frame]}
                 if same_sphere
                 else None,
@@ -206,8 +205,7 @@ def _one_sphere(modelling: Modelling, holograms: list[Hologram], names: list[str
         if not used:
             return Sphere({}, {})
         learned = one_sphere([problems[place] for place in used], list(used.values()), names)
-        return Sphere(
-            learned.predictive, joint_doubts(learned, [each.fit for each in used.values()]), learned.noise
-        )
+        objections = [objection(each.fit) for each in used.values()]
+        return Sphere(learned.predictive, joint_doubts(learned, objections), learned.noise)
     except Exception as error:  # its frames are then reported as failed, and it is tried again with them
         return f"The fit of its frames together failed: {error!r}."

@@ -7,7 +7,7 @@ import json
 import os
 import tempfile
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,7 +18,7 @@ from bayeslens.errors import InputError, finite_number, whole_number
 from bayeslens.images.correction import Correction
 from bayeslens.images.hologram import checked_center, checked_size
 from bayeslens.images.loading import movie_optics, open_movie
-from bayeslens.images.movie import Movie, Source
+from bayeslens.images.movie import Movie, Source, checksum
 from bayeslens.images.series import Series
 from bayeslens.interrupts import deferred
 from bayeslens.model import mie
@@ -31,13 +31,13 @@ from bayeslens.run.inputs import checked_frames, checked_priors, checked_workers
 from bayeslens.run.modelling import Microscope, Modelling
 from bayeslens.run.options import check_options
 from bayeslens.run.progress import progress_bar
-from bayeslens.run.resuming import check_same, finished_frames, pixel_digest
+from bayeslens.run.resuming import check_same, take_up
 from bayeslens.run.sharing import Sharing
 from bayeslens.run.windows import Cutter, perform
 from bayeslens.run.workers import LOST, Chain, local_pool, run_chains
 from bayeslens.storage.claims import claim_folder
 from bayeslens.storage.folder import SKIPPED, TRAJECTORY, Entry, Folder, Manifest
-from bayeslens.storage.record import FORMAT_VERSION
+from bayeslens.storage.paths import expanded
 from bayeslens.tracking.timing import timing
 
 if TYPE_CHECKING:
@@ -87,7 +87,8 @@ def track(
 
     Args:
         movie: A stack or a video; a folder, a pattern or a list of files; an array or a reader of frames.
-        out: The folder to write. If it holds a run of the same movie and options, that run goes on.
+        out: The folder to write. If it holds a run of the same movie and options, that run goes on,
+            and it may be given more frames.
         fps: The camera's frames a second, which gives the column `t`. Frames that the movie's timestamps or
             its files' numbers show to be missing are allowed for. By default the timestamps give `t`.
         times: In place of either, the seconds of every frame of the movie, or a text file of them.
@@ -99,8 +100,7 @@ def track(
         background: As for `load_hologram`. "median" is the movie's own, which suits spheres that move.
         center: Fit only the sphere nearest to this (column, row) in each frame. By default, every sphere.
         microscope: By default "unknown": one is learned for the movie, and saved in `out` as microscope.h5.
-            A calibration, or its file, takes its place and supplies the optics. A folder of format 1 goes on
-            with the "ideal" that it began with.
+            A calibration, or its file, takes its place and supplies the optics.
         same_sphere: Give each particle one radius, index and absorption over all its frames. Spheres are
             then linked before they are fitted, so the links cannot be changed later.
         seed: The same seed gives the same table on any workers. By default one is chosen, and stored.
@@ -121,12 +121,8 @@ def track(
         raise InputError(f"same_sphere must be True or False, not {same_sphere!r:.60}.")
     if workers and client is not None:
         raise InputError("Give workers or a Dask scheduler, not both: a cluster has its own workers.")
-    if not isinstance(out, str | os.PathLike | None):
-        raise InputError(f"out must be the path of a folder, not {out!r:.60}.")
-    began_with = _format_begun(out)
-    if microscope is None:
-        microscope = "ideal" if began_with == 1 else "unknown"
-    modelling = Modelling.of(priors, model, noise, microscope)
+    out = None if out is None else expanded(out, "out")
+    modelling = Modelling.of(priors, model, noise, "unknown" if microscope is None else microscope)
     if optics is None and modelling.calibration:
         optics = modelling.calibration.optics
     movie = open_movie(movie, optics, channel, series)
@@ -160,6 +156,12 @@ def track(
             later = {name: getattr(stored, name) if value is None else value for name, value in later.items()}
             if times is None and not fps:
                 fps, clock = stored.fps, stored.clock if stored.clock and stored.clock.given else clock
+                if clock and len(clock.readings) < frames.stop:
+                    raise InputError(
+                        f"{folder.path} was given the times of {len(clock.readings)} frames, and the movie "
+                        f"now has {len(movie)}. Give --times again, or --fps."
+                    )
+        chosen = {"walkers": walkers, "channel": channel, "microscope": microscope}
         manifest = Manifest(
             title=_title(movie),
             frames=[frames.start, frames.stop, frames.step],
@@ -171,30 +173,30 @@ def track(
             | {"microscope": checked.microscope}
             | ({"same_sphere": True} | {name: later[name] for name in LINKING} if same_sphere else {})
             | dataclasses.asdict(options),
-            digests={"movie": movie.fingerprint()} | _digest_of(modelling),
+            digests=_digest_of(modelling),
             notes=[*movie.notes, *checked.notes],
-            began_with=began_with,
+            default_priors={n: spec for n, spec in checked.specs.items() if n not in (*given, "x", "y")},
+            default_options=[name for name, value in chosen.items() if value is None],
             clock=clock,
             **later,
         )
-        if stored:  # first without the backgrounds, which can take a while to read
+        if stored:  # before the backgrounds and the frames, which can take a while to read
             check_same(folder, stored, manifest)
         checked_exposure(manifest.exposure, timing(clock, manifest.fps, len(movie)))
         correction = Correction(movie, optics, background=background, dark=dark)
         manifest.digests.update(correction.fingerprints())
         if stored:
-            check_same(folder, stored, manifest)
+            own_median = isinstance(background, str) and background == "median"
+            done = take_up(
+                folder, stored, manifest, _checksums(movie, frames, progress), own_median=own_median
+            )
         else:
             _check_usable(movie, frames, correction)
-        done = finished_frames(folder, movie, frames)
-        folder.begin(manifest)
+            folder.begin(manifest, _checksums(movie, frames, progress))
+            done = set()
 
         cutter = Cutter(
-            correction=correction,
-            notes=movie.notes,
-            center=center,
-            size=size,
-            modelling=modelling if began_with > 1 else None,
+            correction=correction, notes=movie.notes, center=center, size=size, modelling=modelling
         )
         work, left = functools.partial(perform, cutter), len(frames) - len(done)
         pool = local_pool(work, workers, left) if client is None else cluster.Cluster(work, client)
@@ -224,12 +226,15 @@ def _digest_of(modelling: Modelling) -> dict[str, str]:
     return {"calibration": hashlib.sha256(json.dumps(modelling.calibration.microscope).encode()).hexdigest()}
 
 
-def _format_begun(out: str | os.PathLike[str] | None) -> int:
-    """That of the run in `out`, or today's if there is none."""
-    with suppress(OSError):  # a folder that cannot be used is refused when it is claimed
-        if out is not None and (stored := Folder(out).manifest()):
-            return stored.began_with
-    return FORMAT_VERSION
+def _checksums(movie: Movie, frames: range, progress: bool) -> dict[int, str]:
+    """Of the frames that can be read."""
+    found = {}
+    with progress_bar(desc="reading", total=len(frames), unit="frame", shown=progress, leave=False) as bar:
+        for frame, each in zip(frames, movie.checksums(frames), strict=True):
+            if each:
+                found[frame] = each
+            bar.update()
+    return found
 
 
 def _say_if_compiling(bar: tqdm) -> None:
@@ -257,7 +262,7 @@ def _chain(
         except InputError as error:
             outcome = Outcome([("unreadable", str(error))])
         else:
-            digest = pixel_digest(pixels)
+            digest = checksum(pixels)
             before = folder.entry(frame - block.step) if frame != block.start else None
             earlier = [row.fit for row in before.rows] if before else []
             outcome = yield task(frame, source=source, pixels=pixels, earlier=earlier)

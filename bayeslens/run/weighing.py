@@ -11,12 +11,12 @@ from bayeslens.evidence.bridge import Integral, bridge
 from bayeslens.likelihood.noise import Spectrum
 from bayeslens.likelihood.sums import ErringLikelihood, Likelihood
 from bayeslens.likelihood.target import Setting, Target, rebuild
+from bayeslens.outcomes import Fit
 from bayeslens.run.job import Job, proposal_of
 from bayeslens.run.options import Options
 from bayeslens.sampler.proposal import Proposal
 from bayeslens.sampler.schedule import Sampler
 from bayeslens.sampler.state import State
-from bayeslens.search.fit import Fit
 from bayeslens.search.patches import Patcher
 from bayeslens.search.several.settling import settle
 from bayeslens.storage.record import Record

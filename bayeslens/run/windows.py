@@ -38,14 +38,14 @@ class Cutter:
     """All that the frames of a movie share before any fit.
 
     Attributes:
-        modelling: Under which neighbours are fitted and taken out of each window. With none, they stay.
+        modelling: Under which neighbours are fitted and taken out of each window.
     """
 
     correction: Correction
     notes: tuple[str, ...]
     center: tuple[float, float] | None
     size: int | None
-    modelling: Modelling | None
+    modelling: Modelling
 
     def windows(self, pixels: np.ndarray, source: str) -> Windows:
         try:
@@ -69,9 +69,8 @@ class Cutter:
                 found.holograms[number] = cut(frame, contents, sphere, center=center, size=self.size)
             except InputError as error:
                 found.skipped.append(("unfit", f"{place(center)}: {error}"))
-        if self.modelling:
-            neighbours = Neighbours(frame, contents, found.holograms.values(), self.modelling)
-            found.holograms.update({n: neighbours.taken_from(each) for n, each in found.holograms.items()})
+        neighbours = Neighbours(frame, contents, found.holograms.values(), self.modelling)
+        found.holograms.update({n: neighbours.taken_from(each) for n, each in found.holograms.items()})
         return found
 
     def _targets(self, contents: Contents) -> list[tuple[Sighting | None, tuple[float, float]]]:

@@ -26,7 +26,10 @@ _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", 
 
 
 class WorkerLost(Exception):
-    """A task was cut short by the death of a worker, not always its own."""
+    """A task was cut short by the death of a worker, not always its own. The pool may have retried it."""
+
+    def __init__(self, attempts: int = 1) -> None:
+        self.attempts = attempts
 
 
 class Pool(Protocol):
@@ -171,8 +174,11 @@ def run_chains(pool: Pool, chains: Iterator[Chain]) -> None:
             step = running.pop(future)
             try:
                 result = pool.result(future)
-            except WorkerLost:
-                step.losses += 1
-                (start if step.losses < _SHARED_ATTEMPTS else suspects.append)(step)
+            except WorkerLost as lost:
+                step.losses += lost.attempts
+                if step.losses > _SHARED_ATTEMPTS:
+                    advance(step.chain, None)
+                else:
+                    (start if step.losses < _SHARED_ATTEMPTS else suspects.append)(step)
             else:
                 advance(step.chain, result)

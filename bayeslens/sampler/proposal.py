@@ -110,8 +110,6 @@ class Proposal:
             return [arrays[_key(name, number, field)] for field in dataclasses.fields(kind)]
 
         count = sum(key.startswith(name) and key.endswith("_axes") for key in arrays)
-        if not count and f"{name}_means" in arrays:  # format 1 has one mixture, and no bend
-            return cls.straight(Mixture(*parts(Mixture, 0)))
         return cls(tuple(Ridge(Bend(*parts(Bend, n)), Mixture(*parts(Mixture, n))) for n in range(count)))
 
 

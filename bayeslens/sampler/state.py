@@ -83,6 +83,6 @@ class State:
     def from_arrays(cls, arrays: dict[str, np.ndarray], kept: np.ndarray) -> "State":
         parts: dict[str, Any] = {name: Proposal.from_arrays(name, arrays) for name in _PROPOSALS}
         parts["walkers"] = Walkers(arrays["walkers_values"], arrays["walkers_betas"])
-        parts |= {name: arrays[name].item() for name in _COUNTS if name in arrays}  # format 1 lacks some
+        parts |= {name: arrays[name].item() for name in _COUNTS}
         history = kept.swapaxes(0, 1) if arrays["thin"] else arrays["warm_up"]
         return cls(**parts, history=tuple(history))

@@ -13,9 +13,9 @@ from bayeslens.likelihood.specs import Stored
 from bayeslens.likelihood.sums import CorrelatedLikelihood, Likelihood
 from bayeslens.model.parameters import CONSTANTS, PARAMETERS, TERMS, owned_by
 from bayeslens.model.scene import Scenes
+from bayeslens.outcomes import Outside
 from bayeslens.search import modes
 from bayeslens.search.descent import LeastSquares
-from bayeslens.search.fit import Outside
 from bayeslens.search.grid import IN_FOCUS, LARGE_SPHERES, SMALL_SPHERES, Grid
 from bayeslens.search.hopping import hop
 from bayeslens.search.minima import Minima, refit, spheres_among

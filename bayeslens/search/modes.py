@@ -7,8 +7,8 @@ import numpy as np
 
 from bayeslens.likelihood.problem import Problem
 from bayeslens.model.scene import Scenes
+from bayeslens.outcomes import Trail
 from bayeslens.search import warm
-from bayeslens.search.fit import Trail
 from bayeslens.search.grid import IN_FOCUS, LARGE_SPHERES, SMALL_SPHERES, Grid, Mesh
 from bayeslens.search.hopping import GAIN, hop
 from bayeslens.search.minima import Minima, merge, promising, refit, spheres_among, winnow

@@ -5,8 +5,6 @@ import numpy as np
 from bayeslens.likelihood.noise import CorrelatedNoise
 from bayeslens.likelihood.problem import Problem
 
-# Single real spheres leave up to about 0.07, and touching pairs 0.3 or more.
-MOST_UNEXPLAINED = 0.15
 # Of one lobe and of two. Single real spheres leave up to 0.002 of either. Coma makes the first, and does
 # little harm until it is strong. Astigmatism makes the second, and can pass for a far higher index.
 MOST_LOBED = (0.08, 0.02)

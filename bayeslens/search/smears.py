@@ -4,7 +4,7 @@ import numpy as np
 
 from bayeslens.likelihood.problem import Problem
 from bayeslens.model.scene import Scenes
-from bayeslens.search.fit import Cause
+from bayeslens.outcomes import Cause
 from bayeslens.search.laplace import Ridge
 from bayeslens.search.whole import WholeFit
 

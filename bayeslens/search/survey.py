@@ -13,13 +13,12 @@ from bayeslens.likelihood.problem import INFLATED, Problem
 from bayeslens.likelihood.space import RingSpace
 from bayeslens.likelihood.sums import CorrelatedLikelihood, Likelihood
 from bayeslens.likelihood.target import Setting, Target
+from bayeslens.outcomes import Fit, Shared
 from bayeslens.search import laplace, modes, verdicts, warm
 from bayeslens.search.beyond import OWN, Beyond
 from bayeslens.search.centre import find_centre
 from bayeslens.search.coatings import spread
 from bayeslens.search.faint import reconsider
-from bayeslens.search.fit import Fit
-from bayeslens.search.joint.outcome import Shared
 from bayeslens.search.minima import spheres_among
 from bayeslens.search.settling import persist, settle
 from bayeslens.search.whole import Anchored, WholeFit

@@ -10,10 +10,10 @@ from bayeslens.likelihood.problem import Problem
 from bayeslens.likelihood.space import RingSpace
 from bayeslens.likelihood.sums import Likelihood
 from bayeslens.model.scene import Scenes
+from bayeslens.outcomes import MOST_UNEXPLAINED, Cause, Fit, Outside, Trail
 from bayeslens.search import laplace, smears
 from bayeslens.search.beyond import Beyond
-from bayeslens.search.fit import Cause, Fit, Outside, Trail
-from bayeslens.search.residuals import MOST_UNEXPLAINED, out_of_round, structure
+from bayeslens.search.residuals import out_of_round, structure
 from bayeslens.search.settling import MORE_THAN_NOISE, unsure
 from bayeslens.search.whole import WholeFit
 

@@ -5,7 +5,7 @@ from typing import Protocol
 import numpy as np
 
 from bayeslens.model.scene import Scenes
-from bayeslens.search.fit import Trail
+from bayeslens.outcomes import Trail
 from bayeslens.search.minima import Fitting, Minima, merge, refit
 from bayeslens.search.scans import scan
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from bayeslens.errors import InputError
 
-_TEMPORARY = ".{name}.{token}.tmp"
+_TEMPORARY = ".{name}.bayeslens-{token}.tmp"  # which no file of the user's is called
 _PAUSES = [0.01 * 2**step for step in range(9)]  # seconds, five in all
 
 

@@ -6,15 +6,18 @@ import os
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+import h5py
 import numpy as np
 
 from bayeslens.errors import InputError
 from bayeslens.likelihood.correlated import Correlated, values_at
 from bayeslens.model.optics import Optics
 from bayeslens.model.parameters import PARAMETERS, Spec
-from bayeslens.search.joint.outcome import Learned, Look
-from bayeslens.storage import hdf5
+from bayeslens.outcomes import Learned, Look, from_document
+from bayeslens.storage import hdf5, migration
 from bayeslens.storage.groups import Group, drawn
+from bayeslens.storage.record import FORMAT_VERSION
+from bayeslens.storage.stamp import STAMP
 
 if TYPE_CHECKING:
     from bayeslens.images.hologram import Hologram
@@ -36,12 +39,16 @@ class Omission:
 
 @dataclass(frozen=True, eq=False)
 class Bead:
-    """A sphere's window in one frame. It has a `look` once it has been searched, or else a `failure`."""
+    """A sphere's window in one frame. It has a `look` once it has been searched, or else a `failure`.
+
+    An `objection` is the code and the message of whatever speaks against learning from it.
+    """
 
     frame: int
     hologram: "Hologram"
     look: Look | None = None
     failure: str = ""
+    objection: tuple[str, str] | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -55,6 +62,9 @@ class CalibrationRecord:
         lenient: If most beads are doubtful, they are used all the same.
         used: The beads that are the `learned` members.
         learned: None until it is `finished`, and then too if too few beads could be used.
+        warnings: Each message by its code. None if they have not been put into words yet.
+        stamp: Of the core that made it.
+        draws: Those of the file's group `posterior`, if it was read from one.
     """
 
     optics: Optics
@@ -68,6 +78,9 @@ class CalibrationRecord:
     finished: bool = False
     used: list[int] = field(default_factory=list)
     learned: Learned | None = None
+    warnings: dict[str, str] | None = None
+    stamp: int = STAMP
+    draws: dict[str, np.ndarray] | None = None
 
     @property
     def microscope(self) -> dict[str, Spec]:
@@ -80,6 +93,8 @@ class CalibrationRecord:
         """Independent draws of the shared parameters, as ArviZ takes them."""
         if not self.learned:
             return {}
+        if self.draws:
+            return {"posterior": drawn(self.draws, np.arange(CHAINS))}
         specs, random = self.learned.typical, np.random.default_rng(self.options["seed"])
         normal = Correlated.among(specs)
         points = random.multivariate_normal(normal.mean, normal.covariance, (CHAINS, self.options["draws"]))
@@ -93,14 +108,14 @@ class CalibrationRecord:
 def write(path: str | os.PathLike[str], record: CalibrationRecord) -> None:
     """Replace the file at `path` with `record`, whole or not at all."""
     with hdf5.writing(path, KIND) as file:
-        file.attrs[KIND] = hdf5.to_json(dataclasses.asdict(dataclasses.replace(record, beads=[])))
+        file.attrs[KIND] = hdf5.to_json(dataclasses.asdict(dataclasses.replace(record, beads=[], draws=None)))
         for name, group in record.posterior().items():
             hdf5.write_group(file, name, group)
         beads = file.create_group("beads")
         for number, bead in enumerate(record.beads):
             look = bead.look and dataclasses.asdict(bead.look)
             hdf5.write_window(beads, str(number), bead.hologram).attrs["bead"] = hdf5.to_json(
-                {"frame": bead.frame, "look": look, "failure": bead.failure}
+                {"frame": bead.frame, "look": look, "failure": bead.failure, "objection": bead.objection}
             )
 
 
@@ -110,16 +125,23 @@ def read(path: str | os.PathLike[str]) -> CalibrationRecord:
             raise InputError(
                 f"{path} is the run of one hologram, and not a calibration. `bayeslens calibrate` makes one."
             )
-        fields = json.loads(file.attrs[KIND])
-        fields["optics"] = Optics(**fields["optics"])
-        fields["omissions"] = [Omission(**each) for each in fields["omissions"]]
-        fields["learned"] = fields["learned"] and Learned.from_json(fields["learned"])
-        for number in range(len(file["beads"])):
-            group = file["beads"][str(number)]
-            bead = json.loads(group.attrs["bead"])
-            look = bead["look"] and Look.from_json(bead["look"])
-            fields["beads"].append(Bead(bead["frame"], hdf5.read_window(group), look, bead["failure"]))
-        return CalibrationRecord(**fields)
+        fields, old = json.loads(file.attrs[KIND]), file.attrs["format_version"] < FORMAT_VERSION
+        fields = migration.calibration(fields) if old else fields
+        fields |= {
+            "optics": from_document(Optics, fields["optics"]),
+            "omissions": [from_document(Omission, each) for each in fields["omissions"]],
+            "learned": fields["learned"] and Learned.from_json(fields["learned"]),
+            "beads": [_read_bead(file["beads"][str(number)], old) for number in range(len(file["beads"]))],
+            "draws": {name: file["posterior"][name][...] for name in hdf5.drawn_names(file, "posterior")},
+        }
+        return from_document(CalibrationRecord, fields)
+
+
+def _read_bead(group: h5py.Group, old: bool) -> Bead:
+    fields = json.loads(group.attrs["bead"])
+    fields = migration.bead(fields) if old else fields
+    look = fields["look"] and Look.from_json(fields["look"])
+    return from_document(Bead, fields | {"hologram": hdf5.read_window(group), "look": look})
 
 
 def is_calibration(path: str | os.PathLike[str]) -> bool:

@@ -46,8 +46,7 @@ def claim_folder(path: str | os.PathLike[str]) -> Iterator[None]:
         raise WriteError(f"{path} is a file, and a folder is needed.") from None
     except OSError as error:
         raise WriteError(f"The folder {path} cannot be made: {error.strerror}.") from None
-    with _locked(folder / ".lock", path):
-        clear_temporaries(folder)
+    with _locked(folder / ".bayeslens.lock", path):
         yield
 
 

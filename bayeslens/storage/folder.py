@@ -1,19 +1,24 @@
 """The folder that holds a tracked movie. docs/tracking.md describes it."""
 
 import dataclasses
+import hashlib
 import json
 import os
 import re
-from collections.abc import Callable, Iterator, Sequence
+import shutil
+import zlib
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from bayeslens import __version__
 from bayeslens.errors import InputError
-from bayeslens.search.fit import Fit
-from bayeslens.storage import atomic, runfile
+from bayeslens.notices import notify
+from bayeslens.outcomes import Fit, from_document
+from bayeslens.storage import atomic, hdf5, migration, paths, runfile
 from bayeslens.storage.record import FORMAT_VERSION, Record
+from bayeslens.storage.stamp import STAMP
 
 MANIFEST = "track.json"
 TRAJECTORY = "trajectory.csv"
@@ -22,6 +27,10 @@ FRAMES = "frames"
 LOG = "log"
 MICROSCOPE = "microscope.h5"
 PARTICLES = "particles"
+RESAMPLED = "resampled"
+CHECKSUMS = "checksums"
+# All that bayeslens writes in a folder, beside the manifest. The rest is the user's.
+_CONTENTS = (TRAJECTORY, SKIPPED, FRAMES, LOG, MICROSCOPE, PARTICLES, RESAMPLED, CHECKSUMS)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,9 +62,11 @@ class Manifest:
         optics: The fields of `Optics`.
         priors: Those that the user gave, as `Record.priors` has them.
         options: Everything else that the fits depend on, by its keyword.
-        digests: Of the movie, the background and the dark level.
+        digests: Of the background, the dark level and any calibration.
         notes: Sentences about the choices made in reading the movie.
-        began_with: The format that the run began with, whose likelihood it keeps.
+        default_priors: Those that the user did not give, but for x and y, whose priors are each window.
+        default_options: The names of the `options` that the user left to this release's choice.
+        stamp: Of the core that fits its frames.
         clock, exposure, search_range, memory: If known or given. No fit depends on these either.
     """
 
@@ -68,7 +79,9 @@ class Manifest:
     options: dict[str, Any]
     digests: dict[str, str]
     notes: list[str]
-    began_with: int = FORMAT_VERSION
+    default_priors: dict[str, dict[str, Any]] = field(default_factory=dict)
+    default_options: list[str] = field(default_factory=list)
+    stamp: int = STAMP
     clock: Clock | None = None
     exposure: float | None = None
     search_range: float | None = None
@@ -81,24 +94,25 @@ class Row:
 
     Attributes:
         values: By parameter: the mean, the sd, and the two ends of the 94% interval.
-        sd_noise: By free parameter, the sd if the microscope were known. Format 1 has none.
+        sd_noise: By free parameter, the sd if the microscope were known.
         modes: If there are several, each one's "weight", and its "radius" and "index" as a mean and an sd.
-            None in a row from before they were stored.
         pulls: For the radius and the index, the part of the sd that is owed to other parameters' priors.
         warnings: Each message, by its code.
         fit: The `Record.fit`, from which the next frame's search starts.
         size: Of the file in bytes, which shows whether it has been resumed since.
+        crc: Of the file's bytes, which shows whether it has been damaged.
         particle: Its number, if the spheres were linked before they were fitted.
     """
 
     values: dict[str, list[float]]
     sd_noise: dict[str, float] = field(default_factory=dict)
-    modes: list[dict[str, Any]] | None = None
+    modes: list[dict[str, Any]] = field(default_factory=list)
     pulls: dict[str, float] = field(default_factory=dict)
     converged: bool
     warnings: dict[str, str]
     fit: Fit
     size: int = 0
+    crc: int | None = None
     particle: int | None = None
 
 
@@ -123,7 +137,15 @@ class Folder:
     """Only the holder of `claims.claim_folder` may write. Anyone may read, at any moment."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        self.path = Path(path)
+        self.path = paths.expanded(path, "The folder")
+
+    @classmethod
+    def owning(cls, file: Path) -> "Folder | None":
+        """The folder of which a file is a frame or the microscope, if it is either."""
+        file = file.resolve()
+        home = file.parent.parent if file.parent.name == FRAMES else file.parent
+        is_part = file.parent.name == FRAMES or file.name == MICROSCOPE
+        return cls(home) if is_part and (home / MANIFEST).exists() else None
 
     def manifest(self) -> Manifest | None:
         """None if no run has begun here."""
@@ -131,12 +153,10 @@ class Folder:
         if not path.exists():
             return None
         try:
-            version, fields = _read(path)
-            if version == 1:
-                fields |= {"options": fields["options"] | {"microscope": "ideal"}, "began_with": 1}
+            fields = _read(path, migration.manifest)
             if fields.get("clock"):
-                fields["clock"] = Clock(**fields["clock"])
-            return Manifest(**fields)
+                fields["clock"] = from_document(Clock, fields["clock"])
+            return from_document(Manifest, fields)
         except InputError:
             raise
         except (OSError, ValueError, KeyError, TypeError, AttributeError):
@@ -144,17 +164,40 @@ class Folder:
 
     def check_vacant(self) -> None:
         """Refuse to begin a run where it would replace, or mix with, something else."""
-        for name in (TRAJECTORY, SKIPPED, FRAMES, LOG, MICROSCOPE, PARTICLES):
+        for name in _CONTENTS:
             path = self.path / name
             if path.exists() and (not path.is_dir() or any(path.iterdir())):
                 raise InputError(
                     f"{path} exists, and is not part of a run that can be resumed. Choose another output."
                 )
 
-    def begin(self, manifest: Manifest) -> None:
+    def begin(self, manifest: Manifest, checksums: Mapping[int, str] | None = None) -> None:
+        """Take the folder for this run, whose frames' pixels have these `checksums`."""
+        for name in (MANIFEST, *_CONTENTS):
+            atomic.clear_temporaries(self.path / name)
         _write(self.path / MANIFEST, manifest)
         for name in (FRAMES, LOG):
             (self.path / name).mkdir(exist_ok=True)
+        if checksums is not None:
+            self._write_checksums("frames", checksums)
+
+    def checksums(self) -> dict[int, str]:
+        """Of each frame's pixels, whether it has been fitted yet or has only told of what frames share."""
+        return {int(frame): checksum for frame, checksum in self._checksums("frames").items()}
+
+    def set_aside(self) -> Path:
+        """Move the whole run to a new folder beside this one. The user's files, which may be inputs, stay."""
+        aside = paths.name_beside(self.path.resolve())
+        try:
+            aside.mkdir()
+            for name in (MANIFEST, *_CONTENTS):  # the manifest first, so that half a run is never resumed
+                if os.path.lexists(self.path / name):
+                    shutil.move(self.path / name, aside / name)
+        except OSError as error:
+            raise atomic.WriteError(
+                f"{self.path} cannot be set aside as {aside}: {error.strerror}."
+            ) from None
+        return aside
 
     def store(self, entry: Entry, records: Sequence[Record]) -> None:
         """Write a record for each row, and then the entry, which marks the frame as done."""
@@ -162,15 +205,16 @@ class Folder:
         for number, (row, record) in enumerate(zip(entry.rows, records, strict=True)):
             path = self.path / file_name(entry.frame, number)
             runfile.write(path, record)
-            rows.append(dataclasses.replace(row, size=path.stat().st_size))
+            written = path.read_bytes()
+            rows.append(dataclasses.replace(row, size=len(written), crc=zlib.crc32(written)))
         _write(self._entry_path(entry.frame), dataclasses.replace(entry, rows=rows))
 
     def entry(self, frame: int) -> Entry | None:
         """None if the frame has no entry, or a damaged one: either way it is still to be fitted."""
         try:
-            _, fields = _read(self._entry_path(frame))
-            fields["rows"] = [Row(**row | {"fit": Fit.from_json(row["fit"])}) for row in fields["rows"]]
-            return Entry(**fields)
+            fields = _read(self._entry_path(frame), migration.entry)
+            rows = [from_document(Row, row | {"fit": Fit.from_json(row["fit"])}) for row in fields["rows"]]
+            return from_document(Entry, fields | {"rows": rows})
         except InputError:
             raise
         except (FileNotFoundError, ValueError, KeyError, TypeError, AttributeError):
@@ -179,16 +223,13 @@ class Folder:
     def entries(self, frames: range) -> Iterator[Entry]:
         return filter(None, map(self.entry, frames))
 
-    def changed(
-        self, entry: Entry, or_if: Callable[[Row], bool] = lambda _: False
-    ) -> Iterator[tuple[int, Record | None]]:
-        """The number of each row whose file is not as it was stored, and its record if it can be read.
-
-        `or_if` picks other rows whose files are to be read all the same.
-        """
+    def changed(self, entry: Entry) -> Iterator[tuple[int, Record | None]]:
+        """The number of each row whose file is not as it was stored, and its record if it can be read."""
         for number, row in enumerate(entry.rows):
             path = self.path / file_name(entry.frame, number)
-            if path.is_file() and path.stat().st_size == row.size and not or_if(row):
+            if path.is_file() and path.stat().st_size == row.size:  # so it has not been resumed
+                if not _is_whole(path, row):
+                    yield number, None
                 continue
             try:
                 yield number, runfile.read(path)
@@ -196,10 +237,29 @@ class Folder:
                 yield number, None
 
     def write_table(self, name: str, table: Any) -> None:
-        """Write a DataFrame as CSV in which no text can be taken for a formula."""
+        """Write a DataFrame as CSV in which no text can be taken for a formula. The user's edits are kept."""
         text = table.select_dtypes(exclude=["number", "bool"])
         safe = table.assign(**{column: text[column].map(_as_text) for column in text})
-        atomic.replace(self.path / name, safe.to_csv(index=False, lineterminator="\n").encode())
+        path, data = self.path / name, safe.to_csv(index=False, lineterminator="\n").encode()
+        written = self._checksums("tables")
+        if path.is_file():
+            if (there := path.read_bytes()) == data:
+                return
+            if hashlib.sha256(there).hexdigest() != written.get(name):
+                kept = paths.set_aside(path)
+                notify(f"{path} may have been edited, so it is kept as {kept.name} beside the new table.")
+        atomic.replace(path, data)
+        self._write_checksums("tables", written | {name: hashlib.sha256(data).hexdigest()})
+
+    def _checksums(self, name: str) -> dict[str, str]:
+        try:
+            return dict(json.loads((self.path / CHECKSUMS / f"{name}.json").read_bytes()))
+        except (FileNotFoundError, ValueError, TypeError):
+            return {}
+
+    def _write_checksums(self, name: str, checksums: Mapping[Any, str]) -> None:
+        (self.path / CHECKSUMS).mkdir(exist_ok=True)
+        _update(self.path / CHECKSUMS / f"{name}.json", json.dumps(checksums, indent=0).encode())
 
     def _entry_path(self, frame: int) -> Path:
         return self.path / LOG / f"{frame:06}.json"
@@ -210,6 +270,11 @@ def file_name(frame: int, number: int) -> str:
     return f"{FRAMES}/{frame:06}-{number}.h5"
 
 
+def _is_whole(path: Path, row: Row) -> bool:
+    """With no checksum to go by, a file is whole if it opens as a run."""
+    return hdf5.kind_of(path) == "run" if row.crc is None else zlib.crc32(path.read_bytes()) == row.crc
+
+
 def _as_text(cell: str) -> str:
     """Put an apostrophe before what would begin a formula. Some spreadsheets split cells at ; or a tab."""
     return re.sub(r"""(^|;)(?=[\s"]*[-+=@])""", r"\1'", re.sub(r"[\t\r\n]", " ", cell))
@@ -217,15 +282,20 @@ def _as_text(cell: str) -> str:
 
 def _write(path: Path, content: Manifest | Entry) -> None:
     document = {"format_version": FORMAT_VERSION, **dataclasses.asdict(content)}
-    atomic.replace(path, json.dumps(document, indent=1, default=lambda array: array.tolist()).encode())
+    _update(path, json.dumps(document, indent=1, default=lambda array: array.tolist()).encode())
 
 
-def _read(path: Path) -> tuple[int, dict[str, Any]]:
-    """A document's format, and its other fields."""
+def _update(path: Path, data: bytes) -> None:
+    if not (path.is_file() and path.read_bytes() == data):
+        atomic.replace(path, data)
+
+
+def _read(path: Path, migrate: Callable[[dict[str, Any]], dict[str, Any]]) -> dict[str, Any]:
+    """A document's fields, in today's format."""
     document = json.loads(path.read_bytes())
     if (version := document.pop("format_version")) > FORMAT_VERSION:
         raise InputError(
             f"{path} has the newer format {version}, and bayeslens {__version__} reads format "
             f"{FORMAT_VERSION}. Upgrade bayeslens."
         )
-    return version, document
+    return migrate(document) if version < FORMAT_VERSION else document

@@ -6,7 +6,6 @@ import numpy as np
 
 from bayeslens.model.parameters import PARAMETERS, declared, numbered
 from bayeslens.storage.record import Record
-from bayeslens.storage.spreading import whole
 
 if TYPE_CHECKING:
     from bayeslens.images.hologram import Hologram
@@ -28,7 +27,7 @@ def arviz_groups(sampled: Record) -> dict[str, Group]:
 
     If parameters were held, `conditional` has the draws as they were sampled.
     """
-    record = whole(sampled)
+    record = sampled.reported
     values = {
         "posterior": _named(record.names, record.draws),
         "microscope": _named(record.terms, record.term_draws),

@@ -5,7 +5,7 @@ import io
 import json
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +15,7 @@ import numpy as np
 from bayeslens import __version__
 from bayeslens.errors import InputError
 from bayeslens.model.optics import Optics
+from bayeslens.outcomes import from_document
 from bayeslens.storage import atomic
 from bayeslens.storage.groups import Group, Variable, observed
 from bayeslens.storage.record import FORMAT_VERSION
@@ -26,6 +27,7 @@ _HOLOGRAM_FIELDS = ("origin", "center", "saturated", "neighbors", "source", "not
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 # netCDF's own words for a dimension that has no coordinate.
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable."
+_DAMAGE = (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError)  # what h5py raises for it
 _COMPRESSION = {"shuffle": True, "compression": "gzip", "compression_opts": 1, "fletcher32": True}
 _COMPRESS_ABOVE = 4096  # bytes; below it the index of chunks takes more than is saved
 
@@ -59,8 +61,16 @@ def reading(path: str | os.PathLike[str]) -> Iterator[h5py.File]:
                 yield file
         except InputError:
             raise
-        except (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError) as error:
+        except _DAMAGE as error:
             raise InputError(f"{path} is truncated or damaged. Copy it again, or sample afresh.") from error
+
+
+def kind_of(path: str | os.PathLike[str]) -> str | None:
+    """What bayeslens wrote there, in any format: "run" or "calibration". None for any other file."""
+    with suppress(*_DAMAGE), Path(path).open("rb") as stream, h5py.File(stream, "r") as file:
+        if str(file.attrs.get("inference_library")) == "bayeslens":
+            return str(file.attrs.get("kind", "run"))
+    return None
 
 
 def to_json(value: object) -> str:
@@ -69,6 +79,11 @@ def to_json(value: object) -> str:
 
 def array(dataset: h5py.Dataset) -> np.ndarray:
     return dataset[...].astype(bool) if dataset.attrs.get("dtype") == "bool" else dataset[...]
+
+
+def drawn_names(file: h5py.File, group: str) -> tuple[str, ...]:
+    """The variables (chain, draw) of a group, in their order; none if there is no such group."""
+    return tuple(name for name, variable in file.get(group, {}).items() if variable.ndim == 2)
 
 
 def write_window(parent: h5py.Group, name: str, hologram: "Hologram") -> h5py.Group:
@@ -92,7 +107,7 @@ def read_window(pixels: h5py.Group, described: h5py.Group | None = None) -> "Hol
     return restore(
         image=array(pixels["image"]).astype(float),
         mask=array(pixels["mask"]),
-        optics=Optics(**json.loads(attributes["optics"])),
+        optics=from_document(Optics, json.loads(attributes["optics"])),
         **{field: _tuples(details[field]) for field in _HOLOGRAM_FIELDS},
     )
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from bayeslens.errors import InputError
 from bayeslens.model.parameters import Spec
+from bayeslens.outcomes import from_document
 from bayeslens.storage import atomic, hdf5
 from bayeslens.storage.folder import PARTICLES, Folder
 
@@ -55,7 +56,7 @@ class Particles:
     def sphere(self, particle: int) -> Sphere | None:
         """None if it has no file, or a damaged one: either way it is still to be fitted."""
         try:
-            return Sphere(**json.loads((self._path / f"{particle:06}.json").read_bytes()))
+            return from_document(Sphere, json.loads((self._path / f"{particle:06}.json").read_bytes()))
         except (FileNotFoundError, ValueError, TypeError):
             return None
 

@@ -14,14 +14,14 @@ import numpy as np
 
 from bayeslens import __version__
 from bayeslens.errors import InputError
-from bayeslens.search.fit import Fit
-from bayeslens.search.joint.outcome import Shared
-from bayeslens.storage import hdf5
+from bayeslens.outcomes import Fit, Shared, from_document
+from bayeslens.storage import hdf5, migration
 from bayeslens.storage.groups import Group, Variable, arviz_groups
-from bayeslens.storage.record import Record
+from bayeslens.storage.record import FORMAT_VERSION, Record, Spread
 
-_JSON_FIELDS = ("names", "terms", "priors", "options", "fit")
-_FORMAT_1 = {"microscope": "ideal", "terms": "[]", "began_with": 1}  # what it leaves unsaid
+_PLAIN_FIELDS = ("model", "noise", "microscope", "stamp")
+_JSON_FIELDS = ("names", "terms", "priors", "limits", "options", "finished", "warnings")
+_DOCUMENTS = (*_JSON_FIELDS, "fit", "shared", "versions", "optics", "hologram")
 _STATE_FIELDS = ("likelihood_state", "sampler_state")
 _PACKAGES = ("numpy", "scipy", "numba", "emcee", "ptemcee", "arviz-stats", "h5py")
 
@@ -50,10 +50,7 @@ def _attributes(record: Record) -> dict[str, object]:
         "versions": record.versions or _versions(),
     }
     return {
-        "model": record.model,
-        "noise": record.noise,
-        "microscope": record.microscope,
-        "began_with": record.began_with,
+        **{field: getattr(record, field) for field in _PLAIN_FIELDS},
         **hdf5.window_attributes(record.hologram),
         **{name: hdf5.to_json(value) for name, value in documents.items()},
     }
@@ -75,34 +72,44 @@ def _state_group(state: dict[str, np.ndarray]) -> Group:
 
 
 def _read_record(file: h5py.File) -> Record:
-    attributes: dict[str, Any] = (_FORMAT_1 if file.attrs["format_version"] == 1 else {}) | dict(file.attrs)
-    fields = {field: json.loads(attributes[field]) for field in (*_JSON_FIELDS, "versions")}
-    fields |= {
-        "names": tuple(fields["names"]),
-        "terms": tuple(fields["terms"]),
-        "fit": Fit.from_json(fields["fit"]),
+    stored: dict[str, Any] = {
+        name: json.loads(value) if name in _DOCUMENTS else value for name, value in file.attrs.items()
     }
-    if shared := json.loads(attributes.get("shared", "null")):
-        fields["shared"] = Shared(**shared)
-    homes = dict.fromkeys(fields["names"], "posterior") | dict.fromkeys(fields["terms"], "microscope")
-    columns = [file["conditional" if shared else home][name] for name, home in homes.items()]
-    draws, term_draws = np.split(
-        np.stack([hdf5.array(each) for each in columns], axis=-1), [len(fields["names"])], axis=-1
-    )
+    hologram = hdf5.read_window(file["observed_data"], file)
+    if stored["format_version"] < FORMAT_VERSION:
+        stored = migration.run(stored, len(file["posterior/draw"]), hologram.image.shape)
+    names, terms = tuple(stored["names"]), tuple(stored["terms"])
+    if stored["shared"]:
+        stored["shared"] = from_document(Shared, stored["shared"])
+        stored["spread"] = _spread(file)
+    held = bool(stored["shared"])
     for field in _STATE_FIELDS:
-        fields[field] = {
+        stored[field] = {
             unquote(name): hdf5.array(item) for name, item in file[field].items() if not item.is_scale
         }
-    return Record(
-        hologram=hdf5.read_window(file["observed_data"], file),
-        model=file.attrs["model"],
-        noise=file.attrs["noise"],
-        microscope=attributes["microscope"],
-        began_with=int(attributes["began_with"]),
-        draws=draws,
-        term_draws=term_draws,
-        log_likelihood=hdf5.array(file["sample_stats/total_log_likelihood"]),
-        log_prior=hdf5.array(file["sample_stats/log_prior"]),
-        ensemble=hdf5.array(file["posterior/ensemble"]),
-        **fields,
-    )
+    stored |= {
+        "hologram": hologram,
+        "names": names,
+        "terms": terms,
+        "fit": Fit.from_json(stored["fit"]),
+        "stamp": int(stored["stamp"]),
+        "draws": _draws(file, "conditional" if held else "posterior", names),
+        "term_draws": _draws(file, "conditional" if held else "microscope", terms),
+        "log_likelihood": hdf5.array(file["sample_stats/total_log_likelihood"]),
+        "log_prior": hdf5.array(file["sample_stats/log_prior"]),
+        "ensemble": hdf5.array(file["posterior/ensemble"]),
+    }
+    return from_document(Record, stored)
+
+
+def _spread(file: h5py.File) -> Spread:
+    names, terms = (hdf5.drawn_names(file, group) for group in ("posterior", "microscope"))
+    return Spread(names, terms, _draws(file, "posterior", names), _draws(file, "microscope", terms))
+
+
+def _draws(file: h5py.File, group: str, names: tuple[str, ...]) -> np.ndarray:
+    """(chain, draw, name), where there may be no names, and then no such group."""
+    draws = np.empty((*file["sample_stats/lp"].shape, len(names)))
+    for place, name in enumerate(names):
+        draws[..., place] = file[group][name][...]
+    return draws

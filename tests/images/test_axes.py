@@ -137,11 +137,11 @@ def test_a_series_that_is_not_there_is_refused(series, message, tmp_path):
         Movie(tmp_path / "a.tif", series=series)
 
 
-def test_each_series_has_its_own_times_and_fingerprint(tmp_path):
+def test_each_series_has_its_own_times_and_checksums(tmp_path):
     HYPERSTACKS["ndtiff"][1](tmp_path / "a.tif")
     low, high = (Movie(tmp_path / "a.tif", series={"z": z}, channel="a") for z in (0, 1))
     assert high.stamps().seconds == pytest.approx([0.01, 0.11, 0.21, 0.31])
-    assert low.fingerprint() != high.fingerprint()
+    assert list(low.checksums([0])) != list(high.checksums([0]))
 
 
 @pytest.mark.parametrize("kind", ["imagej", "ome"])

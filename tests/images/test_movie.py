@@ -1,5 +1,4 @@
 import pickle
-import shutil
 import sys
 import tracemalloc
 
@@ -92,14 +91,13 @@ def test_a_stack_cut_short_keeps_its_first_frames_and_does_not_hide_the_loss(opt
         movie.read(len(movie) - 1)
 
 
-def test_the_fingerprint_survives_a_copy_but_not_a_change(folder, frames, tmp_path):
-    before = Movie(folder).fingerprint()
-    assert Movie(shutil.copytree(folder, tmp_path / "copy")).fingerprint() == before
-    Image.fromarray(frames[0]).save(folder / "img7.png")
-    assert Movie(folder).fingerprint() != before
-    assert (
-        Movie(frames).fingerprint() == Movie(frames.copy()).fingerprint() != Movie(frames[::-1]).fingerprint()
-    )
+def test_checksums_are_of_each_frames_pixels_and_pass_over_one_that_cannot_be_read(folder):
+    movie = Movie(folder)
+    every, pixels = range(len(movie)), list(movie)
+    before = list(movie.checksums(every))
+    assert before == list(Movie(pixels).checksums(every)) and len(set(before)) == len(movie)
+    movie.paths[1].write_bytes(movie.paths[1].read_bytes()[:60])
+    assert list(Movie(folder).checksums(every)) == [before[0], "", *before[2:]]
 
 
 def test_the_median_and_the_mean_pass_over_nan(frames):

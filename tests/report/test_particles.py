@@ -1,3 +1,4 @@
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -52,9 +53,13 @@ def test_frames_with_the_same_two_modes_give_the_likelier_and_an_interval_that_s
 
 def test_the_modes_of_a_row_that_did_not_store_them_are_read_from_its_file(tmp_path, two_modes):
     folder = make_folder(tmp_path, [], total=2)
-    row = replace(row_of(Result(two_modes)), modes=None, warnings={"multimodal": ""})
+    row = replace(row_of(Result(two_modes)), modes=[], warnings={"multimodal": ""})
     for frame in range(2):
         folder.store(Entry(frame=frame, source="", rows=[row]), [two_modes])
+    for path in tmp_path.glob("log/*.json"):
+        entry = json.loads(path.read_text()) | {"format_version": 1}
+        del entry["rows"][0]["modes"]
+        path.write_text(json.dumps(entry))
     assert radius_of(MovieReport(Trajectory(folder)))["value"] == pytest.approx(0.6, abs=0.001)
 
 

@@ -86,14 +86,6 @@ def test_the_text_and_the_page_give_the_shares_and_which_terms_were_measured(tmp
         assert re.search(r"phase +rad .* (0\.9[789]|1\.0[0-3]) +1\.00\d ", text)
 
 
-@pytest.mark.parametrize(("left_out", "words"), [(True, "given no weight"), (False, "side is in doubt")])
-def test_a_mirror_image_is_warned_of(left_out, words):
-    mirror = {"sphere": MEANS | {"z": 6.5, "index": 2.16}, "aberration": 150.2, "left_out": left_out}
-    (warning,) = bl.Result(make_record(fit=make_fit(mirror=mirror))).warnings
-    assert warning.code == "multimodal"
-    assert "z = 6.5 µm, radius 0.60 µm, index 2.16" in warning.message and words in warning.message
-
-
 def test_the_residual_is_that_of_the_likeliest_draw_with_its_level_fitted_and_masked_pixels_left_out():
     frame = 1.2 * bl.simulate(OPTICS, (48, 72), **MEANS)
     noise = 0.01 * (-1.0) ** np.indices((32, 40)).sum(axis=0)

@@ -171,7 +171,6 @@ def with_hologram(**changes):
         (with_hologram(mask=np.eye(32, 40)), "different pixels.*mask"),
         (with_hologram(optics=dataclasses.replace(RECORDS_OPTICS, wavelength=0.5)), "wavelength is 0.66"),
         ({"noise": "correlated"}, "a.h5 and b.h5 have different noise models, white and correlated"),
-        ({"began_with": 1}, "b.h5 is a run of format 1"),
         ({"shape": (8, 0)}, "b.h5 has 0 draws"),
     ],
 )
@@ -183,13 +182,9 @@ def test_runs_that_cannot_be_compared_are_refused_by_name(changes, message, tmp_
         bl.compare("a.h5", Path("b.h5"))
 
 
-def test_a_released_file_one_run_and_what_is_no_run_are_refused():
+def test_one_run_and_what_is_no_run_are_refused():
     result = bl.Result(make_record())
     for arguments, message in [
-        (
-            (result, Path(__file__).parents[1] / "storage/format-1" / "run.h5"),
-            r"run\.h5 is a run of format 1",
-        ),
         ((result,), "at least two"),
         (([result, result],), "not a list"),
         ((result, OPTICS), "Results or the files"),

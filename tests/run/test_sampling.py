@@ -1,6 +1,3 @@
-import shutil
-from pathlib import Path
-
 import numpy as np
 import pytest
 from scipy import optimize, stats
@@ -13,8 +10,6 @@ from bayeslens.run.posterior import survey_of
 from bayeslens.sampler import schedule
 from bayeslens.storage import runfile
 from tests.spheres import OPTICS, SPHERE, codes, noisy, scores, whole
-
-FORMAT_1 = Path(__file__).parents[1] / "storage/format-1" / "run.h5"
 
 
 @pytest.fixture(scope="module")
@@ -189,20 +184,6 @@ def test_the_stored_log_densities_are_the_posteriors(posterior, tmp_path):
     record = runfile.read(tmp_path / "run.h5")
     np.testing.assert_allclose(record.log_prior, posterior.log_prior(record.draws), atol=1e-9)
     np.testing.assert_allclose(record.log_likelihood, posterior.log_likelihood(record.draws), atol=0.005)
-
-
-def test_a_file_of_format_1_opens_and_resumes(tmp_path):
-    """The file is of `noisy((32, 32), x=2.8, y=2.7)`. Never write it anew: it stands for users' files."""
-    path = shutil.copy(FORMAT_1, tmp_path)
-    stored, resumed = bl.load(path), bl.resume(path, progress=False)
-    assert draws_of(stored).shape == (7, 28, 6)
-    np.testing.assert_array_equal(draws_of(resumed)[..., :6], draws_of(stored))
-    assert resumed.converged and (scores(resumed, SPHERE | {"x": 2.8, "y": 2.7}).abs() < 4).all()
-    # The target must be rebuilt as it was, or old draws and new would be of different posteriors.
-    record = runfile.read(FORMAT_1)
-    target = job.Job.resume(record, job.Options(**record.options)).target
-    again = target.likelihood(target.problem.priors.scenes(record.draws[:, 0]))
-    np.testing.assert_allclose(again, record.log_likelihood[:, 0], atol=0.01)
 
 
 @pytest.mark.parametrize(

@@ -6,9 +6,8 @@ from scipy import stats
 
 import bayeslens as bl
 from bayeslens.likelihood.specs import from_spec
-from bayeslens.search.fit import Fit
+from bayeslens.outcomes import Fit, Look
 from bayeslens.search.joint.learning import learn, witnesses_of
-from bayeslens.search.joint.outcome import Look
 from tests.spheres import SPHERE, noisy, whole
 
 FIT = Fit(best={}, widening={}, significance=99, no_sphere=False, unexplained=0, misfit=False)

@@ -4,8 +4,8 @@ from microscopes import warped
 from synthetic import OPTICS, clean, with_speckle
 
 import bayeslens as bl
+from bayeslens.outcomes import MOST_UNEXPLAINED
 from bayeslens.run.posterior import survey_of
-from bayeslens.search.residuals import MOST_UNEXPLAINED
 
 SPHERE = {"x": 11.1, "y": 11.4, "z": 7.0, "radius": 0.7, "index": 1.59, "alpha": 0.9, "beta": 0.8}
 

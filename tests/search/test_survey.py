@@ -70,9 +70,9 @@ def test_aberration_leaves_a_sphere_on_its_side_of_the_focus_or_else_the_microsc
     fit = fit_of(image, microscope="unknown")
     assert fit.best["z"] == pytest.approx(15.5, abs=0.3) and fit.best["index"] < 1.7
     assert fit.best["aberration"] == pytest.approx(190, rel=0.2)
-    assert not (fit.misfit or fit.outside or fit.mirror)
+    assert not (fit.misfit or fit.outside)
     ideal = fit_of(image)
-    assert ideal.misfit and ideal.cause == "microscope" and not (ideal.outside or ideal.mirror)
+    assert ideal.misfit and ideal.cause == "microscope" and not ideal.outside
 
 
 def test_a_true_sphere_of_high_index_below_the_focus_is_not_taken_for_a_mirror_image():

@@ -75,15 +75,11 @@ def test_a_live_run_keeps_others_out_and_a_killed_one_does_not(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-def test_a_folder_is_made_cleared_of_litter_and_held_by_one_run(tmp_path):
+def test_a_folder_is_made_and_held_by_one_run(tmp_path):
     folder = tmp_path / "runs" / "first"
     with claim_folder(folder), pytest.raises(InputError, match="Another run"):
         enter(claim_folder(folder))
-    (folder / "frames").mkdir()
-    (folder / "frames" / ".0.h5.0123abcd.tmp").touch()
-    (folder / ".notes.tmp").touch()
-    enter(claim_folder(folder))
-    assert sorted(path.name for path in folder.rglob("*")) == [".notes.tmp", "frames"]
+    assert not list(folder.iterdir())
 
 
 def test_a_file_is_refused_where_a_folder_is_needed(tmp_path):
@@ -99,7 +95,7 @@ def test_a_disk_with_no_locks_refuses_no_run_even_after_a_kill(code, tmp_path, m
         raise OSError(code, os.strerror(code))
 
     monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", flock)
-    (tmp_path / ".lock").write_text("1\nanother node\n")
+    (tmp_path / ".bayeslens.lock").write_text("1\nanother node\n")
     with claim_folder(tmp_path), claim(tmp_path / "run.h5"):
         atomic.replace(tmp_path / "run.h5", b"done")
     assert [path.name for path in tmp_path.iterdir()] == ["run.h5"]

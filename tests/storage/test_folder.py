@@ -21,9 +21,9 @@ def test_a_file_name_cannot_become_a_formula(tmp_path):
 def test_a_newer_format_is_refused(tmp_path, name):
     folder = make_folder(tmp_path, [[make_row()]])
     document = json.loads((tmp_path / name).read_text())
-    assert document["format_version"] == 2
-    (tmp_path / name).write_text(json.dumps(document | {"format_version": 3}))
-    with pytest.raises(bl.InputError, match="newer format 3"):
+    assert document["format_version"] == 3
+    (tmp_path / name).write_text(json.dumps(document | {"format_version": 4}))
+    with pytest.raises(bl.InputError, match="newer format 4"):
         folder.manifest(), folder.entry(0)
 
 

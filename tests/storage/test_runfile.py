@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
-from bayeslens import InputError, __version__
+from bayeslens import InputError, __version__, load
 from bayeslens.storage import runfile
 from tests.records import make_hologram, make_record, make_record_with_terms
 
@@ -85,7 +85,7 @@ def test_xarray_opens_the_file(tmp_path, draws):
     runfile.write(tmp_path / "run.h5", record)
     with xr.open_datatree(tmp_path / "run.h5") as tree:
         tree.load()
-    assert tree.attrs["format_version"] == 2
+    assert tree.attrs["format_version"] == 3
     assert json.loads(tree.attrs["optics"])["wavelength"] == 0.66
     assert tuple(tree["posterior"].data_vars) == record.names
     z = tree["posterior"]["z"]
@@ -101,11 +101,17 @@ def test_the_microscopes_terms_are_a_group_apart(tmp_path):
     record = make_record_with_terms()
     runfile.write(tmp_path / "run.h5", record)
     back = runfile.read(tmp_path / "run.h5")
-    assert (back.microscope, back.terms, back.began_with) == ("unknown", ("aberration", "phase"), 2)
+    assert (back.microscope, back.terms) == ("unknown", ("aberration", "phase"))
     assert_same(back.term_draws, record.term_draws)
     with xr.open_datatree(tmp_path / "run.h5") as tree:
         assert tuple(tree["posterior"].data_vars) == record.names
         assert_same(tree["microscope"]["phase"].values, record.term_draws[..., 1])
+
+
+def test_stored_warnings_are_reported_as_they_stand_under_any_code(tmp_path):
+    stored = {"gremlins": "They were at the lens.", "misfit": "In a release's own words."}
+    runfile.write(tmp_path / "run.h5", make_record((8, 5), warnings=stored))
+    assert {each.code: each.message for each in load(tmp_path / "run.h5").warnings} == stored
 
 
 def test_arviz_opens_the_file(path):
@@ -180,6 +186,6 @@ def test_the_hdf5_of_another_program_is_refused(path):
 
 def test_a_newer_format_is_refused(path):
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 3
-    with pytest.raises(InputError, match=r"newer format 3.*Upgrade"):
+        file.attrs["format_version"] = 4
+    with pytest.raises(InputError, match=r"newer format 4.*Upgrade"):
         runfile.read(path)

@@ -14,9 +14,8 @@ from bayeslens.likelihood.correlated import Correlated, central_value
 from bayeslens.likelihood.priors import Priors
 from bayeslens.likelihood.problem import Problem
 from bayeslens.model.parameters import Spec
-from bayeslens.search.fit import Fit
+from bayeslens.outcomes import Fit, Learned, Look, Shared
 from bayeslens.search.joint.learning import learn, witnesses_of
-from bayeslens.search.joint.outcome import Learned, Look, Shared
 from bayeslens.search.joint.squares import Joint
 from bayeslens.search.laplace import heaviest
 from bayeslens.search.survey import Survey, survey

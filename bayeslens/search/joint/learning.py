@@ -12,9 +12,9 @@ from bayeslens.likelihood.priors import Priors
 from bayeslens.likelihood.problem import INFLATED, Problem
 from bayeslens.model.parameters import CONSTANTS, owned_by
 from bayeslens.model.scene import Scenes
+from bayeslens.outcomes import DISAGREES, Estimates, Learned, Look, Member
 from bayeslens.search.joint import rim, scatter
 from bayeslens.search.joint.assembly import assemble
-from bayeslens.search.joint.outcome import DISAGREES, Estimates, Learned, Look, Member
 from bayeslens.search.joint.squares import Joint
 from bayeslens.search.minima import spheres_among
 from bayeslens.search.settling import anchor

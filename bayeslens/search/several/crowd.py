@@ -14,11 +14,12 @@ from bayeslens.likelihood.space import RingSpace
 from bayeslens.model.kernels.kernel import Kernel
 from bayeslens.model.kernels.spots import Spots
 from bayeslens.model.scene import Scenes
+from bayeslens.outcomes import MOST_UNEXPLAINED
 from bayeslens.search import modes
 from bayeslens.search.centre import find_centre
 from bayeslens.search.grid import Grid
 from bayeslens.search.hopping import hop
-from bayeslens.search.residuals import MOST_UNEXPLAINED, structure
+from bayeslens.search.residuals import structure
 from bayeslens.search.scans import scan
 from bayeslens.search.settling import anchor
 

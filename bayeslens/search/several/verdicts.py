@@ -9,8 +9,8 @@ from bayeslens.likelihood.noise import CorrelatedNoise, Spectrum
 from bayeslens.likelihood.problem import Problem
 from bayeslens.likelihood.sums import Likelihood
 from bayeslens.model.scene import Scenes
-from bayeslens.search.fit import Cause, Fit
-from bayeslens.search.residuals import MARGIN, MOST_UNEXPLAINED, structure
+from bayeslens.outcomes import MOST_UNEXPLAINED, Cause, Fit
+from bayeslens.search.residuals import MARGIN, structure
 from bayeslens.search.several.fits import ReducedFit
 from bayeslens.search.sketch import ERRORS
 from bayeslens.search.verdicts import too_faint

@@ -1,21 +1,19 @@
 """From the draws of a frame that held what it shares, to draws that have that error too."""
 
-import dataclasses
-
 import numpy as np
 
 from bayeslens.likelihood.coordinates import Coordinates
 from bayeslens.likelihood.priors import Priors
-from bayeslens.storage.record import Record
+from bayeslens.storage.record import Record, Spread
 
 
-def whole(record: Record) -> Record:
+def spread(record: Record) -> Spread | None:
     """Each draw gets its own draw of the held parameters, and moves along its slopes with that.
 
     The two ensembles move in opposite ways, so the means gain no Monte Carlo error.
     """
     if not (shared := record.shared):
-        return record
+        return None
     hidden, hologram = (*record.terms, *shared.hidden), record.hologram
     priors = Priors.restored(record.priors | shared.specs, hidden, hologram, record.model)
     box, held, (chains, draws, _) = (
@@ -34,13 +32,4 @@ def whole(record: Record) -> Record:
     normals = np.random.default_rng(0).standard_normal((draws, chains // 2, len(held.names))).swapaxes(0, 1)
     points += np.vstack([normals, -normals]) @ np.linalg.cholesky(held.covariance).T @ response
     theta, shown = box.theta(points).clip(priors.low, priors.high), len(priors.shown)
-    return dataclasses.replace(
-        record,
-        priors=priors.specs,
-        microscope=priors.microscope,
-        names=priors.shown,
-        terms=priors.hidden,
-        draws=theta[..., :shown],
-        term_draws=theta[..., shown:],
-        shared=None,
-    )
+    return Spread(priors.shown, priors.hidden, theta[..., :shown], theta[..., shown:])

@@ -1,0 +1,161 @@
+"""What `track` does with a folder that it has written before, and with the user's files in it."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+import tifffile
+
+import bayeslens as bl
+from bayeslens.cli.main import main
+from tests.movies import OPTICS, QUICK, frame_of, sinking
+from tests.trees import snapshot
+
+_, MOVIE = sinking(3)
+
+pytestmark = pytest.mark.filterwarnings("error::bayeslens.notices.Notice")
+
+
+def track(movie="movie", out="run", **changes):
+    return bl.track(movie, OPTICS, out=out, **QUICK | {"seed": 1, "workers": 1} | changes)
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    """A folder with the movie's files, the finished run, and a pilot of its first two frames."""
+    home = tmp_path_factory.mktemp("finished")
+    (home / "movie").mkdir()
+    for number, pixels in enumerate(MOVIE):
+        tifffile.imwrite(home / f"movie/{number}.tif", pixels)
+    track(home / "movie", home / "run")
+    track(home / "movie", home / "pilot", frames=range(2))
+    return home
+
+
+@pytest.fixture(autouse=True)
+def copy(finished, tmp_path, monkeypatch):
+    shutil.copytree(finished, tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
+
+
+def csv(folder):
+    return Path(folder, "trajectory.csv").read_text()
+
+
+def codes(capsys, folder="run"):
+    assert main(["report", folder, "--json"]) == 0
+    return {each["code"]: each["frames"] for each in json.loads(capsys.readouterr().out)["warnings"]}
+
+
+def test_a_finished_folder_is_not_written_again():
+    before = snapshot("run")
+    track()
+    assert snapshot("run") == before
+
+
+@pytest.mark.parametrize("name", ["trajectory", "skipped"])
+def test_an_edited_table_is_kept_beside_the_new_one_and_an_unedited_one_is_replaced(name):
+    table = Path(f"run/{name}.csv")
+    for edit, kept in (("first", f"{name}.old.csv"), ("second", f"{name}.old-2.csv")):
+        table.write_text(edit)
+        with pytest.warns(UserWarning, match=kept):
+            track()
+    track(fps=5)
+    assert {path.read_text() for path in Path("run").glob("*.old*")} == {"first", "second"}
+    assert pd.read_csv("run/trajectory.csv")["t"].tolist() == [0, 0.2, 0.4]
+
+
+def test_the_users_hidden_files_stay_and_what_a_kill_left_goes():
+    theirs = ["old/.notes.20240517.tmp", "frames/.notes.20240517.tmp", ".track.json.20240517.tmp", ".lock"]
+    theirs += ["old/.another.h5.bayeslens-0123abcd.tmp"]  # which a run of `sample` is writing
+    ours = ["frames/.000001-0.h5.bayeslens-0123abcd.tmp", ".trajectory.csv.bayeslens-0123abcd.tmp"]
+    Path("run/old").mkdir()
+    for name in theirs + ours:
+        Path("run", name).write_text("something")
+    before = snapshot("run")
+    with pytest.raises(bl.InputError, match="different run"):
+        track(seed=2)
+    assert snapshot("run") == before
+    track()
+    assert snapshot("run") == {name: each for name, each in before.items() if name not in ours}
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [lambda _: None, lambda data: bytes(len(data)), lambda data: data[:-2000] + bytes(2000)],
+    ids=["missing", "zeroed", "zeroed at its end"],
+)
+def test_a_lost_run_file_is_reported_and_mended(spoil, capsys, finished):
+    path = Path("run/frames/000001-0.h5")
+    spoilt = spoil(whole := path.read_bytes())
+    path.write_bytes(spoilt) if spoilt else path.unlink()
+    assert codes(capsys)["lost-file"] == [1]
+    track()
+    assert "lost-file" not in codes(capsys)
+    assert path.read_bytes() == whole and csv("run") == csv(finished / "run")
+
+
+def test_a_lost_file_in_a_released_folder_is_reported(capsys):
+    shutil.copytree(Path(__file__).parents[1] / "storage/format-2/track", "old")
+    for path in (Path("old/frames/000002-0.h5"), Path("old/microscope.h5")):
+        path.write_bytes(bytes(path.stat().st_size))
+    assert codes(capsys, "old")["lost-file"] == [2]
+
+
+def test_a_pilot_grows_with_no_frame_fitted_again():
+    before = snapshot("pilot/frames")
+    track(out="pilot")
+    assert snapshot("pilot/frames").items() > before.items()
+    assert csv("pilot") == csv("run")
+
+
+@pytest.mark.slow
+def test_a_pilot_whose_particles_were_linked_without_the_new_frames_is_kept_and_begun_afresh():
+    track(out="same", frames=range(2), same_sphere=True)
+    pilot = csv("same")
+    with pytest.warns(UserWarning, match=r"gained frames.*same\.old"):
+        table = track(out="same", same_sphere=True)
+    assert table["particle"].tolist() == [0, 0, 0] and table["radius"].nunique() == 1
+    assert csv("same.old") == pilot
+
+
+def test_a_frame_that_was_cut_short_is_taken_up_once_it_is_replaced():
+    path = Path("movie/1.tif")
+    whole = path.read_bytes()
+    path.write_bytes(whole[:900])
+    assert track(out="cut")["frame"].tolist() == [0, 2]
+    path.write_bytes(whole)
+    before = snapshot("cut/frames")
+    assert not track(out="cut").attrs["skipped"]
+    assert snapshot("cut/frames").items() > before.items()
+    assert csv("cut") == csv("run")
+
+
+def test_a_copy_of_the_movie_is_the_same_movie_under_any_name():
+    tifffile.imwrite("renamed.tif", MOVIE, photometric="minisblack")
+    before = snapshot("run/frames")
+    track("renamed.tif")
+    assert snapshot("run/frames") == before
+
+
+def test_a_change_in_any_frame_is_refused_though_it_has_not_been_fitted_yet():
+    Path("run/log/000002.json").unlink()
+    tifffile.imwrite("movie/2.tif", frame_of())
+    with pytest.raises(bl.InputError, match="frame 2 of the movie is not the same"):
+        track()
+
+
+def test_times_that_were_given_for_a_shorter_movie_are_asked_for_again():
+    track(MOVIE[:2], "pilot", times=[0, 0.5])
+    with pytest.raises(bl.InputError, match="times of 2 frames"):
+        track(MOVIE, "pilot")
+
+
+def test_a_tilde_is_the_home_folder(monkeypatch, tmp_path):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path))
+    assert len(track(out="~/run")) == 3
+    assert main(["report", "~/run", "--json"]) == 0
+    assert not Path("~").exists()
