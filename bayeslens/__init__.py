@@ -19,7 +19,7 @@ if _typing.TYPE_CHECKING:
     from bayeslens.run.sampling import load, resume, sample
     from bayeslens.run.tracking import track
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Calibration",
