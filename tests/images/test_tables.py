@@ -35,6 +35,9 @@ LAYOUTS = {
     "title and footer": "sep=,\nRun 7, 21 °C\n# 660 nm\n\n" + table(",") + "End of data\n",
     "imagej headings": ",".join(f"X{column}" for column in range(20)) + "\n" + table(","),
     "pandas": pd.DataFrame(VALUES).to_csv(),
+    "coordinates": pd.DataFrame(VALUES, 5 + np.arange(18) / 8, 7 + np.arange(20) / 8).to_csv(),
+    "padded title": "Run 7" + ";" * 19 + "\n" + ";" * 19 + "\n" + table(";", comma),
+    "size above": "18 20\n" + table(" "),
     "named rows": pd.DataFrame(VALUES).add_prefix("X").add_prefix("Y", axis=0).to_csv(sep="\t"),
 }
 
@@ -50,6 +53,39 @@ def test_marks_that_group_thousands_are_not_taken_for_decimals(form, marks, tmp_
     counts = np.round(VALUES * 1000)
     text = table(";", form.format, counts).translate(str.maketrans(",.", marks))
     np.testing.assert_array_equal(read(text, tmp_path), counts)
+
+
+def test_three_decimals_are_not_taken_for_thousands_beside_labels_in_the_hundreds(tmp_path):
+    values = np.random.default_rng(0).integers(45_000, 55_000, (20, 120)) / 1000
+    np.testing.assert_array_equal(read(pd.DataFrame(values).to_csv(float_format="%.3f"), tmp_path), values)
+
+
+@pytest.mark.parametrize(("separator", "mark"), [("\t", ","), (" ", ","), (";", ","), (";", ".")])
+def test_a_mark_that_may_be_decimal_or_group_thousands_is_refused(separator, mark, tmp_path):
+    with pytest.raises(bl.InputError, match="may be decimal or may group thousands"):
+        read(table(separator, "{:.3f}".format, VALUES + 1).replace(".", mark), tmp_path)
+
+
+@pytest.mark.parametrize("labels", [False, True])
+@pytest.mark.parametrize("separator", ",\t")
+@pytest.mark.parametrize(
+    "empty", [np.s_[0], np.s_[7], np.s_[:, 0], np.s_[:, 7], np.s_[0, :-1], np.s_[-1, 1:]]
+)
+def test_an_empty_row_or_column_is_masked_and_moves_no_pixel(empty, separator, labels, tmp_path):
+    values = VALUES.copy()
+    values[empty] = np.nan
+    text = pd.DataFrame(values).to_csv(sep=separator, header=labels, index=labels)
+    np.testing.assert_array_equal(read(text, tmp_path), values)
+
+
+def test_numbers_that_were_cut_at_their_own_commas_are_refused(tmp_path):
+    with pytest.raises(bl.InputError, match="within numbers"):
+        read(table(",", "{:,.0f}".format, 1000 * VALUES + 1000), tmp_path)
+
+
+def test_a_last_line_that_is_cut_short_is_not_passed_over(tmp_path):
+    with pytest.raises(bl.InputError, match="line 19 has 2 values"):
+        read(table(",") + "1.25,0.9", tmp_path)
 
 
 @pytest.mark.parametrize("missing", ["", "NaN", "#N/A"])
@@ -74,4 +110,11 @@ def test_a_cell_that_is_no_number_is_named_with_its_line(tmp_path):
 def test_text_reads_the_same_in_any_encoding_and_line_end(encoding, end, tmp_path):
     text = "# café, µm\nwavelength = 0.66\n"
     (tmp_path / "a").write_bytes(text.replace("\n", end).encode(encoding))
+    assert read_text(tmp_path / "a") == text
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16-le"])
+@pytest.mark.parametrize("text", ["t_µs\n0\n1\n", "background = 'März/bg*.tif'\n", "21 °C\n" + table(";")])
+def test_a_lone_letter_beyond_ascii_is_read_as_itself(text, encoding, tmp_path):
+    (tmp_path / "a").write_bytes(text.encode(encoding))
     assert read_text(tmp_path / "a") == text

@@ -33,6 +33,21 @@ TIMES = [0, 0.1, 0.25, 1, 1.5]
         "0\t0.0\n1\t0.1\n2\t0.25\n3\t1.0\n4\t1.5",
         "file,t\na0.tif,0\na1.tif,.1\na2.tif,2.5e-1\na3.tif,1\na4.tif,1.5",
         "14:59:59\n14:59:59.1\n14:59:59.25\n15:00:00\n15:00:00.5",
+        "23:59:59\n23:59:59.1\n23:59:59.25\n00:00:00\n00:00:00.5",
+        "time,frame\n0:00:00,0\n0:00:00.1,1\n0:00:00.25,2\n0:00:01,3\n0:00:01.5,4",
+        "time_ms,remark\n0,ok\n100,ok\n250,ok\n1000,ok\n1500,ok",
+        "59:59.0\n59:59.1\n59:59.25\n00:00.0\n00:00.5",
+        "Frame no.  Time (s)  Stage (um)\n0  0.0  43.0\n1  0.1  43.5\n2  0.25  44\n3  1  45\n4  1.5  46",
+        "Frame  Elapsed time (ms)\n0  0\n1  100\n2  250\n3  1000\n4  1500",
+        "frame,time_ms\n# run 3\n0,0\n1,100\n2,250\n3,1000\n4,1500",
+        "frame,time,stage\n,ms,um\n0,0,43\n1,100,44\n2,250,45\n3,1000,46\n4,1500,47",
+        "# frame time_ms\n0,0.0\n1,100.0\n2,250.0\n3,1000.0\n4,1500.0",
+        "time;speed (um/s)\n0;5\n0,1;6\n0,25;7\n1;8\n1,5;9",
+        "Time [millisec]\n0\n100\n250\n1000\n1500",
+        "t / ms\n0\n100\n250\n1\xa0000\n1\xa0500",
+        "Zeit (µs)\n0\n1e5\n2.5e5\n1e6\n1.5e6",
+        "Run 3, next try\n0\n0.1\n0.25\n1\n1.5",
+        "a0.tif 0\na1.tif 0,1\na2.tif 0,25\na3.tif 1,0\na4.tif 1,5",
         "\n".join(f"2024-05-17 10:00:0{time:.2f}" for time in TIMES),
     ],
 )
@@ -48,19 +63,56 @@ def test_a_file_of_times_is_read_however_it_was_written(text, tmp_path):
         ("0\n0.2\n0.2", "line 3: '0.2' is not later"),
         ("0\nnan\n0.2", "line 2: 'nan' is not a time"),
         ("0\n1e999", "line 2: '1e999' is not a time"),
-        pytest.param("1" * 200_000, "not a table of times", id="endless"),
+        pytest.param("1" * 200_000, "not a row of a table", id="endless"),
         ("frame,t\n0,0\n1,\n2,0.2", "line 3: '' is not a time"),
-        ("frame,time_s\n0,\n1,\n2,", "has no times"),
-        ("frame,stage\n0,\n1,\n2,", "has no times"),
-        ("file,frame,time_s\na.tif,0,\nb.tif,1,", "no times in its column 'time_s'"),
+        ("frame,time_s\n0,\n1,\n2,", "line 2: '' is not a time"),
+        ("frame,stage\n0,\n1,\n2,", "which column"),
+        ("file,frame,time_s\na.tif,0,\nb.tif,1,", "line 2: '' is not a time"),
         ("0,0\n1,100\n2,200", "one number or two"),
-        ("0 0\n1 100\n2 200", "which holds the times"),
-        ("a,b\n0.5,0\n1.5,0.1", "which holds the times"),
+        ("0 0\n1 100\n2 200", "which column"),
+        ("0 43.0\n1 43.5\n2 44.0", "which column"),
+        ("frame,stage_um\n0,0.0\n1,0.5", "which column"),
+        ("Frame no. Time Stage\n0 0.0 43.0\n1 0.1 43.5", "which column"),
+        ("# frame time_ms\n0,0\n1,100\n2,200", "one number or two"),
+        ("frame,time_s\n0,0,0\n1,1,5", "which column"),
+        ("frame,time,unit\n0,0,ms\n1,100,ms", "may give the unit"),
+        ("# all in ms\nframe,time\n0,0\n1,100", "line 1: '# all in ms' may give the unit"),
+        ("frame,time\n,Millisekunden\n0,0\n1,100", "line 2: 'Millisekunden' is not a time"),
+        ("0 ticks\n100 ticks", "which column"),
+        ("100\n200 ms", "'100' is not a time"),
+        ("timestamp\n1715940000000\n1715940000100", "may be a date"),
+        ("time\n45429.999977\n45429.999988", "may be a date"),
+        ("14:30:01,0\n14:30:02,1", "one number or two"),
+        ("time\n14:30\n14:35", "hours or minutes"),
+        ('time_ms\n"12,000"\n"12,100"', "may group thousands"),
+        ("a,b\n0.5,0\n1.5,0.1", "which column"),
     ],
 )
 def test_a_faulty_or_ambiguous_file_of_times_is_refused(text, message, tmp_path):
     (tmp_path / "times").write_text(text)
     with pytest.raises(InputError, match=message):
+        read_times(tmp_path / "times")
+
+
+@pytest.mark.parametrize(
+    ("text", "step"),
+    [("time (hrs)\n0.0\n0.5", 1800), ("time (hh:mm)\n23:55\n00:00", 300), ("t (mm:ss)\n14:30\n14:35", 5)],
+)
+def test_hours_and_minutes_are_read_as_the_heading_says(text, step, tmp_path):
+    (tmp_path / "times").write_text(text)
+    assert read_times(tmp_path / "times").tolist() == [0, step]
+
+
+@pytest.mark.parametrize(
+    "heading",
+    [
+        *("Zeit (Millisekunden)", "# Zeit in Millisekunden", "Millisekunden", "Время, мс", "stage_um"),
+        *("time_ticks", "time in frames", "time (10 ms)", "time (1/30 s)", "time (milli seconds)", "t [?s]"),
+    ],
+)
+def test_a_unit_that_is_not_understood_is_never_taken_for_seconds(heading, tmp_path):
+    (tmp_path / "times").write_text(f"{heading}\n0\n100\n200\n", "utf-8")
+    with pytest.raises(InputError, match="time_ms"):
         read_times(tmp_path / "times")
 
 
@@ -110,11 +162,11 @@ def test_micro_managers_times_run_on_from_file_to_file_and_must_rise(tmp_path):
 
 @pytest.mark.parametrize(
     ("text", "line"),
-    [("O.0\n0.1\n0.2", "line 1, 'O.0'"), ("time\nnan\n0.1\n0.2", "line 2, 'nan'"), ("0\n0.1\n?2", "line 3")],
+    [("O.0\n0.1\n0.2", "line 1, 'O.0'"), ("nan\n0.1\n0.2", "'nan'"), ("0\n0.1\n?2", "line 3")],
 )
 def test_a_faulty_first_or_last_time_is_named(text, line, tmp_path):
     (tmp_path / "times").write_text(text)
-    with pytest.raises(InputError, match=f"2 times, and the movie has 3 frames: {line}"):
+    with pytest.raises(InputError, match=line):
         given_clock(tmp_path / "times", 3)
 
 

@@ -14,16 +14,21 @@ from bayeslens.images.formats.tiff_layout import Layout
 SECONDS = {
     name: seconds
     for seconds, names in {
-        1e-9: "ns nsec nanosecond nanoseconds",
+        1e-9: "ns nsec nanosec nanosecond nanoseconds",
         # The micro sign, the Greek letter, and the first as ImageJ escapes it.
-        1e-6: r"us usec µs μs µsec μsec \u00b5s \u00b5sec microsecond microseconds",
-        1e-3: "ms msec millisecond milliseconds millis",
+        1e-6: r"us usec µs μs µsec μsec \u00b5s \u00b5sec microsec microsecond microseconds",
+        1e-3: "ms msec msecs millisec millisecs millisecond milliseconds millis",
         1.0: "s sec secs second seconds",
         60.0: "min mins minute minutes",
-        3600.0: "h hr hour hours",
+        3600.0: "h hr hrs hour hours",
     }.items()
     for name in names.split()
 }
+
+
+def past_midnight(readings: np.ndarray, day: float = 24 * SECONDS["h"]) -> np.ndarray:
+    """A clock's readings, with a `day` added each time that it starts again."""
+    return readings + day * np.cumsum(np.diff(readings, prepend=readings[0]) < -day / 2)
 
 
 def tiff_stamps(layout: Layout) -> Stamps | None:
@@ -77,8 +82,7 @@ def _metamorph(file: tifffile.TiffFile) -> Stamps | None:
     since_midnight = (file.stk_metadata or {}).get("TimeCreated")
     if since_midnight is None:
         return None
-    seconds = np.unwrap(since_midnight * SECONDS["ms"], period=24 * SECONDS["h"])
-    return Stamps("MetaMorph's timestamps", seconds)
+    return Stamps("MetaMorph's timestamps", past_midnight(since_midnight * SECONDS["ms"]))
 
 
 def _imagej(file: tifffile.TiffFile, layout: Layout) -> Stamps | None:

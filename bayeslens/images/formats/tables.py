@@ -1,20 +1,17 @@
 """An image as a table of numbers, the way ImageJ, NumPy or a spreadsheet writes it."""
 
-import csv
 import re
-import unicodedata
-from collections import Counter
+import statistics
 from pathlib import Path
 
 import numpy as np
 
 from bayeslens.errors import InputError
+from bayeslens.images.formats import cells
 from bayeslens.images.formats.stack import Stack, check_shape
-from bayeslens.images.formats.text import read_text
 
-_MISSING = {"", "na", "n/a", "#n/a", "#num!", "#div/0!", "null", "none", "-"}
-_TIDY = str.maketrans({"−": "-"} | dict.fromkeys(" '’"))
-_NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,]*(e[-+]?\d+)?", re.IGNORECASE)
+_MASKED = re.compile(r"|-|n/?a|null|none|[-+]?(nan|inf|infinity)|#n/a|#[a-z/0]+!", re.IGNORECASE)
+_TORN = re.compile(r"0\d+")  # what is left of 2,043 or 0,05 if that is cut at its comma
 
 Row = tuple[int, list[str]]  # a line's number and its cells
 
@@ -28,97 +25,71 @@ class Table(Stack):
         self.path = path
 
     def read(self, index: int) -> np.ndarray:
-        rows = _body(_split(unicodedata.normalize("NFKC", read_text(self.path))), self.path)
-        cells = with_decimal_points([cell for _, row in rows for cell in row])
-        width, values = len(rows[0][1]), []
-        for place, cell in enumerate(cells):
-            try:
-                values.append(float(cell))
-            except ValueError:
-                if cell.lower() not in _MISSING:
-                    line, row = rows[place // width]
-                    shown = row[place % width][:40]
-                    raise InputError(f"{self.path}, line {line}: {shown!r} is not a number.") from None
-                values.append(np.nan)
-        image = _without_numbering(np.reshape(values, (-1, width)))
-        check_shape(image.shape, str(self.path))
+        path = self.path
+        lines = [line for line in cells.read_lines(path) if not cells.COMMENT.match(line[1])]
+        separator = cells.find_separator(lines, path)
+        rows = [(line[0], cells.split(line, separator, path)) for line in lines]
+        rows = _pixels([(line, row) for line, row in rows if any(row) or len(row) > 1], path)
+        every = [cell for _, row in rows for cell in row]
+        if separator == "," and any(map(_TORN.fullmatch, every)) and len(set(map(len, every))) > 1:
+            raise InputError(f"In {path}, commas seem to stand within numbers too. Save it with tabs.")
+        mark = cells.decimal_mark(every, separator, path)
+        image = np.array([[self._value(cell, mark, line) for cell in row] for line, row in rows])
+        check_shape(image.shape, str(path))
         return image
 
-
-def _split(text: str) -> list[Row]:
-    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if re.search(r"\w", line)]
-    lines = [(number, line) for number, line in lines if not re.match(r"\s*(#(?!N|DIV)|%|//)", line)]
-    if not lines:
-        return []
-    sample = lines[len(lines) // 2][1].strip()
-    separator = next((mark for mark in "\t;|" if mark in sample), None)
-    if separator is None and "," in sample and not re.search(r"\d +[-−]?\d+,\d+ +[-−]?\d", sample):
-        separator = ","
-    if separator is None:
-        return [(number, line.replace('"', "").split()) for number, line in lines]
-    return [
-        (number, next(csv.reader([line.translate(_TIDY)], delimiter=separator))) for number, line in lines
-    ]
+    def _value(self, cell: str, mark: str, line: int) -> float:
+        value = cells.as_number(cell, mark)
+        if value is None and not _MASKED.fullmatch(cell):
+            raise InputError(f"{self.path}, line {line}: {cell[:40]!r} is not a number like the others.")
+        return np.nan if value is None else value
 
 
-def _body(rows: list[Row], path: Path) -> list[Row]:
-    """The block of numbers, without the words above, below and beside it."""
-
-    def numeric(cells: list[str]) -> bool:
-        words = sum(not _NUMBER.fullmatch(cell) and cell.lower() not in _MISSING | {"nan"} for cell in cells)
-        return words < sum(map(bool, cells)) / 2 and sum(map(bool, cells)) > 2
-
-    start = next((place for place, (_, row) in enumerate(rows) if numeric(row)), None)
-    if start is None:
+def _pixels(rows: list[Row], path: Path) -> list[Row]:
+    """The block of numbers. Empty rows and columns before any of them are kept, since they set x and y."""
+    counts = [sum(map(cells.is_number, row)) for _, row in rows]
+    if (most := max(counts, default=0)) < 3:
         raise InputError(
             f"{path} is not an image, nor a table with a line of numbers for each row of pixels."
         )
-    stop = next(place for place in range(len(rows), 0, -1) if numeric(rows[place - 1][1]))
-    rows = rows[start:stop]
-    used = Counter(
-        len(row) - next((at for at, cell in enumerate(reversed(row)) if cell), 0) for _, row in rows
+    full = [place for place, count in enumerate(counts) if 2 * count > most]
+    start, stop = full[0], full[-1] + 1
+    named = all(_is_word(rows[place][1][0]) for place in full[1:])  # the rows have names
+
+    def is_title(place: int) -> bool:
+        return any(map(_is_word, rows[place][1][named:] or rows[place][1]))
+
+    while start and not is_title(start - 1) and 2 * len(rows[start - 1][1]) > most:
+        start -= 1
+    if start and 2 * sum(map(bool, rows[start - 1][1])) < most:  # a title, with empty rows to set it apart
+        start = next(place for place in range(start, stop) if any(rows[place][1]))
+    while stop < len(rows) and not is_title(stop):
+        stop += 1
+    rows = rows[start : max(place for place in range(stop) if any(rows[place][1])) + 1]
+
+    width = max(place + 1 for _, row in rows for place, cell in enumerate(row) if cell)
+    width = min(width, statistics.mode(len(row) for _, row in rows))
+    top, left = rows[0][1][:width], [row[0] for _, row in rows]
+    cornered = (
+        _are_labels(top, evenly=True) and _are_labels(left, evenly=True) and not cells.is_number(top[0])
     )
-    width = used.most_common(1)[0][0]
+    rows = rows[cornered or _are_labels(top) :]
     for line, row in rows:
-        if len(row) < width or any(row[width:]):
+        if any(row[width:]) or (any(row) and len(row) < width):
             raise InputError(
                 f"{path} is truncated or ragged: line {line} has {len(row)} values, not {width}."
             )
-    first = next(
-        (
-            at
-            for at in range(width)
-            if any(_NUMBER.fullmatch(row[at]) or row[at].lower() == "nan" for _, row in rows)
-        ),
-        0,
-    )
-    return [(line, row[first:width]) for line, row in rows]
+    first = named or cornered or _are_labels(left)
+    return [(line, (row + [""] * width)[first:width]) for line, row in rows]
 
 
-def with_decimal_points(cells: list[str]) -> list[str]:
-    """Rewrite decimal commas, and drop the marks that group thousands."""
-    text = "\n".join(cells)
-    if both := re.search(r"\d([.,])\d{3}(?!\1)[.,]\d", text):
-        text = text.replace(both[1], "")
-    else:
-        for mark in ",.":
-            if mark in text and _groups_thousands(cells, mark):
-                text = text.replace(mark, "")
-    return text.replace(",", ".").split("\n")
+def _is_word(cell: str) -> bool:
+    return not cells.is_number(cell) and not _MASKED.fullmatch(cell)
 
 
-def _groups_thousands(cells: list[str], mark: str) -> bool:
-    """Whether 1,234 is a count beside the likes of 987, rather than a ratio beside 1."""
-    if not all(re.fullmatch(rf"-?[1-9]\d?[{mark}]\d{{3}}", cell) for cell in cells if mark in cell):
+def _are_labels(edge: list[str], *, evenly: bool = False) -> bool:
+    """Whether the cells after the corner count from the start; or rise `evenly`, as coordinates do."""
+    values = [cells.as_number(cell.replace(",", "."), ".") for cell in edge[1:] if cell]
+    if len(steps := np.diff(np.array(values, float))) < 2:
         return False
-    return any(len(cell) == 3 and cell.isdigit() for cell in cells)
-
-
-def _without_numbering(values: np.ndarray) -> np.ndarray:
-    """Drop a first row or column that only counts 0, 1, 2… or 1, 2, 3…"""
-    for _ in range(2):
-        labels = values[0, 1:]
-        if labels.size > 2 and labels[0] in (0, 1, 2) and (np.diff(labels) == 1).all():
-            values = values[1:]
-        values = values.T
-    return values
+    return bool(0 < steps.max() < 2 * steps.min() if evenly else values[0] in (0, 1, 2) and all(steps == 1))

@@ -1,197 +1,176 @@
 """A text file of the frames' times, as a camera's log, a script or a spreadsheet writes it."""
 
-import csv
-import itertools
-import os
 import re
-import unicodedata
-from collections import Counter
+import statistics
 from datetime import UTC, datetime
+from pathlib import Path
 
 import numpy as np
 
 from bayeslens.errors import InputError
-from bayeslens.images.formats.stamps import SECONDS
-from bayeslens.images.formats.tables import Row, with_decimal_points
-from bayeslens.images.formats.text import read_text
+from bayeslens.images.formats import cells, headings
+from bayeslens.images.formats.cells import COMMENT, Line
+from bayeslens.images.formats.stamps import SECONDS, past_midnight
 
-_VALUE = re.compile(r"[-+]?[.,]?\d")  # how a number, a clock's time or a date begins
-_QUANTITY = re.compile(r"([-+]?[\d.,]*\d[.,]?(?:e[-+]?\d+)?)([a-zμ]*)", re.IGNORECASE)
-_CLOCK = re.compile(r"(?:(\d+):)?(\d+):(\d\d(?:[.,]\d+)?)")
-_TIME_WORDS = {"t", "time", "times", "timestamp", "timestamps", "elapsed", "datetime"}
-_OTHER_WORDS = {"exposure", "interval", "duration", "readout"}  # of times that are not a frame's
+_QUANTITY = re.compile(
+    r"([-+]?[.,]?\d(?:[\d.,]| \d)*(?:[eE][-+]?\d+)?) ?([^\W\d]*)"
+)  # a number, and any unit
+_MOMENT = re.compile(r"\d+(:\d\d){1,2}([.,]\d+)?|\d{4}-\d\d-\d\d(T\S+)?")  # a clock's time, or an ISO date
+_BEFORE_UNIT = re.compile(rf"(?<=\d) +(?=({'|'.join(map(re.escape, SECONDS))})\b)")
+_AFTER_DATE = re.compile(r"(?<=\d{4}-\d\d-\d\d) (?=\d\d:)")
+# Dates as bare numbers: milliseconds since 1970 from 2000 on, and a spreadsheet's days from 2000 to 2100.
+_EPOCH_MS, _DAYS = 9.5e11, (36_526, 73_051)
 
 
-def read_times(path: str | os.PathLike[str], frames: int | None = None) -> np.ndarray:
+def read_times(path: Path, frames: int | None = None) -> np.ndarray:
     """Seconds, from a line a frame. Of several columns, the one whose heading names a time is taken.
 
     If they are one short of `frames`, a line beside them that passed for a remark is the likely cause.
     """
-    text = unicodedata.normalize("NFKC", read_text(path)).replace("−", "-")
-    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if re.search(r"\w", line)]
-    try:
-        heading, rows = _table(lines, path)
-    except csv.Error as error:
-        raise InputError(f"{path} is not a table of times: {error}.") from None
-    if len(rows) == 1 and not heading:  # all on one line
-        rows = [(rows[0][0], [cell]) for cell in rows[0][1] if cell]
-    column = _time_column(heading, rows, path)
-    cells = [(line, row[column] if column < len(row) else "") for line, row in rows]
-    times = _seconds(cells, _unit(heading[column]) if heading else 1.0, path)
-    for (line, cell), step in zip(cells[1:], np.diff(times), strict=True):
+    lines = [line for line in cells.read_lines(path) if re.search(r"\w", line[1])]
+    separator, rows = _rows(lines, path)
+    first, last = _block(rows, path)
+    above = [line for line in lines if line[0] < first]
+    width = statistics.mode(len(row) for line, row in rows.items() if first <= line <= last)
+    headed, heading = headings.find(above, separator, width, path)
+    table = [(line, row) for line, row in rows.items() if (headed or first - 1) < line <= last]
+    if first == last and not above:  # all on one line
+        table, heading = [(first, [cell]) for cell in rows[first]], [""]
+    for line, row in table:
+        if any(map(_is_value, row[len(heading) :])):
+            raise InputError(f"{path}, line {line} has more values than the table has columns.")
+    columns = [[(line, "".join(row[at : at + 1])) for line, row in table] for at in range(len(heading))]
+    place = headings.time_column(heading, path) if headed else _unheaded_column(columns, path)
+    column, title = columns[place], heading[place]
+    if column[0][1].strip("()[]") in SECONDS:  # a row of units
+        title = f"{title} {column.pop(0)[1]}"
+
+    if _MOMENT.fullmatch(column[0][1]):
+        times = _moments(column, title, path)
+    else:
+        unit = headings.unit(title, path)
+        if unit is None and not column[-1][1][-1:].isalpha():
+            headings.check_no_other_unit(lines, headed, path)
+            times = _quantities(column, 1.0, separator, path)
+            if times[0] > _EPOCH_MS or (_DAYS[0] < times[0] and times[-1] < min(times[0] + 1, _DAYS[1])):
+                raise InputError(
+                    f"{path}: {column[0][1]!r} may be a date, and not seconds. {headings.ADVICE}"
+                )
+        else:
+            times = _quantities(column, unit, separator, path)
+    for (line, cell), step in zip(column[1:], np.diff(times), strict=True):
         if not step > 0:
             raise InputError(f"{path}, line {line}: {cell!r:.40} is not later than the time before it.")
-    beside = [each for each in lines if each[0] < rows[0][0] and not _names_times(each[1])][-1:]
-    beside += [each for each in lines if each[0] > rows[-1][0]][:1]
+    beside = ([] if headed else above[-1:]) + [line for line in lines if line[0] > last][:1]
     if len(times) + 1 == frames and beside:
         passed = "; ".join(f"line {number}, {line.strip()!r:.40}, is not a time" for number, line in beside)
         raise InputError(f"{path} has {len(times):,} times, and the movie has {frames:,} frames: {passed}.")
     return times
 
 
-def _table(lines: list[tuple[int, str]], path: str | os.PathLike[str]) -> tuple[list[str], list[Row]]:
-    """The headings, if any, and the lines of values, without titles, comments and notes."""
-    data = [(number, line) for number, line in lines if _holds_values(line)]
-    if not data:
-        raise InputError(f"{path} holds no times. It needs a line for each frame, with its time in seconds.")
-    separator = _separator([line for _, line in data])
-    # A title or a total may hold a number too, but seldom where the table's lines have theirs.
-    shapes = [tuple(bool(_VALUE.match(cell)) for cell in _cells(line, separator)) for _, line in data]
-    usual = Counter(shapes).most_common(1)[0][0]
-    width = len(usual)
-    data = [each for each, shape in zip(data, shapes, strict=True) if shape[:1] == usual[:1]]
-    above = [line.lstrip("#%/ ") for number, line in lines if number < data[0][0]]
-    above = [line for line in above if not line.lower().startswith("sep=")]
-    heading = _cells(above[-1], separator) if above else []
-    if separator == "," and len(heading) < 2 and _has_decimal_commas(data, bool(heading), path):
-        separator, width = ";", 1
-    if width == 1 and heading and re.fullmatch(r"(?i)frames?|index", heading[0]):
-        raise InputError(f"{path} has no times, only a column {heading[0]!r}.")
-    if width == 1:
-        heading = [line for line in above if _names_times(line)][-1:]
-    elif separator == " " and above:  # a unit in brackets is no heading of its own
-        heading = _cells(re.sub(r"\s+(?=[(\[])", "", above[-1]), separator)
-    inside = [
-        (number, line)
-        for number, line in lines
-        if data[0][0] <= number <= data[-1][0] and not re.match(r"\s*(#(?![A-Z])|%|//)", line)
-    ]
-    rows = [(number, _cells(line, separator)) for number, line in inside]
-    return heading if len(heading) >= width else [], rows
+def _rows(lines: list[Line], path: Path) -> tuple[str, dict[int, list[str]]]:
+    """The separator, and by its number the cells of each line that is no comment."""
+    joined = [(number, _BEFORE_UNIT.sub("", _AFTER_DATE.sub("T", text))) for number, text in lines]
+    separator = cells.find_separator(joined, path)
+    if separator == "," and _is_one_column(joined, path):
+        separator = "\t"
+    kept = [(number, text.rstrip(separator + " ")) for number, text in joined if not COMMENT.match(text)]
+    return separator, {line[0]: cells.split(line, separator, path) for line in kept}
 
 
-def _holds_values(line: str) -> bool:
-    """Whether it begins with a value, or has one as a cell, where a title only has one among its words."""
-    if re.match(r"\s*(#|%|//)", line):
+def _is_one_column(lines: list[Line], path: Path) -> bool:
+    """Whether the likes of 1,25 are one number and not two. Two would have two headings, or both rise."""
+    values = [(number, text.strip()) for number, text in lines if re.match(r"\s*[-+]?[.,]?\d", text)]
+    if 2 * sum(_is_value(text) and not text.endswith(",") for _, text in values) <= len(values):
         return False
-    cells = [cell.strip(" \"'") for cell in re.split(r"[\t;|,]", line)]
-    return any(_VALUE.match(cell) and not re.search(r"[^\W\d]{4}", cell) for cell in cells) or bool(
-        re.fullmatch(r"\s*\S+\.[A-Za-z]\w+(\s+[-+\d.,eE]+)+\s*", line)  # a file's name, and numbers
-    )
-
-
-def _separator(lines: list[str]) -> str:
-    unquoted = [re.sub(r'"[^"]*"', "0", line).strip() for line in lines]
-    for mark, pattern in (
-        ("\t", "\t"),
-        (";", ";"),
-        ("|", r"\|"),
-        (" ", r"^[^:,]*\w +[-+]?\d[^:]*$"),
-        (",", ","),
-    ):
-        if sum(bool(re.search(pattern, line)) for line in unquoted) >= len(lines) / 2:
-            return mark
-    return ";"  # one column, whose commas are decimal
-
-
-def _cells(line: str, separator: str) -> list[str]:
-    line = line.strip() if separator == " " else line
-    cells = [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
-
-
-def _has_decimal_commas(data: list[tuple[int, str]], headed: bool, path: str | os.PathLike[str]) -> bool:
-    """Whether the likes of 1,25 are one number and not two."""
-    lines = [line.strip() for _, line in data]
-    if not all(
-        re.fullmatch(r"[-+]?[\d:.]+(,\d+(e[-+]?\d+)?)? ?[a-zμ]*", line, re.IGNORECASE) for line in lines
-    ):
-        return False
-    pairs = [re.findall(r"\d+", line) for line in lines]
-    if headed or not all(len(pair) == 2 for pair in pairs):
-        return True
-    if (np.diff(np.array(pairs, float), axis=0) > 0).all():
+    heading = "".join([text for at, text in lines if at < values[0][0] and headings.names_time(text)][-1:])
+    if heading and ("," in heading or not COMMENT.match(heading)):
+        return "," not in heading
+    pairs = [re.fullmatch(r"([^,]+),(\d+\.?\d*)\w*", text) for _, text in values]
+    cut = {pair[1]: float(pair[2]) for pair in pairs if pair}
+    if any("." in text for _, text in values):
+        return len(cut) < len(values)
+    if len(cut) == len(values) and (np.diff(list(cut.values())) > 0).all():
         raise InputError(
-            f"{path}, line {data[-1][0]}: {lines[-1]!r:.40} may be one number or two. "
+            f"{path}, line {values[-1][0]}: {values[-1][1]!r:.40} may be one number or two. "
             "Add a first line of headings, such as `time_s` or `frame,time_ms`."
         )
     return True
 
 
-def _words(heading: str) -> list[str]:
-    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", heading).lower())
+def _is_value(cell: str) -> bool:
+    quantity = _QUANTITY.fullmatch(cell)
+    return cells.is_number(quantity[1]) if quantity else bool(_MOMENT.fullmatch(cell))
 
 
-def _names_times(line: str) -> bool:
-    """Whether it heads a column of times, unlike a remark such as "exposure 5 ms"."""
-    words = set(_words(line))
-    quantity = any(word.lower() in SECONDS for word in re.findall(r"\d *([^\W\d]+)", line))
-    return bool(words & (_TIME_WORDS | SECONDS.keys())) and not words & _OTHER_WORDS and not quantity
+def _block(rows: dict[int, list[str]], path: Path) -> tuple[int, int]:
+    """The first and last line of values. A title may hold a number too, but not where the table's begin."""
+    starts = {
+        line: next((at for at, cell in enumerate(row) if _is_value(cell)), -1) for line, row in rows.items()
+    }
+    if max(starts.values(), default=-1) < 0:
+        raise InputError(f"{path} holds no times. It needs a line for each frame, with its time in seconds.")
+    usual = statistics.mode(start for start in starts.values() if start >= 0)
+    lines = [line for line, start in starts.items() if start == usual]
+    return lines[0], lines[-1]
 
 
-def _unit(heading: str) -> float:
-    return next((SECONDS[word] for word in reversed(_words(heading)) if word in SECONDS), 1.0)
+def _unheaded_column(columns: list[list[Line]], path: Path) -> int:
+    """With no heading, times stand alone, or after files' names, or begin at 0.0 after a count of frames."""
+    if len(columns) == 2:
+        labels, times = ([cell for _, cell in column] for column in columns)
+        counted = labels in ([str(start + at) for at in range(len(labels))] for start in (0, 1))
+        timelike = re.fullmatch(r"0[.,]0+(e\+00)?|0|.*:.*", times[0]) and not all(map(str.isdecimal, times))
+        if re.search(r"\.[A-Za-z]", labels[0]) or (counted and timelike):
+            return 1
+    if len(columns) > 1:
+        raise headings.unclear(path)
+    return 0
 
 
-def _time_column(heading: list[str], rows: list[Row], path: str | os.PathLike[str]) -> int:
-    columns = list(itertools.zip_longest(*(row for _, row in rows), fillvalue=""))
-    found = [place for place, cells in enumerate(columns) if any(map(_VALUE.match, cells))]
-    timed = [name for name in heading if _names_times(name)]
-    if len(found) == 1 and timed and found[0] < len(heading) and heading[found[0]] not in timed:
-        raise InputError(f"{path} has no times in its column {timed[0]!r:.40}.")
-    if len(found) > 1 and heading:
-        words = {place: set(_words(heading[place])) for place in found if place < len(heading)}
-        words = {place: each for place, each in words.items() if not each & _OTHER_WORDS}
-        found = [place for place, each in words.items() if each & _TIME_WORDS] or [
-            place for place, each in words.items() if each & SECONDS.keys()
-        ]
-    elif len(found) == 2 and all(map(str.isdecimal, columns[found[0]])):
-        # The first numbers the frames, unless the second could as well.
-        found = found if all(map(str.isdecimal, columns[found[1]])) else found[1:]
-    if len(found) != 1:
-        raise InputError(
-            f"{path} has several columns, and it is not clear which holds the times. "
-            "Head that one alone `time_s` or `time_ms`, or leave the others out."
-        )
-    return found[0]
-
-
-def _seconds(cells: list[tuple[int, str]], unit: float, path: str | os.PathLike[str]) -> np.ndarray:
-    """Numbers are in `unit` unless they name their own. Clock times and dates count from the first."""
-    quantities = [_QUANTITY.fullmatch(re.sub(r"[ '’]", "", cell)) for _, cell in cells]
-    numbers = with_decimal_points([each[1] if each else "" for each in quantities])
+def _quantities(column: list[Line], unit: float | None, separator: str, path: Path) -> np.ndarray:
+    """Numbers are in `unit`, unless they name their own."""
+    parts = [_QUANTITY.fullmatch(cell) for _, cell in column]
+    mark = cells.decimal_mark([part[1] for part in parts if part], separator, path)
     times = []
-    for (line, cell), quantity, number in zip(cells, quantities, numbers, strict=True):
+    for cell, part in zip(column, parts, strict=True):
+        number = cells.as_number(part[1], mark) if part else None
+        scale = SECONDS.get(part[2].lower()) if part and part[2] else unit
+        if number is None or (number and not scale) or not np.isfinite(number):
+            raise _no_time(cell, path)
+        times.append(number * (scale or 0))
+    return np.array(times)
+
+
+def _moments(column: list[Line], title: str, path: Path) -> np.ndarray:
+    """Clock times and dates count from the first."""
+    if re.search(r"(?i)\bhh?:mm\b(?!:)", title):
+        column = [(line, f"{cell}:00") for line, cell in column]
+    line, first = column[0]
+    colons = None if "-" in first else first.count(":")
+    if colons == 1 and "m:s" not in title.lower() and not any(re.search("[.,]", cell) for _, cell in column):
+        raise InputError(f"{path}, line {line}: {first!r} may be hours or minutes. Write it like 14:30:00.")
+    times = []
+    for line, cell in column:
         try:
-            if bool(quantity) != bool(quantities[0]):
+            if colons is None:
+                moment = datetime.fromisoformat(cell)
+                times.append(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp())
+            elif _MOMENT.fullmatch(cell) and cell.count(":") == colons:
+                times.append(
+                    float(np.polyval([float(part) for part in cell.replace(",", ".").split(":")], 60))
+                )
+            else:
                 raise ValueError
-            scale = SECONDS[quantity[2].lower()] if quantity and quantity[2] else unit
-            times.append(float(number) * scale if quantity else _moment(cell))
-            if not np.isfinite(times[-1]):
-                raise ValueError
-        except (ValueError, KeyError):
-            raise InputError(
-                f"{path}, line {line}: {cell!r:.40} is not a time. Write all of them like 1.25, or 1250 ms, "
-                "or 14:30:01.25, or 2024-05-17T14:30:01.25."
-            ) from None
-    return np.array(times) - (0 if quantities[0] else times[0])
+        except ValueError:
+            raise _no_time((line, cell), path) from None
+    seconds = np.array(times) - times[0]
+    # A spreadsheet shows a time of day as minutes and seconds, which start again each hour.
+    return seconds if colons is None else past_midnight(seconds, SECONDS["h"] * (24 if colons == 2 else 1))
 
 
-def _moment(cell: str) -> float:
-    if clock := _CLOCK.fullmatch(cell):
-        hours, minutes, seconds = (float(part.replace(",", ".")) for part in clock.groups("0"))
-        return hours * SECONDS["h"] + minutes * SECONDS["min"] + seconds
-    moment = datetime.fromisoformat(cell)
-    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+def _no_time(cell: Line, path: Path) -> InputError:
+    return InputError(
+        f"{path}, line {cell[0]}: {cell[1]!r:.40} is not a time. Write all of them like 1.25, or 1250 ms, "
+        "or 14:30:01.25, or 2024-05-17T14:30:01.25."
+    )
