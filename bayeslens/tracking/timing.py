@@ -7,6 +7,8 @@ import numpy as np
 from bayeslens.storage.folder import Clock
 
 _OFF_BEAT = 0.2  # of a frame's time: a step farther than this from a whole number of frames counts none
+_MOST_LATE = 0.1  # of the timestamps; if more are off the beat, there is none
+_SPARSEST = 0.25 / _OFF_BEAT**2  # frames in a step, beyond which any length passes for a whole number
 _SAME_RATE = 1.5  # the factor within which uneven timestamps bear out a frame rate
 
 
@@ -41,9 +43,10 @@ def timing(clock: Clock | None, fps: float | None, length: int) -> Timing:
     if clock.in_seconds and not fps:
         return Timing(readings, True, f"Times are from {clock.source}{_pace(steps, clock)}")
 
-    counts = _whole_frames(steps)
+    counts = _whole_frames(steps, clock, fps)
     if clock.in_seconds and fps:
-        if abs(steps.sum() * fps - len(steps)) < 0.5:  # no time for a missing frame, however they jitter
+        agrees = counts is not None and len(steps) and abs(np.median(steps / counts) * fps - 1) < _OFF_BEAT
+        if not agrees and abs(steps.sum() * fps - len(steps)) < 0.5:  # they jitter, but none can be missing
             counts = np.ones(len(steps))
         elif counts is None and 1 / _SAME_RATE < np.median(steps) * fps < _SAME_RATE:
             return Timing(readings, True, f"Times are from {clock.source}, which are too uneven for --fps.")
@@ -58,13 +61,46 @@ def timing(clock: Clock | None, fps: float | None, length: int) -> Timing:
     return Timing(np.concatenate([[0], np.cumsum(counts)]) / (fps or 1), bool(fps), note)
 
 
-def _whole_frames(steps: np.ndarray) -> np.ndarray | None:
-    """How many frames each step spans, if all are multiples of the shortest ones."""
+def _whole_frames(steps: np.ndarray, clock: Clock, fps: float | None = None) -> np.ndarray | None:
+    """How many frames each step spans, or None if the steps keep to no beat.
+
+    The beat is the usual step, or the shortest if most frames were dropped. A late timestamp makes a step
+    shorter than any frame, so the shortest is tried last, unless it is what the frame rate says.
+    """
     if not len(steps):
         return steps
-    counts = steps / steps[steps < (1 + 2 * _OFF_BEAT) * steps.min()].mean()
-    whole = np.round(counts)
-    return whole if (np.abs(counts - whole) <= _OFF_BEAT * np.sqrt(whole)).all() else None
+    usual, shortest = float(np.quantile(steps, 0.5, method="lower")), float(steps.min())
+    if not clock.in_seconds:  # a file's number is never late
+        return _on_beat(steps, shortest, most_late=0)
+    beats = [usual, shortest] if usual < _SPARSEST * shortest else [usual]
+    if fps and abs(shortest * fps - 1) < _OFF_BEAT:
+        beats.insert(0, shortest)
+    counts = (_on_beat(steps, beat, most_late=max(1, int(_MOST_LATE * len(steps)))) for beat in beats)
+    return next((each for each in counts if each is not None), None)
+
+
+def _on_beat(steps: np.ndarray, beat: float, most_late: int) -> np.ndarray | None:
+    """The frames in each step, by the timestamps that are on the beat. Late ones are fitted in between."""
+
+    def is_whole(counts: np.ndarray) -> np.ndarray:
+        return np.abs(counts - np.round(counts)) <= _OFF_BEAT * np.sqrt(np.round(counts))
+
+    counts = steps / steps[np.abs(steps / beat - 1) < 2 * _OFF_BEAT].mean()
+    places, uneven = np.append(0, np.cumsum(counts)), ~is_whole(counts)
+    # A late one has the next hard on its heels, or else is off the beat of both its neighbours.
+    late = np.append(counts < 1 - _OFF_BEAT, False)
+    late[1:-1] |= uneven[:-1] & uneven[1:]
+    late[0] |= uneven[0] and not late[1]
+    late[-1] |= uneven[-1] and not late[-2]
+    timely = np.flatnonzero(~late)
+    spans = np.diff(places[timely])
+    if late.sum() > most_late or not is_whole(spans).all() or (np.round(spans) < np.diff(timely)).any():
+        return None
+    frames = np.interp(places, places[timely], np.append(0, np.cumsum(np.round(spans))))
+    frames[-1] += places[-1] - places[timely[-1]]
+    # Each frame takes the last beat before its timestamp that leaves one for each of the frames after it.
+    missed = np.floor(frames + _OFF_BEAT) - np.arange(len(frames))
+    return 1 + np.diff(np.minimum.accumulate(missed[::-1])[::-1])
 
 
 def _missing(counts: np.ndarray) -> str:
@@ -79,7 +115,7 @@ def _pace(steps: np.ndarray, clock: Clock) -> str:
     """The end of a sentence, from which a reader can see a wrong unit or a rate of playback."""
     if not len(steps):
         return "."
-    counts = _whole_frames(steps)
+    counts = _whole_frames(steps, clock)
     if counts is None:
         pace = f": {steps.min():.3g} to {steps.max():.3g} s apart."
     else:
