@@ -1,47 +1,87 @@
 """--config: options from a TOML file, read as if they had been typed before the flags."""
 
 import argparse
+import math
 import tomllib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+from bayeslens.cli import terminal
 from bayeslens.cli.parser import Parser, suggestion
+from bayeslens.cli.priors import TypedPrior
 from bayeslens.errors import InputError
 from bayeslens.images.formats.text import read_text
+from bayeslens.model.parameters import CONSTANTS, TERMS, numbered
 
 # Tables that only tidy the file.
 _SECTIONS = ("optics", "input", "fit", "sphere")
+# Two ways to say one thing. A flag for either overrides the file's entry for the other.
+_ALTERNATIVES = ({"fps", "times"}, {"frame", "frames"}, {"workers", "scheduler"})
+# Flags that only choose the default priors of these parameters.
+_DEFAULTS = {"numerical_aperture": ("beta",), "microscope": TERMS}
 
 
 def fill(args: argparse.Namespace, parser: Parser, commands: Iterable[Parser]) -> None:
     """Set the options that `args` lacks. One file serves all commands, so each skips the others' keys."""
+    try:
+        entries = _read(args.config, parser, commands)
+    except RecursionError:
+        raise InputError(f"{args.config} nests lists or tables too deeply to be a file of options.") from None
+    flags = {name for name, value in vars(args).items() if value is not None}
+    if "prior" in entries:
+        kept = [prior for prior in entries.pop("prior") if _holds(prior, args, entries)]
+        args.prior = kept + (args.prior or [])
+    overridden = flags.union(*(pair for pair in _ALTERNATIVES if pair & flags))
+    for name in entries.keys() - overridden:
+        setattr(args, name, entries[name])
+
+
+def _holds(prior: TypedPrior, args: argparse.Namespace, entries: dict[str, Any]) -> bool:
+    """Whether a prior of the file's stands beside the flags. If either gives way unasked, a note says so."""
+    if {prior.name, numbered(prior.name)[0]} & {each.name for each in args.prior or ()}:
+        return False
+    whose = f"the prior on {prior.name} in {args.config}"
+    for name, parameters in _DEFAULTS.items():
+        if prior.name in parameters and getattr(args, name) is not None:
+            terminal.remark(f"note: {whose} is used, in place of what --{name.replace('_', '-')} implies.")
+    value = getattr(args, prior.name) if prior.name in CONSTANTS else None
+    if value is None or (value == entries.get(prior.name) and prior.family != "fixed"):
+        return True
+    if math.isclose(value[0] if isinstance(value, tuple) else value, prior.center):
+        return True
+    terminal.remark(
+        f"note: --{prior.name.replace('_', '-')} overrides {whose}, and is taken as exact. "
+        "To allow for its error, give --prior too."
+    )
+    return False
+
+
+def _read(path: str, parser: Parser, commands: Iterable[Parser]) -> dict[str, Any]:
+    """The entries that are for this command, as its flags would have given them."""
     known = {name for command in commands for name in command.options} - {"config"}
-    seen = set()
-    for key, value in _entries(_document(args.config)):
+    seen, entries = set(), {}
+    for key, value in _entries(_document(path)):
         name = "prior" if key == "priors" else key.replace("_", "-")
         if name not in known:
-            hint = suggestion(name, known)
-            raise InputError(f"{args.config} has the key {key!r}, which is not an option.{hint}")
+            raise InputError(f"{path} has the key {key!r}, which is not an option.{suggestion(name, known)}")
         if name in seen:
-            raise InputError(f"{args.config} gives {name} twice.")
+            raise InputError(f"{path} gives {name} twice.")
         seen.add(name)
         if action := parser.options.get(name):
             try:
-                value = _convert(action, value)
+                entries[action.dest] = _convert(action, value)
             except argparse.ArgumentTypeError as error:
-                raise InputError(f"{args.config}, key {key}: {error}") from None
-            if name == "prior":
-                args.prior = value + (args.prior or [])
-            elif getattr(args, action.dest) is None:
-                setattr(args, action.dest, value)
+                raise InputError(f"{path}, key {key}: {error}") from None
+    return entries
 
 
 def _document(path: str) -> dict[str, Any]:
+    # Text pasted from a web page can hold no-break spaces, which nobody can see.
+    text = read_text(path).replace("\N{NO-BREAK SPACE}", " ")
     try:
-        # Text pasted from a web page can hold no-break spaces, which nobody can see.
-        return tomllib.loads(read_text(path).replace("\N{NO-BREAK SPACE}", " "))
-    except tomllib.TOMLDecodeError as error:
+        return tomllib.loads(text, parse_float=str)  # as typed, so that 2.000 is not yet 2.0
+    except ValueError as error:
         raise InputError(
             f"{path} is not valid TOML: {error}. Lines look like wavelength = 0.66 or background = 'bg*.tif'."
         ) from None
@@ -74,7 +114,7 @@ def _convert(action: argparse.Action, value: Any) -> Any:
             f"it takes {action.nargs or 'one'} value{'s' if action.nargs else ''}"
         )
     if any(isinstance(item, bool | list | dict) for item in items):
-        raise argparse.ArgumentTypeError(f"it takes numbers or text, not {value!r}")
+        raise argparse.ArgumentTypeError(f"it takes numbers or text, not {value!r:.60}")
     read = action.type if callable(action.type) else _as_a_shell_would
     values = [read(str(item)) for item in items]
     return values if many or action.nargs else values[0]

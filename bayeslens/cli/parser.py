@@ -67,12 +67,14 @@ def number(text: str) -> float:
 
 
 def whole(text: str) -> int:
+    if re.fullmatch(r"\s*[1-9]\d?\d?([.,]\d{3})+\s*", text):
+        raise argparse.ArgumentTypeError(
+            f"the mark in {text!r} may be decimal or may group thousands, so write a whole number without it"
+        )
     try:
-        return int(text)
+        return int(re.sub(r"(?<=\d)\.0*$", "", text))
     except ValueError:
-        if not re.fullmatch(r"\d+\.0*", text):
-            raise argparse.ArgumentTypeError(f"{text!r} is not a whole number") from None
-        return int(float(text))
+        raise argparse.ArgumentTypeError(f"{text!r:.60} is not a whole number") from None
 
 
 def choice(choices: Collection[str]) -> Callable[[str], str]:

@@ -1,6 +1,8 @@
 """Priors as text, such as radius=normal:0.5,0.05."""
 
 import argparse
+import math
+import re
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -25,6 +27,13 @@ class TypedPrior(NamedTuple):
     family: str  # or "fixed"
     values: tuple[float, ...]
 
+    @property
+    def center(self) -> float:
+        """The value that it is written around."""
+        if self.family == "loguniform":
+            return math.sqrt(math.prod(self.values))
+        return sum(self.values) / 2 if self.family == "uniform" else self.values[0]
+
 
 def read_prior(text: str) -> TypedPrior:
     try:
@@ -47,6 +56,10 @@ def _read(text: str) -> TypedPrior:
             raise InputError(f"the prior must be a number or one of {FORMS}") from None
 
     expected = FAMILIES[family := one_of("the distribution", family.strip().lower(), FAMILIES)]
+    if re.search(r"\d,0\d", arguments):  # as in 0,05 or 1,000
+        raise InputError(
+            "a comma parts two numbers, so write decimals with a point and thousands with no mark"
+        )
     values = tuple(number(argument) for argument in arguments.split(","))
     if len(values) != len(expected):
         raise InputError(f"{family} takes {len(expected)} numbers, {','.join(expected)}")

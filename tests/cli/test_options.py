@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import bayeslens as bl
-from bayeslens.cli import options, sample
+from bayeslens.cli import options, sample, track
 
 CONFIG = """\
 # lengths in µm
@@ -125,6 +125,56 @@ def test_flags_override_the_config_file_and_priors_merge_by_name(parse):
     assert (priors(args)["beta"], priors(args)["z"]) == (0.9, (-20, 20))
 
 
+@pytest.fixture
+def configured(cli, monkeypatch):
+    """The arguments that `track` gets from a config file and flags, and the notes on them."""
+
+    def run(config, flags):
+        parsed = []
+        Path("lab.toml").write_text(config)
+        monkeypatch.setattr(track, "run", lambda args: parsed.append(args) or 0)
+        status, _, notes = cli(f"track a.tif --config lab.toml {flags}")
+        assert status == 0
+        return parsed[0], notes
+
+    return run
+
+
+@pytest.mark.parametrize("name", ["pixel-size", "wavelength", "medium-index"])
+@pytest.mark.parametrize("prior", ["1.2", "'normal:1.2,0.01'", "[1.1, 1.3]"])
+def test_a_flag_overrides_the_files_prior_on_it_unless_they_agree(name, prior, configured):
+    args, notes = configured(f"[prior]\n{name} = {prior}", f"--{name} 1.25")
+    assert args.prior == [] and f"--{name} overrides the prior" in notes
+    args, notes = configured(f"[prior]\n{name} = {prior}", f"--{name} 1.2")
+    assert (len(args.prior), notes) == (1, "")
+
+
+@pytest.mark.parametrize(
+    ("entry", "flag"),
+    [
+        ("times = 'log.csv'", "--fps 10"),
+        ("frames = '0:4'", "--frame 0"),
+        ("scheduler = 'cluster'", "--workers 1"),
+    ],
+)
+def test_a_flag_overrides_the_files_other_way_of_saying_it(entry, flag, configured):
+    name = entry.split()[0]
+    assert getattr(configured(entry, "")[0], name) is not None
+    assert getattr(configured(entry, flag)[0], name) is None
+
+
+def test_a_flags_prior_for_all_spheres_overrides_the_files_for_one(configured):
+    args, _ = configured("[prior]\nradius_2 = 0.5", "--prior radius=0.7")
+    assert [(prior.name, prior.values) for prior in args.prior] == [("radius", (0.7,))]
+
+
+@pytest.mark.parametrize(
+    ("name", "flag"), [("beta", "--numerical-aperture 0.5"), ("phase", "--microscope ideal")]
+)
+def test_a_prior_that_displaces_a_flags_default_is_noted(name, flag, configured):
+    assert f"the prior on {name} in lab.toml is used" in configured(f"[prior]\n{name} = 0.8", flag)[1]
+
+
 def test_priors_may_be_a_list_and_a_switch_a_boolean(parse):
     Path("lab.toml").write_text('prior = ["z=uniform:-3,3", "beta=0.8"]\noverwrite = true')
     args = parse("--config lab.toml")
@@ -138,6 +188,10 @@ def test_priors_may_be_a_list_and_a_switch_a_boolean(parse):
         ("wavelength = 0,66", "not valid TOML"),
         ("wavelength = true", "key wavelength"),
         ("wavelength = [0.66, 0.5]", "takes one value"),
+        ("draws = 2.000", "may group thousands"),
+        pytest.param("center = " + "[" * 6000 + "]" * 6000, "too deeply", id="deep list"),
+        pytest.param("prior" + ".z" * 6000 + " = 1", "lab.toml", id="deep table"),
+        pytest.param("seed = " + "1" * 6000, "not valid TOML", id="long number"),
         ("center = 4", "takes 2 values"),
         ("overwrite = 'no'", "true or false"),
         ("pixel_size = 0.1\npixel-size = 0.2", "twice"),
