@@ -1,5 +1,8 @@
 """How every numba kernel is compiled and cached."""
 
+import functools
+import hashlib
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -7,9 +10,12 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+_PACKAGE = Path(__file__).parent
+_IMPORT = re.compile(r"^(?:from|import) (bayeslens[\w.]*)(?: import (\([^)]*|.*))?", re.MULTILINE)
 
 # Sums may be reordered, which lets loops use vector instructions. Infinities and NaN keep their meaning.
 _OPTIONS: dict[str, Any] = {
@@ -25,21 +31,55 @@ _OPTIONS: dict[str, Any] = {
 def compiled(function: Function) -> Function:
     """Compile on first call, and cache beside the source or, if that is read-only, in the user's cache."""
     kernel = numba.njit(**_OPTIONS)(function)
-    with suppress(RuntimeError):  # numba found nowhere at all to write
+    with suppress(RuntimeError, OSError):  # there is nowhere at all to write, or no source to read
         kernel._cache = _Cache(function)  # as cache=True does
     return cast(Function, kernel)
 
 
 class _Cache(FunctionCache):
-    """A cache whose disk may be full or over its quota. That costs time, and does not stop the run."""
+    """A cache that never serves older code. If it is full or damaged, that costs time and stops no run.
+
+    numba's own watches only the kernel's file, though the kernels and constants that it imports are compiled
+    into it. Here the files are named by a digest of all those sources, so no two versions share one.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        digest = _digest(Path(function.__code__.co_filename))
+        self._cache_file = IndexDataCacheFile(self.cache_path, f"{self._impl.filename_base}.{digest}", digest)
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # a damaged pickle can raise anything
+            with suppress(OSError):
+                self.flush()
+            return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
-        try:
+        with suppress(Exception):  # it reads the index too, which may be damaged and read-only
             super().save_overload(sig, data)
-        except OSError:
-            # The index is written first, and would now pass an older version's code for this one's.
-            with suppress(OSError):
-                Path(self._cache_file._index_path).unlink()
+
+
+@functools.cache
+def _digest(module: Path) -> str:
+    """Of numba's version, a module's source, and all that it imports from the package at any remove."""
+    files = [module]
+    for file in files:
+        files += [each for each in _imported_by(file) if each not in files]
+    return hashlib.sha256(b"".join([numba.__version__.encode(), *map(Path.read_bytes, files)])).hexdigest()[
+        :16
+    ]
+
+
+@functools.cache
+def _imported_by(module: Path) -> list[Path]:
+    """The files of the package that a module imports at its top level, which is all that a kernel can see."""
+    paths = []
+    for source, names in _IMPORT.findall(module.read_text(encoding="utf-8")):
+        home = _PACKAGE.joinpath(*source.split(".")[1:])
+        paths += [home / "__init__", home, *(home / name for name in re.findall(r"\w+", names))]
+    return list(dict.fromkeys(file for path in paths if (file := path.with_suffix(".py")).is_file()))
 
 
 @contextmanager
