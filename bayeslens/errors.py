@@ -11,6 +11,14 @@ class InputError(ValueError):
     """Something that the user supplied cannot be used. The message names it and says what to do."""
 
 
+def described(error: Exception) -> str:
+    """An unforeseen error, for a message. A lack of memory is no bug, so it is said in plain words."""
+    if not isinstance(error, MemoryError):
+        return repr(error)
+    need = f" ({error})" if str(error) else ""
+    return f"there is not enough memory{need}. Allow more, or lower --size, --draws or --workers"
+
+
 def unwrapped(value: Any) -> Any:
     """The number in a NumPy scalar or in an array of no dimensions. Anything else is left as it is."""
     bare = getattr(value, "shape", None) == () and getattr(getattr(value, "dtype", None), "kind", "") in {

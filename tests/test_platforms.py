@@ -3,14 +3,18 @@
 import errno
 import io
 import runpy
+import shlex
+import subprocess
 import sys
+import types
+from pathlib import Path
 
 import numpy as np
 import pytest
 from numba.core.caching import IndexDataCacheFile
 
 import bayeslens as bl
-from bayeslens import shell
+from bayeslens import compiling, shell
 from bayeslens.likelihood.specs import to_spec
 from bayeslens.run import progress, sampling
 from bayeslens.watching import tell
@@ -23,6 +27,7 @@ def test_a_full_cache_stops_no_kernel_and_never_serves_an_older_one(tmp_path, mo
         raise OSError(errno.EDQUOT, "Disk quota exceeded")
 
     def kernel():
+        compiling._digest.cache_clear()  # as in a new process
         return runpy.run_path(str(source), run_name=__name__)["scaled"]
 
     source = tmp_path / "kernels.py"
@@ -33,6 +38,50 @@ def test_a_full_cache_stops_no_kernel_and_never_serves_an_older_one(tmp_path, mo
     source.write_text(KERNEL.format(30))
     monkeypatch.setattr(IndexDataCacheFile, "_save_data", full)
     assert [kernel()(1.0), kernel()(1.0)] == [30, 30]
+
+
+def test_a_kernel_is_compiled_again_if_and_only_if_something_that_it_imports_changes(tmp_path, monkeypatch):
+    def value_and_hits():  # as in a new process
+        compiling._digest.cache_clear()
+        monkeypatch.setitem(sys.modules, "bayeslens.near", types.SimpleNamespace(**runpy.run_path(str(far))))
+        kernel = runpy.run_path(str(source), run_name=__name__)["scaled"]
+        return kernel(1.0), len(kernel.stats.cache_hits)
+
+    monkeypatch.setattr(compiling, "_PACKAGE", tmp_path)
+    source, far = tmp_path / "kernels.py", tmp_path / "far.py"
+    source.write_text("from bayeslens.near import FACTOR\n" + KERNEL.format("FACTOR"))
+    (tmp_path / "near.py").write_text("from bayeslens.far import FACTOR")
+    far.write_text("FACTOR = 2")
+    assert value_and_hits() == (2, 0)
+    (tmp_path / "unrelated.py").write_text("FACTOR = 5")
+    assert value_and_hits() == (2, 1)
+    far.write_text("FACTOR = 3")
+    assert value_and_hits() == (3, 0)
+
+
+@pytest.mark.parametrize("suffix", [".nbi", ".nbc"])
+def test_a_cache_file_that_was_left_empty_is_made_again(suffix, tmp_path):
+    def hits():
+        kernel = runpy.run_path(str(tmp_path / "kernels.py"), run_name=__name__)["scaled"]
+        assert kernel(1.0) == 2
+        return len(kernel.stats.cache_hits), Path(kernel.stats.cache_path)
+
+    (tmp_path / "kernels.py").write_text(KERNEL.format(2))
+    (file,) = hits()[1].glob(f"*{suffix}")
+    file.write_bytes(b"")
+    assert [hits()[0], hits()[0]] == [0, 1]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full")
+@pytest.mark.parametrize("redirection", ["2>&-", "2>/dev/full"])
+def test_a_bar_that_cannot_be_written_stops_no_script(redirection):
+    script = (
+        "from bayeslens.run.progress import progress_bar as bar; print(sum(bar(shown=True, iterable=[1, 2])))"
+    )
+    done = subprocess.run(
+        f"{shlex.join([sys.executable, '-c', script])} {redirection}", shell=True, capture_output=True
+    )
+    assert (done.returncode, done.stdout) == (0, b"3\n")
 
 
 @pytest.mark.parametrize(

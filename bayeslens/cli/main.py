@@ -18,7 +18,7 @@ from bayeslens.cli import (
     track,
 )
 from bayeslens.cli.parser import Parser
-from bayeslens.errors import InputError
+from bayeslens.errors import InputError, described
 
 # Each has `register(commands)`, which adds its parser and sets `run`: the arguments → an exit status.
 COMMANDS = (demo, simulate, sample, resume, calibrate, track, report, compare)
@@ -31,10 +31,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         with terminal.flushing(), interrupts.unmasked():
             return _run(sys.argv[1:] if argv is None else argv)
     except BrokenPipeError:
-        terminal.discard(sys.stderr)
         return terminal.PIPE_CLOSED
     except (InputError, OSError) as error:
         terminal.remark(f"bayeslens: error: {error}")
+        return terminal.BAD_INPUT
+    except MemoryError as error:
+        terminal.remark(f"bayeslens: error: {described(error)}.")
         return terminal.BAD_INPUT
     except KeyboardInterrupt as interrupt:
         # A command says how to go on by adding a note.

@@ -1,5 +1,6 @@
 import json
 import os
+import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -37,12 +38,12 @@ def test_help_imports_no_heavy_library():
     assert not imported & {"numpy", "scipy", "numba", "h5py", "matplotlib", "arviz", "pandas"}
 
 
-def test_a_terminal_that_has_only_ascii_gets_plain_letters():
+def test_a_terminal_that_has_only_ascii_gets_escapes():
     environment = os.environ | {"PYTHONIOENCODING": "ascii"}
     done = subprocess.run(
         [*BAYESLENS, "simulate", "--help"], env=environment, capture_output=True, check=True
     )
-    assert b"column x pixel size, um" in done.stdout
+    assert rb"column \xd7 pixel size, \xb5m" in done.stdout
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="elsewhere a file's name must be Unicode")
@@ -59,6 +60,30 @@ def test_a_closed_pipe_ends_the_command_in_silence(unbuffered):
     done = subprocess.run([*BAYESLENS, "--help"], env=environment, stdout=writer, stderr=subprocess.PIPE)
     os.close(writer)
     assert done.stderr == b""
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full")
+@pytest.mark.parametrize(
+    ("redirection", "statuses"),
+    [("2>&-", {0, 3}), ("2>/dev/full", {0, 3}), ("<&- >&- 2>&-", {0, 3}), (">/dev/full", {2})],
+)
+def test_a_log_that_cannot_be_written_loses_no_fit(redirection, statuses, cli):
+    cli(f"{SIMULATE} --shape 32 32 --z 4 --out a.npy")
+    np.save("a.npy", np.random.default_rng(0).normal(np.load("a.npy"), 0.02))
+    fit = "--microscope ideal --noise white --prior beta=0.8 --prior z=uniform:2,6 --draws 4 --center 15 10"
+    line = f"{shlex.join(BAYESLENS)} sample a.npy {OPTICS} {fit} --out a.h5 {redirection}"
+    done = subprocess.run(line, shell=True, capture_output=True)
+    assert done.returncode in statuses and b"Traceback" not in done.stderr
+    assert bl.load("a.h5").to_arviz().posterior.sizes["draw"] == 4
+
+
+def test_running_out_of_memory_gets_one_message(refusal, monkeypatch):
+    def exhausted(*_, **__):
+        raise MemoryError("Unable to allocate 8.00 GiB")
+
+    monkeypatch.setattr(bl, "simulate", exhausted)
+    assert "not enough memory (Unable to allocate 8.00 GiB)" in refusal(f"{SIMULATE} --z 5 --out a.tif")
 
 
 @pytest.mark.parametrize("z", ["-5", "-1e-3", "-.5", "−2"])
@@ -101,6 +126,9 @@ def test_simulate_replaces_a_file_only_when_told_to(cli, refusal):
         ("sample a.tif b.tif", "'b.tif' is one argument too many"),
         ("sample a.tif --wavelength 660nm", "'660nm' is not a number"),
         ("sample a.tif --draws 1.5", "not a whole number"),
+        ("sample a.tif --draws 2.000", "may group thousands"),
+        ("sample a.tif --seed 12,000", "may group thousands"),
+        ("sample a.tif --prior radius=truncnormal:0,5,0,05", "decimals with a point"),
         ("sample a.tif --model lenseless", "Did you mean 'lensless'?"),
         ("sample a.tif --microscope idael", "Did you mean 'ideal'?"),
         (f"sample a.tif {OPTICS} --out a.h5 --model lensless --prior phase=0.2", "has no phase"),
