@@ -20,6 +20,7 @@ from bayeslens.images.formats.arrays import as_stack
 from bayeslens.images.formats.files import find_files, open_stacks
 from bayeslens.images.formats.numbering import frame_numbers
 from bayeslens.images.formats.stack import Description, Stack, Stamps, decoding
+from bayeslens.images.formats.stamps import in_order
 from bayeslens.images.series import Images, Series, checked_series, in_words
 
 Source = str | os.PathLike[str] | np.ndarray | Iterable[Any]
@@ -185,7 +186,7 @@ class Movie:
                 return None
             source = source or stamps.source
             parts.append(stamps.seconds[self._images.indices[rows]])
-        seconds = np.concatenate(parts)
+        seconds = in_order(np.concatenate(parts))
         known = int(np.isfinite(seconds).cumprod().sum())
         if known < 2 or np.isfinite(seconds[known:]).any() or (np.diff(seconds[:known]) <= 0).any():
             return None

@@ -136,6 +136,7 @@ def test_a_videos_dropped_frames_show_in_its_times_which_are_not_rounded(name, c
     ("kind", "metadata", "times"),
     [
         ("ome", {"Plane": {"DeltaT": [1000 * t for t in TIMES], "DeltaTUnit": ["ms"] * 5}}, TIMES),
+        ("ome", {"Plane": {"DeltaT": [0, 0.1, 0.35, 0.3, 0.5]}}, [0, 0.1, 0.2, 0.3, 0.5]),
         ("ome", {"TimeIncrement": 0.5}, [0, 0.5, 1, 1.5, 2]),
         ("ome", {}, None),
         ("imagej", {"finterval": 500, "tunit": "msec", "fps": 7}, [0, 0.5, 1, 1.5, 2]),
@@ -178,6 +179,10 @@ def test_a_faulty_first_or_last_time_is_named(text, line, tmp_path):
         (["000058", "000059", "000100"], [58, 59, 100]),
         (["135958", "135959", "140000", "140003"], [50398, 50399, 50400, 50403]),
         (["20240517135959800", "20240517135959900", "20240517140000000"], [50399800, 50399900, 50400000]),
+        (
+            ["20240531235958", "20240531235959", "20240601000000", "20240601000002"],
+            [86398, 86399, 86400, 86402],
+        ),
         (["a1", "b2", "b6"], None),
         (["a1_1", "a1_2", "a2_1"], None),
     ],
@@ -186,3 +191,10 @@ def test_the_frames_numbers_are_found_among_the_others_in_their_names(names, num
     for name in names:
         tifffile.imwrite(tmp_path / f"{name}.tif", FRAMES[0])
     assert Movie(tmp_path).numbers() == numbers
+
+
+def test_names_that_midnight_puts_out_of_order_are_refused(tmp_path):
+    for name in ("235958", "235959", "000000", "000001"):
+        tifffile.imwrite(tmp_path / f"{name}.tif", FRAMES[0])
+    with pytest.raises(InputError, match="pass midnight"):
+        Movie(tmp_path).numbers()

@@ -4,8 +4,11 @@ import itertools
 import re
 from collections.abc import Sequence
 
-# A time of day with any date before it and any milliseconds after it. One that begins 00 is likelier a count.
-_CLOCK = re.compile(r"(?:\d{6}|\d{8})??(?!00)([01]\d|2[0-3])([0-5]\d)([0-5]\d)(\d{3})?")
+from bayeslens.errors import InputError
+
+# A time of day with any date before it and any milliseconds after it.
+_CLOCK = re.compile(r"([1-9]\d{5}|[1-9]\d{7})??([01]\d|2[0-3])([0-5]\d)([0-5]\d)(\d{3})?")
+_DAY = 86_400  # seconds
 
 
 def frame_numbers(stems: Sequence[str]) -> list[int] | None:
@@ -25,7 +28,18 @@ def _counted(field: Sequence[str]) -> list[int]:
     if len(clocks) < len(field):
         return plain
     ticks = 1000 if len(field[0]) % 2 else 1
-    timed = [ticks * (3600 * int(h) + 60 * int(m) + int(s)) + int(ms) for h, m, s, ms in clocks]
+    days = {date: day for day, date in enumerate(dict.fromkeys(clock[0] for clock in clocks))}
+    timed = [
+        ticks * (_DAY * days[date] + 3600 * int(h) + 60 * int(m) + int(s)) + int(ms)
+        for date, h, m, s, ms in clocks
+    ]
+    if field[0].startswith("00"):  # likelier a count, unless it leaps to the end of a day
+        if max(_steps(timed)) < ticks * _DAY * 0.9:
+            return plain
+        raise InputError(
+            f"The files' names seem to be times that pass midnight, which puts {field[0]} before "
+            f"{field[-1]}. Rename them so that they sort in the order in which they were taken."
+        )
     old, new = _steps(plain), _steps(timed)
     return timed if min(new) > 0 and max(new) * min(old) < max(old) * min(new) else plain
 

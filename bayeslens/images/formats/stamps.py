@@ -31,6 +31,17 @@ def past_midnight(readings: np.ndarray, day: float = 24 * SECONDS["h"]) -> np.nd
     return readings + day * np.cumsum(np.diff(readings, prepend=readings[0]) < -day / 2)
 
 
+def in_order(seconds: np.ndarray) -> np.ndarray:
+    """Put a timestamp that is so late that it has passed the next midway between its neighbours."""
+    before, own, after = seconds[:-2], seconds[1:-1], seconds[2:]
+    late = (before < after) & (after <= own)
+    if late.sum() > 1 + len(seconds) // 100:  # a coarse clock, which does not time single frames
+        return seconds
+    mended = seconds.astype(float)
+    mended[1:-1][late] = (before + after)[late] / 2
+    return mended
+
+
 def tiff_stamps(layout: Layout) -> Stamps | None:
     """Measured times go before a rate."""
     if stamps := _micro_manager(layout) or _ome(layout):
