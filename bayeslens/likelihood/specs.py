@@ -39,6 +39,7 @@ def to_spec(name: str, prior: Any) -> Spec:
         edges, density = np.asarray(family._hbins), np.asarray(family._hpdf[1:-1])
         low, high = prior.support()
         edges = low + (edges - edges[0]) * (high - low) / np.ptp(edges)
+        _check_no_gap(name, density, edges)
         histogram = [density.tolist(), edges.tolist()]
         return {"distribution": "rv_histogram", "args": [histogram], "kwds": {"density": True}}
     if not isinstance(family, stats.rv_continuous) or family is prior:
@@ -58,6 +59,17 @@ def to_spec(name: str, prior: Any) -> Spec:
         "args": [_finite(value) for value in prior.args],
         "kwds": {key: _finite(value) for key, value in prior.kwds.items()},
     }
+
+
+def _check_no_gap(name: str, density: np.ndarray, edges: np.ndarray) -> None:
+    """The search cannot cross a stretch where the density is 0."""
+    held = np.flatnonzero(density > 0)
+    if (gaps := np.flatnonzero(np.diff(held) > 1)).size:
+        low, high = edges[held[gaps[0]] + 1], edges[held[gaps[0] + 1]]
+        raise InputError(
+            f"The prior of {name} has a gap: its density is 0 from {low:g} to {high:g}. Give those bins a "
+            "small weight, or fit each side alone."
+        )
 
 
 def _finite(value: float) -> float:

@@ -96,3 +96,9 @@ def test_a_lensless_prior_leaves_out_spheres_that_touch_the_focal_plane():
 def test_a_mistake_is_refused_by_name(keywords, message):
     with pytest.raises(bl.InputError, match=message):
         bl.Posterior(HOLOGRAM, **keywords)
+
+
+def test_a_prior_with_a_gap_is_refused():
+    gapped = stats.rv_histogram(([1, 0, 0, 1], [1.4, 1.45, 1.5, 1.55, 1.6]), density=False)
+    with pytest.raises(bl.InputError, match=r"index has a gap: its density is 0 from 1\.45 to 1\.55"):
+        bl.Posterior(HOLOGRAM, priors={"index": gapped})
