@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from bayeslens.errors import InputError
+from bayeslens.errors import InputError, described
 from bayeslens.images.hologram import Hologram
 from bayeslens.images.movie import Movie
 from bayeslens.outcomes import Look
@@ -141,4 +141,4 @@ def _look(modelling: Modelling, hologram: Hologram, _: Cutter | None) -> Look | 
     try:
         return look(survey(modelling.pose(hologram)))
     except Exception as error:  # one sphere's fault must not end the run
-        return f"Its search failed: {error!r}."
+        return f"Its search failed: {described(error)}."

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from bayeslens.errors import InputError
+from bayeslens.errors import InputError, described
 from bayeslens.images.hologram import Hologram
 from bayeslens.outcomes import Fit
 from bayeslens.report.result import Result, as_record
@@ -59,7 +59,9 @@ class Task:
             except InputError as error:
                 outcome.skipped.append(("unfit", f"{place(hologram.center)}: {error}"))
             except Exception as error:  # one sphere's fault must not end a run of days
-                outcome.skipped.append(("failed", f"{place(hologram.center)}, the fit failed: {error!r}."))
+                outcome.skipped.append(
+                    ("failed", f"{place(hologram.center)}, the fit failed: {described(error)}.")
+                )
         return outcome
 
     def _fit(self, number: int, hologram: Hologram, outcome: Outcome) -> None:

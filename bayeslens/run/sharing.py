@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
+from bayeslens.errors import described
 from bayeslens.images.hologram import Hologram
 from bayeslens.images.movie import Movie
 from bayeslens.likelihood.priors import Priors
@@ -208,4 +209,4 @@ def _one_sphere(modelling: Modelling, holograms: list[Hologram], names: list[str
         objections = [objection(each.fit) for each in used.values()]
         return Sphere(learned.predictive, joint_doubts(learned, objections), learned.noise)
     except Exception as error:  # its frames are then reported as failed, and it is tried again with them
-        return f"The fit of its frames together failed: {error!r}."
+        return f"The fit of its frames together failed: {described(error)}."

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bayeslens.errors import InputError
+from bayeslens.errors import InputError, described
 from bayeslens.images.correction import Correction
 from bayeslens.images.finding.spheres import Contents, Sighting, survey
 from bayeslens.images.hologram import Hologram, cut
@@ -53,7 +53,7 @@ class Cutter:
         except InputError as error:
             return Windows(skipped=[("empty", str(error))])
         except Exception as error:  # one frame's fault must not end a run of days
-            return Windows(skipped=[("failed", f"The search for spheres failed: {error!r}.")])
+            return Windows(skipped=[("failed", f"The search for spheres failed: {described(error)}.")])
 
     def _windows(self, pixels: np.ndarray, source: str) -> Windows:
         frame = self.correction.frame(Movie(pixels), 0)
