@@ -162,8 +162,10 @@ class MovieReport:
         doubts = ", ".join(
             flag.code for flag in self.flags if flag.code in DOUBTS and flag.code in self.trajectory.messages
         )
-        if any(particle.used < len(particle.frames) for particle in self.particles):
+        if (self.trajectory.rows.groupby("particle")["doubtful"].nunique() > 1).any():
             notes.append(f"Doubtful frames ({doubts}) are left out of these figures.")
+        if "repeated" in self.trajectory.messages:
+            notes.append("Repeated frames count once, and are left out of drift and diffusion.")
         if any(particle.doubtful for particle in self.particles):
             notes.append(f"* All its frames are doubtful ({doubts}), and so are its figures.")
         if any(particle.agreeing < particle.used for particle in self.particles):

@@ -18,7 +18,7 @@ class Particle:
 
     Attributes:
         frames: All in which it was seen.
-        used: How many of them are not doubtful, or all if every one is.
+        used: How many of them are not doubtful, or all if every one is. Repeats count once.
         doubtful: There are none, so the figures come from doubtful frames.
         pooled: The radius and the index, unless they were fixed.
         agreeing: How many of the frames used have the likeliest mode. The figures come from these.
@@ -48,18 +48,19 @@ def particles(trajectory: Trajectory) -> list[Particle]:
 def _particle(number: int, rows: "pd.DataFrame", trajectory: Trajectory) -> Particle:
     doubtful = bool(rows["doubtful"].all())
     used = rows if doubtful else rows[~rows["doubtful"]]
+    used = used.drop_duplicates("digest")
     axes = [name for name in AXES if (used[f"{name}_sd"] > 0).all()]
     pooled, agreeing = (
         (held_properties(used), used)
         if trajectory.same_sphere
         else pooled_properties(used, trajectory.manifest.priors, trajectory.manifest.default_priors)
     )
-    motion = None
-    if axes and len(agreeing) >= FEWEST_POSITIONS and agreeing["t"].notna().all():
+    motion, timed = None, agreeing[~agreeing["repeated"]]
+    if axes and len(timed) >= FEWEST_POSITIONS and timed["t"].notna().all():
         positions, sds, noise_sds = (
-            agreeing[[name + suffix for name in axes]].to_numpy() for suffix in ("", "_sd", "_sd_noise")
+            timed[[name + suffix for name in axes]].to_numpy() for suffix in ("", "_sd", "_sd_noise")
         )
-        motion = fit_motion(agreeing["t"].to_numpy(), positions, sds, noise_sds, trajectory.exposure or 0.0)
+        motion = fit_motion(timed["t"].to_numpy(), positions, sds, noise_sds, trajectory.exposure or 0.0)
     return Particle(
         number=int(number),
         frames=rows["frame"].tolist(),

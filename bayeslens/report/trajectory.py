@@ -23,6 +23,11 @@ _LOST = (
     "is missing or damaged. Its row still holds what it gave, but its draws are gone. The same "
     "`bayeslens track` command fits the frame again."
 )
+_REPEATED = (
+    "Another frame has the same pixels, bit for bit, as when a camera hands over one buffer again. Such "
+    "frames count once in the radius and index. They are left out of drift and diffusion, since it is not "
+    "known when that image was taken."
+)
 _ROUNDING = 1.05  # by which an exposure that fills its frame may seem to outlast it
 SUFFIXES = ("", "_sd", "_low", "_high", "_sd_noise")  # of each parameter's columns in `Trajectory.rows`
 
@@ -32,6 +37,7 @@ class Trajectory:
 
     Attributes:
         rows: The table's columns, with NAME_low and NAME_high (94%) for each parameter, `doubtful`,
+            the `digest` of the frame's pixels and whether they are `repeated`,
             and the `modes` and NAME_pull that pooling needs.
         skipped: frame, source, code and message of whatever gave no row.
         messages: By warning code, the file of the first row that has it, and its message there.
@@ -65,6 +71,7 @@ class Trajectory:
             "warnings": str,
             "file": str,
             "source": str,
+            "digest": str,
             "modes": object,
         }
         columns: dict[str, list[Any]] = defaultdict(list)
@@ -91,6 +98,7 @@ class Trajectory:
             )
         rows["t"] = self.timing.times[rows["frame"]] if self.timing.known else math.nan
         self.rows = rows.sort_values(["frame", "particle"], ignore_index=True)
+        self._warn_of_repeated()
         if not self.same_sphere:
             self._warn_of_inconsistent()
         self.skipped = pd.DataFrame(skipped, columns=["frame", "source", "code", "message"])
@@ -108,6 +116,13 @@ class Trajectory:
     def warned(self, code: str) -> "pd.DataFrame":
         """The rows that have a warning."""
         return self.rows[[code in warnings.split() for warnings in self.rows["warnings"]]]
+
+    def _warn_of_repeated(self) -> None:
+        rows = self.rows
+        rows["repeated"] = rows.groupby("digest")["frame"].transform("nunique") > 1
+        if not (repeated := rows[rows["repeated"]]).empty:
+            rows.loc[repeated.index, "warnings"] = (repeated["warnings"] + " repeated").str.strip()
+            self.messages["repeated"] = (repeated["file"].iloc[0], _REPEATED)
 
     def _warn_of_inconsistent(self) -> None:
         for _, own in self.rows.groupby("particle"):
@@ -136,6 +151,7 @@ class Trajectory:
             "warnings": " ".join(row.warnings),
             "file": file_name(entry.frame, number),
             "source": entry.source,
+            "digest": entry.digest or str(entry.frame),
             "modes": row.modes,
             **{f"{name}_pull": row.pulls.get(name, 0.0) for name in POOLED},
             **{

@@ -6,6 +6,7 @@ import pytest
 import tifffile
 
 import bayeslens as bl
+from bayeslens.run.windows import Cutter
 from tests.movies import OPTICS, QUICK, frame_of
 
 TRACK = (
@@ -51,6 +52,27 @@ def test_times_and_linking_may_be_changed_with_no_new_fit_and_are_stored(cli, mo
     )
     assert blurred > 1.1 * sharp
     assert fitted == {path: path.stat().st_mtime_ns for path in fitted}
+
+
+@pytest.mark.slow
+def test_frames_that_repeat_are_reported_and_left_out_of_the_motion(cli):
+    Path("movie").mkdir()
+    for number, count in enumerate([2, 2, 2, 3, 4, 5]):
+        tifffile.imwrite(f"movie/img{number}.tif", frame_of((3 + 0.3 * count, 4, 4), seed=count))
+    assert "warning: repeated: In 3 frames: 0-2." in cli(f"{TRACK} --fps 10").err
+    assert ["repeated" in str(codes) for codes in column("warnings")] == [True] * 3 + [False] * 3
+    (particle,) = json.loads(cli("report run --json").out)["particles"]
+    assert particle["frames_used"] <= 4
+    assert particle["velocity"]["x"]["value"] == pytest.approx(3, abs=0.1)
+
+
+def test_a_frame_that_runs_out_of_memory_says_so(cli, movie, monkeypatch):
+    def exhausted(*_):
+        raise MemoryError
+
+    monkeypatch.setattr(Cutter, "_windows", exhausted)
+    status, _, err = cli(TRACK)
+    assert status == 3 and "not enough memory" in err
 
 
 @pytest.mark.parametrize(
