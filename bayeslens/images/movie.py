@@ -200,15 +200,16 @@ class Movie:
         return frame_numbers(stems) if len(stems) == len(self) else None
 
     def checksums(self, indices: Sequence[int]) -> Iterator[str]:
-        """The `checksum` of each of these rising frames, in one pass; "" for one that cannot be read."""
+        """The `checksum` of each of these rising frames, or "" for one that cannot be read."""
         done = 0
-        while done < len(indices):
-            try:
-                for frame in self._stream(indices[done:]):
-                    done += 1
-                    yield checksum(frame)
-            except InputError:
+        with contextlib.suppress(InputError):  # in one pass, which is far quicker for a video
+            for frame in self._stream(indices):
                 done += 1
+                yield checksum(frame)
+        for index in indices[done:]:
+            try:
+                yield checksum(self.read(index))
+            except InputError:
                 yield ""
 
     def median(self) -> np.ndarray:

@@ -28,7 +28,7 @@ from bayeslens.run.workers import LOST, Chain, Pool, run_chains
 from bayeslens.search.joint.holding import held, one_sphere
 from bayeslens.search.joint.learning import look
 from bayeslens.search.survey import survey
-from bayeslens.storage import calibration
+from bayeslens.storage import calibration, hdf5
 from bayeslens.storage.calibration import Bead, CalibrationRecord
 from bayeslens.storage.folder import MICROSCOPE, Folder, Manifest
 from bayeslens.storage.particles import Link, Particles, Sphere
@@ -187,8 +187,9 @@ class Sharing:
         return begin(self.modelling, self.priors, Optics(**self.manifest.optics), chosen)
 
     def _stored(self) -> CalibrationRecord | None:
+        """None if it has no file, or a damaged one: either way it is still to be learned."""
         path = self.folder.path / MICROSCOPE
-        return calibration.read(path) if path.exists() else None
+        return calibration.read(path) if hdf5.kind_of(path) else None
 
     def _completed(self, record: CalibrationRecord, fewest: int) -> CalibrationRecord:
         save = functools.partial(calibration.write, self.folder.path / MICROSCOPE)

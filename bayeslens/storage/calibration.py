@@ -16,7 +16,6 @@ from bayeslens.model.parameters import PARAMETERS, Spec
 from bayeslens.outcomes import Learned, Look, from_document
 from bayeslens.storage import hdf5, migration
 from bayeslens.storage.groups import Group, drawn
-from bayeslens.storage.record import FORMAT_VERSION
 from bayeslens.storage.stamp import STAMP
 
 if TYPE_CHECKING:
@@ -125,7 +124,7 @@ def read(path: str | os.PathLike[str]) -> CalibrationRecord:
             raise InputError(
                 f"{path} is the run of one hologram, and not a calibration. `bayeslens calibrate` makes one."
             )
-        fields, old = json.loads(file.attrs[KIND]), file.attrs["format_version"] < FORMAT_VERSION
+        fields, old = json.loads(file.attrs[KIND]), file.attrs["format_version"] in migration.FORMATS
         fields = migration.calibration(fields) if old else fields
         fields |= {
             "optics": from_document(Optics, fields["optics"]),

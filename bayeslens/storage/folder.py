@@ -298,4 +298,4 @@ def _read(path: Path, migrate: Callable[[dict[str, Any]], dict[str, Any]]) -> di
             f"{path} has the newer format {version}, and bayeslens {__version__} reads format "
             f"{FORMAT_VERSION}. Upgrade bayeslens."
         )
-    return migrate(document) if version < FORMAT_VERSION else document
+    return migrate(document) if version in migration.FORMATS else document

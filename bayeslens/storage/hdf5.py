@@ -113,6 +113,7 @@ def read_window(pixels: h5py.Group, described: h5py.Group | None = None) -> "Hol
 
 
 def write_group(parent: h5py.Group, title: str, group: Group) -> h5py.Group:
+    """As netCDF-4 lays one out. h5netcdf takes seven times as long, and a movie has a file for each row."""
     target = parent.create_group(title, track_order=True)
     datasets = {name: _write_variable(target, name, variable) for name, variable in group.items()}
     scales: dict[str, h5py.Dataset] = {}

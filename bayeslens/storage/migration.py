@@ -11,6 +11,7 @@ from bayeslens.model.parameters import TERMS
 
 Document = dict[str, Any]
 
+FORMATS = (1, 2)
 NO_STAMP = 0
 _RUN_OF_FORMAT_1: Document = {"microscope": "ideal", "terms": [], "shared": None, "began_with": 1}
 # The warnings that follow from the draws and the pixels, and so can be worked out at any time.

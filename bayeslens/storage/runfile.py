@@ -17,7 +17,7 @@ from bayeslens.errors import InputError
 from bayeslens.outcomes import Fit, Shared, from_document
 from bayeslens.storage import hdf5, migration
 from bayeslens.storage.groups import Group, Variable, arviz_groups
-from bayeslens.storage.record import FORMAT_VERSION, Record, Spread
+from bayeslens.storage.record import Record, Spread
 
 _PLAIN_FIELDS = ("model", "noise", "microscope", "stamp")
 _JSON_FIELDS = ("names", "terms", "priors", "limits", "options", "finished", "warnings")
@@ -76,13 +76,12 @@ def _read_record(file: h5py.File) -> Record:
         name: json.loads(value) if name in _DOCUMENTS else value for name, value in file.attrs.items()
     }
     hologram = hdf5.read_window(file["observed_data"], file)
-    if stored["format_version"] < FORMAT_VERSION:
+    if stored["format_version"] in migration.FORMATS:
         stored = migration.run(stored, len(file["posterior/draw"]), hologram.image.shape)
     names, terms = tuple(stored["names"]), tuple(stored["terms"])
-    if stored["shared"]:
+    if held := bool(stored["shared"]):
         stored["shared"] = from_document(Shared, stored["shared"])
         stored["spread"] = _spread(file)
-    held = bool(stored["shared"])
     for field in _STATE_FIELDS:
         stored[field] = {
             unquote(name): hdf5.array(item) for name, item in file[field].items() if not item.is_scale

@@ -1,6 +1,6 @@
 from contextlib import closing
 
-from bayeslens.run.workers import InProcess, Processes, run_chains
+from bayeslens.run.workers import InProcess, Processes, WorkerLost, run_chains
 
 CRASH = "__import__('os')._exit(1)"
 
@@ -16,6 +16,16 @@ def test_a_task_that_ends_its_worker_is_given_up_and_no_other_is_lost():
     with closing(Processes(eval, 2)) as pool:
         run_chains(pool, iter(chains))
     assert results == {CRASH: None} | {str(number): number for number in range(1, 8)}
+
+
+def test_a_task_that_its_pool_has_retried_is_not_retried_again():
+    class Retrying(InProcess):
+        def result(self, future):
+            raise WorkerLost(attempts=4)
+
+    begun, results = [], {}
+    run_chains(Retrying(begun.append), iter([chain(["deadly"], results)]))
+    assert (begun, results) == (["deadly"], {"deadly": None})
 
 
 def test_chains_are_opened_only_as_they_are_needed():
