@@ -119,13 +119,12 @@ class Analysis:
     @cached_property
     def narrowing(self) -> dict[str, float]:
         """The width of each term's posterior over its prior's, on the scale on which that prior is normal."""
-        from scipy.special import ndtri
+        from scipy.special import ndtri_exp
 
         widths = {}
         for name, chains in self.term_chains.items():
-            prior = self.priors[name]
-            ranks = (prior.distribution.cdf(np.quantile(chains, _ONE_SD)) - prior.below) / prior.mass
-            widths[name] = float(np.ptp(ndtri(ranks))) / 2
+            scores = ndtri_exp(self.priors[name].distribution.logcdf(np.quantile(chains, _ONE_SD)))
+            widths[name] = float(np.ptp(scores)) / 2
         return widths
 
     @cached_property

@@ -28,7 +28,11 @@ def check_same(folder: Folder, stored: Manifest, wanted: Manifest) -> None:
         old, new = (":".join(map(str, each.frames)) for each in (stored, wanted))
         found.append(f"frames was {old} and is now {new}")
     # What the user left to the default both times is no change of theirs, whatever the releases chose.
-    unchosen = set(stored.default_options) & set(wanted.default_options) if stored.stamp != STAMP else set()
+    unchosen = [
+        name
+        for name in wanted.default_options
+        if stored.stamp != STAMP and (name in stored.default_options or name not in stored.options)
+    ]
     settings = [
         (
             each.optics,
