@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bayeslens.errors import InputError, one_of, whole_number
+from bayeslens.images.formats.axes import MOST_COLOURS
+from bayeslens.images.formats.stack import Description
 
 COLORS = ("red", "green", "blue")
 # The wavelengths in µm that a colour camera's filters pass best. They overlap.
 BANDS = {"red": (0.575, math.inf), "green": (0.475, 0.6), "blue": (0, 0.505)}
 FAINTEST = 0.2  # of the strongest channel's contrast: less than this may be only its light, leaking through
+SAME_LASER = 0.02  # the relative difference within which two wavelengths are one
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,7 @@ class Channels:
         if len(self.names) == len(COLORS) and not any(self.names) and not any(self.wavelengths):
             return [*COLORS]
         return [
-            color_named(name) or (_passing(wavelength)[0] if wavelength else None)
+            _passing(wavelength)[0] if wavelength and name.lower() not in COLORS else color_named(name)
             for name, wavelength in zip(self.names, self.wavelengths, strict=True)
         ]
 
@@ -48,8 +51,13 @@ class Channels:
         return None
 
     def number(self, channel: int | str, label: str) -> int:
-        """The index of a channel that the user gave. A grey frame stands for every colour."""
+        """The index of a channel that the user gave. A grey frame stands for every colour.
+
+        A number is an index, unless it is too large for one and is a channel's name, as 660 may be.
+        """
         count = len(self.names)
+        if isinstance(channel, int) and channel >= count and any(self.names[1:]):
+            channel = str(channel)
         if isinstance(channel, str):
             if (found := self.find(channel)) is not None:
                 return found
@@ -83,13 +91,16 @@ class Channels:
     def _suited(self, wavelength: float | None, among: Collection[int]) -> list[int]:
         if wavelength is None:
             return []
-        if errors := {n: abs(own - wavelength) for n in among if (own := self.wavelengths[n])}:
-            return [n for n, error in errors.items() if error == min(errors.values())]
-        return [n for n in among if self.colors[n] in _passing(wavelength)]
+        errors = {n: abs(own / wavelength - 1) for n in among if (own := self.wavelengths[n])}
+        least = min(errors.values(), default=math.inf)
+        # Beside fluorescence, the bright field is often the one channel that records no wavelength.
+        if least <= SAME_LASER or len(errors) == len(among):
+            return [n for n, error in errors.items() if error == least]
+        return [n for n in among if n not in errors and self.colors[n] in _passing(wavelength)]
 
     def _title(self, number: int) -> str:
         name, color = self.names[number], self.colors[number]
-        if color and (not name or color_named(name)):
+        if color and (not name or color_named(name) == color):
             return f"the {color} channel"
         return f"channel {number} of {len(self.names)}" + (f" ({name})" if name else "")
 
@@ -98,7 +109,25 @@ def checked_channel(channel: int | str) -> int | str:
     """A channel's index or name. Whether a file has it shows later."""
     if isinstance(channel, str) and not channel.strip().isdecimal():
         return channel.strip()
-    return whole_number("channel", int(channel) if isinstance(channel, str) else channel, 0, 99)
+    return whole_number("channel", int(channel) if isinstance(channel, str) else channel, 0, 10**6)
+
+
+def settled(description: Description, wanted: int | str | None, count: int) -> Description:
+    """Decide whether images that may be frames or channels are channels.
+
+    They are if the channel that is `wanted` is an index, or if they are the background to `count` channels.
+    """
+    if not description.maybe_channels:
+        return description
+    length = len(set(description.places["time"]))
+    if isinstance(wanted, int) or length == count:
+        places = {"channel" if axis == "time" else axis: at for axis, at in description.places.items()}
+        return replace(description, places=places)
+    note = (
+        f"Took as frames the {length} images that the file calls channels, since tifffile labels any stack "
+        "so. If they are channels, give the index of one as the channel option."
+    )
+    return replace(description, notes=(*description.notes, note)) if length <= MOST_COLOURS else description
 
 
 def color_named(name: str) -> str | None:

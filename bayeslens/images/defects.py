@@ -1,4 +1,4 @@
-"""Pixels that do not report the light that fell on them: saturated, hot and dead."""
+"""Pixels that do not report the light that fell on them: saturated, overflowed, hot and dead."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -29,6 +29,17 @@ def saturated_pixels(raw: np.ndarray, ignore: np.ndarray) -> np.ndarray:
         if count > 5 * np.unique(highest, return_counts=True)[1][-3:].mean():
             return at_top
     return np.zeros(raw.shape, bool)
+
+
+def without_overflow(raw: np.ndarray) -> np.ndarray:
+    """Undo the saving of unsigned counts as signed ones, which makes the brightest negative.
+
+    That leaves steps of nearly the whole scale between neighbours, so the smoother reading is the true one.
+    """
+    if raw.dtype.kind != "i" or raw.itemsize > 2 or raw.min() >= 0:
+        return raw
+    readings = raw, raw.astype(f"u{raw.itemsize}")
+    return min(readings, key=lambda counts: np.abs(np.diff(counts.astype(np.int32))).sum())
 
 
 def dead_pixels(raw: np.ndarray, image: np.ndarray) -> np.ndarray:

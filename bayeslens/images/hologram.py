@@ -11,7 +11,7 @@ from bayeslens.errors import InputError, finite_number, whole_number
 from bayeslens.images.correction import Correction, Frame
 from bayeslens.images.finding.spheres import Contents, Sighting, neighbors, survey
 from bayeslens.images.finding.windows import Fringes, usual_size, window
-from bayeslens.images.formats.arrays import axis_names
+from bayeslens.images.formats.arrays import axis_names, is_named
 from bayeslens.images.formats.stack import MIN_SIDE
 from bayeslens.images.movie import Movie
 from bayeslens.model.optics import Optics
@@ -198,8 +198,8 @@ def _plain(values: Any, like: Any = None) -> np.ndarray:
         array = np.ma.asarray(values)
     except ValueError:
         raise InputError("image must be an array of (rows, columns), with rows of one length.") from None
-    named = values if hasattr(values, "dims") else like
-    if hasattr(named, "dims") and named.shape == array.shape:
+    named = values if is_named(values) else like
+    if is_named(named) and named.shape == array.shape:
         names = axis_names(named if like is None else named.assign_attrs(getattr(like, "attrs", {})))
         if {"row", "column"} <= set(names):
             array = np.moveaxis(array, [names.index("row"), names.index("column")], [-2, -1])

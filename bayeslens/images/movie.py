@@ -6,7 +6,7 @@ import itertools
 import os
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,8 @@ import numpy as np
 from bayeslens import shell
 from bayeslens.errors import InputError
 from bayeslens.images import channels
+from bayeslens.images.colormaps import is_color_mapped
+from bayeslens.images.defects import without_overflow
 from bayeslens.images.formats.arrays import as_stack
 from bayeslens.images.formats.files import find_files, open_stacks
 from bayeslens.images.formats.numbering import frame_numbers
@@ -65,6 +67,9 @@ class Movie:
         channel = None if channel is None else channels.checked_channel(channel)
         self._series = checked_series(series)
         self.paths, self._stacks = _open(source)
+        layers = len(like._images.labels.get("channel", ())) if like else 0
+        for stack in self._stacks:
+            stack.description = channels.settled(stack.description, channel, layers)
         images = Images.of(self._stacks)
         if like and len(axes := images.axes()) > 1:
             self._series = {axis: at for axis, at in like._series.items() if axis in axes.keys() - {"time"}}
@@ -83,12 +88,20 @@ class Movie:
         firsts = {rank: self._first_readable(layer) for rank, layer in layers.items() if len(layer)}
         image, description = next(iter(firsts.values()))
         within, labels = image.shape[2], images.labels.get("channel", [0])
+        if within == len(channels.COLORS) and not description.channels and is_color_mapped(image):
+            raise InputError(
+                f"{self.title} is in false colour: it was made through a colour map or a palette, so none of "
+                "its channels is in proportion to the light. Give the camera's own file, or save the counts "
+                "as a grey TIFF or as .npy."
+            )
         if len(layers) > 1:
             names = [label if isinstance(label, str) else "" for label in labels for _ in range(within)]
         else:
             names = [*description.channels, *[""] * within][:within]
         optics = [*description.optics, *[{}] * len(names)][: len(names)]
         wavelengths = [each.get("wavelength") for each in optics]
+        if description.wavelengths and within == 1:
+            wavelengths = [description.wavelengths.get(label) for label in labels]
         if len(set(wavelengths)) == 1:  # which tells no channel from another
             wavelength, wavelengths = wavelength or wavelengths[0], [None] * len(names)
         known = channels.Channels(names, wavelengths)
@@ -269,7 +282,7 @@ class Movie:
             raise InputError(f"{label} has shape {frame.shape[:2]}, but the first frame has {self.shape}.")
         frame = np.atleast_3d(frame)
         channel = channels.laser_channel(frame) if self.channel is None else self._sample
-        return channels.take_channel(frame, channel, label)
+        return without_overflow(channels.take_channel(frame, channel, label))
 
 
 def checksum(frame: np.ndarray) -> str:
@@ -281,7 +294,8 @@ def _open(source: Any) -> tuple[list[Path], list[Stack]]:
     """The files, if it names any, and the stacks of images."""
     if stack := as_stack(source):
         return [], [stack]
-    items = list(source) if isinstance(source, Iterable) and not isinstance(source, str) else [source]
+    several = isinstance(source, Iterable) and not isinstance(source, str | Mapping)
+    items = list(source) if several else [source]
     if items and all(isinstance(item, str | os.PathLike) for item in items):
         paths = find_files(items)
         return paths, open_stacks(paths)

@@ -269,6 +269,15 @@ def test_the_real_nd2_has_times_heights_and_named_channels(shared):
     assert Movie(path, series="time=0").stamps().seconds[:2] == pytest.approx([0.44508, 1.45935], abs=1e-5)
 
 
+def test_an_nd2_that_was_cut_short_names_the_way_to_its_frames(shared, tmp_path):
+    nd2, whole = pytest.importorskip("nd2"), shared / "formats/cluster.nd2"
+    (tmp_path / "a.nd2").write_bytes(whole.read_bytes()[:400_000])
+    with pytest.raises(bl.InputError, match=r"truncated.*nd2\.rescue_nd2"):
+        Movie(tmp_path / "a.nd2")
+    first = next(nd2.rescue_nd2(tmp_path / "a.nd2", (*Movie(whole).shape, 2), verbose=False))
+    np.testing.assert_array_equal(first[..., 0], Movie(whole, channel=0).read(0))
+
+
 def test_a_colour_nd2_is_stored_as_blue_green_red(tmp_path, monkeypatch):
     class File:  # nothing free writes ND2, so this stands in for the library
         def __init__(self, path):
@@ -304,6 +313,9 @@ def test_a_seq_file_is_read_through_pims_as_its_refusal_says(shared, optics):
         np.testing.assert_array_equal(list(Movie(reader)), list(reader))
         np.testing.assert_array_equal(list(Movie(reader[2:5])), list(reader)[2:5])
         assert np.diff(Movie(reader).stamps().seconds)[0] == pytest.approx(0.0328, abs=1e-4)
+        np.testing.assert_array_equal(
+            Movie(reader[1::2]).stamps().seconds, Movie(reader).stamps().seconds[1::2]
+        )
         assert bl.load_hologram(reader, optics, frame=3).image.shape == (32, 36)
 
 
@@ -322,6 +334,10 @@ def test_a_pims_reader_of_several_axes_is_read_only_as_needed():
     reader.bundle_axes, reader.iter_axes = "zcyx", "t"
     assert Movie(reader).axes == {"time": 4, "z": 3}
     assert Movie(reader, series="z=1").read(2)[0, 0] == 211
+    assert tags(reader[1:3], series="z=1") == [111, 211]
+    reader.bundle_axes, reader.iter_axes = "cyx", "tz"
+    assert Movie(reader[:6]).axes == {"time": 2, "z": 3}
+    assert tags(reader[:9][2::3], channel=0) == [20, 120, 220]
 
 
 @pytest.mark.parametrize("order", ["TZCYX", "YXCTZ", "XTYZC"])

@@ -42,6 +42,12 @@ def as_imagej(path, a, lines="", **options):
     tifffile.imwrite(path, a, description=f"ImageJ=1.54f\n{lines}", metadata=None, **options)
 
 
+def untagged(path, a):
+    """With the photometric tag renamed to its harmless neighbour, Thresholding."""
+    tifffile.imwrite(path, a)
+    path.write_bytes(path.read_bytes().replace(struct.pack("<HH", 262, 3), struct.pack("<HH", 263, 3), 1))
+
+
 EIGHT_BIT = {
     "plain.tif": tifffile.imwrite,
     "float.tif": lambda p, a: tifffile.imwrite(p, a.astype(np.float32)),
@@ -49,6 +55,11 @@ EIGHT_BIT = {
     "deflate.tif": lambda p, a: tifffile.imwrite(p, a, compression="zlib", predictor=True),
     "tiled big.tif": lambda p, a: tifffile.imwrite(p, a, tile=(16, 16), bigtiff=True),
     "white is zero.tif": lambda p, a: tifffile.imwrite(p, 255 - a, photometric="miniswhite"),
+    "untagged.tif": untagged,
+    "page of a stack.tif": lambda p, a: as_imagej(p, a, "images=5\nframes=5\n"),
+    "packed page of a stack.tif": lambda p, a: as_imagej(
+        p, a, "images=6\nchannels=2\nframes=3\n", compression="lzw"
+    ),
     "palette.tif": lambda p, a: tifffile.imwrite(
         p, np.argsort(SHUFFLE).astype(np.uint8)[a], colormap=np.tile(SHUFFLE.astype(np.uint16) * 257, (3, 1))
     ),
@@ -68,9 +79,12 @@ EIGHT_BIT = {
     "rgba.png": lambda p, a: Image.fromarray(rgb(a, 255)).save(p),
     "palette.png": lambda p, a: palette_png(p, 255 - a, rgb(255 - RAMP)),
     "false colour.png": lambda p, a: palette_png(p, a, np.dstack([255 - RAMP, RAMP // 2, RAMP // 3])),
+    "red palette.png": lambda p, a: palette_png(p, 255 - a, (255 - RAMP)[:, None] // [1, 8, 16]),
     "grey.bmp": lambda p, a: Image.fromarray(a).save(p),
     "rgb.bmp": lambda p, a: Image.fromarray(rgb(a)).save(p),
     "array.npy": np.save,
+    "rgba.npy": lambda p, a: np.save(p, rgb(a, 255)),
+    "grey and alpha.npy": lambda p, a: np.save(p, rgb(a, 255)[..., 2:]),
     "fortran.npy": lambda p, a: np.save(p, np.asfortranarray(a, dtype=">f4")),
     "bille [2] (été).TIF": tifffile.imwrite,
     "really a png.tif": lambda p, a: Image.fromarray(a).save(p, "png"),
@@ -102,6 +116,18 @@ def test_an_eight_bit_frame_reads_back_exactly(name, counts, tmp_path):
 def test_a_sixteen_bit_frame_loses_no_bits(name, counts, tmp_path):
     SIXTEEN_BIT[name](tmp_path / name, deep(counts))
     np.testing.assert_array_equal(Movie(tmp_path / name).read(0), deep(counts))
+
+
+@pytest.mark.parametrize(("signed", "gain"), [("i1", 1), ("<i2", 256), (">i2", 256)])
+def test_unsigned_counts_that_were_saved_as_signed_are_restored_and_signed_ones_are_kept(
+    signed, gain, counts
+):
+    unsigned = counts.astype(int) * gain
+    unsigned[0, 0], unsigned[5, 5] = 0, 256 * gain - 1
+    assert (unsigned.astype(signed) < -1).any()
+    np.testing.assert_array_equal(Movie(unsigned.astype(signed)).read(0), unsigned)
+    darkened = (counts.astype(int) - 90) * gain
+    np.testing.assert_array_equal(Movie(darkened.astype(signed)).read(0), darkened)
 
 
 @pytest.mark.parametrize("scale", [16, 256, 1 / 256])
@@ -165,13 +191,18 @@ def test_a_pgm_or_ppm_keeps_its_counts(top, colour, text, tmp_path):
     np.testing.assert_array_equal(list(Movie(tmp_path / "a.pnm")), [frame])
 
 
+def test_a_pgm_may_hold_several_images_each_with_a_header(counts, tmp_path):
+    frames = [counts, counts[::-1], counts // 2]
+    parts = [b"P5\n#%s\n64 48\n255\n" % (b"x" * n) + frame.tobytes() for n, frame in enumerate(frames)]
+    (tmp_path / "a.pgm").write_bytes(b"".join(parts) + b"\n")
+    np.testing.assert_array_equal(list(Movie(tmp_path / "a.pgm")), frames)
+
+
 @pytest.mark.parametrize("colour", [False, True])
 def test_each_frame_of_a_sixteen_bit_apng_is_its_own(colour, counts, tmp_path):
     frames = np.array([deep(counts) + 300 * step for step in range(5)])
     data = np.array([rgb(frame) for frame in frames]) if colour else frames
-    (tmp_path / "a.png").write_bytes(
-        imagecodecs.apng_encode(data, photometric="rgb" if colour else "minisblack")
-    )
+    (tmp_path / "a.png").write_bytes(imagecodecs.apng_encode(data, photometric="rgb" if colour else "gray"))
     np.testing.assert_array_equal(list(Movie(tmp_path / "a.png")), frames)
 
 
@@ -239,6 +270,39 @@ def test_an_image_over_the_limit_is_refused_from_its_header(side, counts, tmp_pa
     (tmp_path / "a.png").write_bytes(data[:12] + header + struct.pack(">I", zlib.crc32(header)) + data[33:])
     with pytest.raises(bl.InputError, match="limit"):
         Movie(tmp_path / "a.png")
+
+
+OME = (
+    '<OME xmlns="http://www.openmicroscopy.org/Schemas/OME/2016-06"><Image><Pixels DimensionOrder="XYCZT" '
+    'Type="uint8" SizeX="64" SizeY="48" SizeZ="1" SizeC="1" SizeT="2000000000">'
+    "<TiffData/></Pixels></Image></OME>"
+)
+
+
+@pytest.mark.parametrize("pages", [1, 5])
+@pytest.mark.parametrize(
+    "header",
+    [
+        "ImageJ=1.54f\nimages=2000000000\n",
+        "ImageJ=1.54f\nframes=2000000\nslices=1000\nhyperstack=true\n",
+        OME,
+    ],
+    ids=["imagej", "hyperstack", "ome"],
+)
+def test_a_header_that_claims_two_billion_frames_is_refused(header, pages, counts, tmp_path):
+    tifffile.imwrite(tmp_path / "a.tif", np.array([counts] * pages), description=header, metadata=None)
+    with pytest.raises(bl.InputError, match="claims 2,000,000,000 frames"):
+        Movie(tmp_path / "a.tif")
+
+
+def test_some_pages_that_were_saved_with_the_description_of_the_whole_stack_are_taken_in_order(
+    counts, tmp_path
+):
+    frames = np.array([counts + step for step in range(5)])
+    as_imagej(tmp_path / "a.tif", frames, "images=12\nchannels=2\nframes=6\n")
+    movie = Movie(tmp_path / "a.tif")
+    np.testing.assert_array_equal(list(movie), frames)
+    assert "does not fit" in movie.notes[0]
 
 
 @pytest.mark.parametrize(("name", "message"), [("a.pdf", "known image format"), ("a.tif", "not an image")])

@@ -42,6 +42,22 @@ def test_folders_patterns_and_lists_are_read_in_natural_order(folder, frames):
     assert Movie(folder).name(10) == "img10.png"
 
 
+def test_a_pattern_may_start_at_home_and_match_folders(folder, frames, tmp_path, monkeypatch):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path))
+    for pattern in ("~/run [1]/img?.png", "~/run [[]?]/img?.png", "~/**/img[0-9].png"):
+        assert_holds(Movie(pattern), frames[:10])
+    with pytest.raises(bl.InputError, match=r"write \[\[\] for a \["):
+        Movie("~/run [1]*/img?.png")
+
+
+def test_a_name_that_begins_with_a_tilde_need_not_be_a_home(frames, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.save("~frames.npy", frames)
+    for name in ("~frames.npy", "~fr*.npy"):
+        assert_holds(Movie(name), frames)
+
+
 @pytest.mark.parametrize(
     "options", [{}, {"imagej": True}, {"imagej": True, "truncate": True, "byteorder": ">"}, {"ome": True}]
 )

@@ -12,7 +12,7 @@ from typing import NoReturn
 import tifffile
 
 from bayeslens.errors import InputError
-from bayeslens.images.formats import holopy, micromanager
+from bayeslens.images.formats import hdf5, holopy, micromanager
 from bayeslens.images.formats.arrays import NpyFile
 from bayeslens.images.formats.nikon import Nd2
 from bayeslens.images.formats.pictures import Netpbm, Picture
@@ -25,7 +25,7 @@ _STILLS = {".tif", ".tiff", ".btf", ".stk", ".lsm", ".png", ".apng", ".jpg", ".j
 _STILLS |= {".pgm", ".ppm", ".pnm", ".webp", ".npy"}
 _MOVIES = {".avi", ".mp4", ".m4v", ".mov", ".mkv", ".webm", ".nd2"}
 _MOVIES |= {".mpg", ".mpeg", ".vob", ".mts", ".m2ts", ".ts", ".wmv", ".asf"}
-_HDF5 = {".h5", ".hdf5"}
+_HDF5 = {".h5", ".hdf5", ".nc"}
 _TABLES = {".txt", ".csv", ".tsv", ".dat", ".asc", ".xls"}  # ImageJ gives its text tables the name .xls
 _PIMS, _BIOIO = "pims.open(path)", "bioio.BioImage(path)"
 _VENDORS = dict.fromkeys((".seq", ".cine", ".spe"), _PIMS) | dict.fromkeys((".czi", ".lif", ".dv"), _BIOIO)
@@ -35,7 +35,7 @@ _SIGNATURES: dict[bytes, Callable[[Path], Stack]] = {
     rb"\x89PNG|\xff\xd8\xff|BM....\0|GIF8|RIFF....WEBP": Picture,
     rb"P[2356]\s": Netpbm,
     rb"\x93NUMPY": NpyFile,
-    holopy.SIGNATURE: holopy.HolopyFile,
+    hdf5.SIGNATURE: hdf5.Hdf5File,
     rb"RIFF....AVI|....(ftyp|moov|mdat|wide)|\x1a\x45\xdf\xa3": Video,
     # MPEG's program and bare streams, its transport stream with and without a camcorder's clock, and ASF.
     rb"\0\0\x01[\xba\xb3]|G[\0@].{186}(G.{187}){2}|....G[\0@].{186}(....G.{187}){2}|\x30\x26\xb2\x75": Video,
@@ -80,7 +80,7 @@ def may_record_optics(path: Path) -> bool:
         if re.match(_TIFF, start):
             with tifffile.TiffFile(path) as tiff:
                 return holopy.TiffHeader.is_in(tiff.pages.first.description)
-        return start.startswith(holopy.SIGNATURE)
+        return start.startswith(hdf5.SIGNATURE)
     return False
 
 
@@ -112,7 +112,9 @@ def _open(path: Path, named: Collection[Path]) -> Stack:
 
 def find_files(names: Iterable[str | os.PathLike[str]]) -> list[Path]:
     """Return the files that names, folders and patterns stand for, in natural order: img2 before img10."""
-    return sorted((file for name in names for file in _expand(Path(name).expanduser())), key=_natural)
+    # Path.expanduser would raise for a name such as ~frame.tif.
+    paths = (Path(os.path.expanduser(name)) for name in names)  # noqa: PTH111
+    return sorted((file for path in paths for file in _expand(path)), key=_natural)
 
 
 def _expand(path: Path) -> list[Path]:
@@ -125,15 +127,16 @@ def _expand(path: Path) -> list[Path]:
             raise InputError(f"The folder {path} holds no images.")
     if not re.search(r"[*?\[]", str(path)):
         raise InputError(f"{path} is not a regular file." if path.exists() else f"{path} does not exist.")
-    # Brackets are first taken as part of a name, then as a set of characters in the last part, then anywhere.
-    literal = str(path).replace("[", "[[]")
-    for pattern in (literal, str(Path(glob.escape(str(path.parent)), path.name)), str(path)):
-        matches = [Path(match) for match in glob.glob(pattern, recursive=True)]  # noqa: PTH207
-        if files := _images(matches) or [match for match in matches if match.is_file()]:
-            return files
-    if not re.search(r"[*?]", str(path)):
+    # The folders that exist are names, whatever they hold. What follows them is a pattern, as in a shell.
+    folder = next((parent for parent in path.parents if os.path.isdir(parent)), Path())  # noqa: PTH112
+    pattern = str(path.relative_to(folder))
+    matches = [folder / match for match in glob.glob(pattern, root_dir=folder, recursive=True)]  # noqa: PTH207
+    if files := _images(matches) or [match for match in matches if match.is_file()]:
+        return files
+    if not re.search(r"[*?]", pattern):
         raise InputError(f"{path} does not exist, and as a pattern it matches no files.")
-    raise InputError(f"The pattern {path} matches no files.")
+    hint = " In a pattern, write [[] for a [ that is part of a name." if "[" in pattern else ""
+    raise InputError(f"The pattern {path} matches no files.{hint}")
 
 
 def _images(paths: list[Path]) -> list[Path]:

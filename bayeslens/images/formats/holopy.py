@@ -3,7 +3,6 @@
 import contextlib
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,36 +10,11 @@ import numpy as np
 
 from bayeslens.errors import InputError
 from bayeslens.images.channels import COLORS, color_named
-from bayeslens.images.formats.axes import Axes, guessed_names
-from bayeslens.images.formats.stack import Description, Stack
+from bayeslens.images.formats.stack import Description
 
-SIGNATURE = b"\x89HDF"
 _COORDINATES = "_attr_coords"  # the attribute that labels the axes of the others
 _UNITS = (1e6, 1e3, 1.0, 1e-3)  # m, mm, µm and nm, in µm
 _LEAST_WAVELENGTH, _LEAST_PIXEL = 0.1, 0.005  # µm. Only one unit puts a length within 1,000 times these.
-
-
-class HolopyFile(Stack):
-    """The image in an HDF5 file. Each illumination is a channel, and any other axis counts images."""
-
-    path: Path
-
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        with _open(path) as file:
-            data = _image(file, path)
-            given = [axis[0].name.rpartition("/")[2] if len(axis) else "" for axis in data.dims]
-            self._axes = Axes(guessed_names(data.shape, given, rows_are_x=True), data.shape, str(path))
-            colours, across, down = (
-                [_text(value) for value in file[axis][()].tolist()] if axis in given else []
-                for axis in ("illumination", "y", "x")
-            )
-            description = described({**file.attrs, **data.attrs}, colours, across, down)
-        self.length, self.description = self._axes.length, replace(description, places=self._axes.places)
-
-    def read(self, index: int) -> np.ndarray:
-        with _open(self.path) as file:
-            return self._axes.arranged(_image(file, self.path)[self._axes.key(index)])
 
 
 class TiffHeader:
@@ -75,7 +49,9 @@ class TiffHeader:
 
 def made(attributes: Mapping[str, Any]) -> bool:
     """Whether an array with these attributes is HoloPy's."""
-    return any(name in attributes for name in ("illum_wavelen", "illum_polarization", "medium_index"))
+    return not attributes.keys().isdisjoint(
+        {_COORDINATES, "illum_wavelen", "illum_polarization", "medium_index"}
+    )
 
 
 def described(
@@ -152,26 +128,5 @@ def _parsed(value: Any) -> Any:
     """The base loader leaves every scalar as text, and builds no Python object whatever the tags say."""
     import yaml
 
-    value = _text(value)
+    value = value.decode(errors="replace") if isinstance(value, bytes) else value
     return yaml.load(value, yaml.BaseLoader) if isinstance(value, str) else value
-
-
-def _text(value: Any) -> Any:
-    return value.decode(errors="replace") if isinstance(value, bytes) else value
-
-
-def _open(path: Path) -> Any:
-    import h5py
-
-    return h5py.File(path, "r", locking=False)
-
-
-def _image(file: Any, path: Path) -> Any:
-    if "format_version" in file.attrs:
-        raise InputError(f"{path} is a saved run, not an image. Give it to `report` or `resume`.")
-    images = [item for item in file.values() if getattr(item, "ndim", 0) >= 2]
-    if len(images) != 1:
-        raise InputError(
-            f"{path} is not an image as HoloPy saves one: it holds {len(images)} arrays, not one."
-        )
-    return images[0]

@@ -15,7 +15,7 @@ _TAG = 51123
 _INDICES = {"FrameIndex": "time", "SliceIndex": "z", "PositionIndex": "position", "ChannelIndex": "channel"}
 _FILE_NAMES = (  # of versions 2 and 1.4, when each image has a file
     r"img_channel(?P<channel>\d+)_position(?P<position>\d+)_time(?P<time>\d+)_z(?P<z>\d+)\.tif",
-    r"img_(?P<time>\d{9})_(?P<channel>.*)_(?P<z>\d{3})\.tif",
+    r"img_(?P<time>\d{9})_(?P<name>.*)_(?P<z>\d{3})\.tif",
 )
 
 
@@ -45,7 +45,9 @@ def named_place(path: Path) -> dict[str, list[Label]]:
     if not match:
         return {}
     place: dict[str, list[Label]] = {"position": [path.parent.name]}  # version 1.4 has a folder for each
-    return place | {axis: [int(at) if at.isdecimal() else at] for axis, at in match.groupdict().items()}
+    for axis, at in match.groupdict().items():
+        place |= {"channel": [at]} if axis == "name" else {axis: [int(at)]}
+    return place
 
 
 def logged_time(path: Path) -> float | None:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from bayeslens.errors import InputError
 from bayeslens.images.formats.stack import Description, Stack, Stamps, check_shape, extra, grid
 
 _NAMES = {"T": "time", "P": "position"}
@@ -19,7 +20,13 @@ class Nd2(Stack):
     def __init__(self, path: Path) -> None:
         self.path = path
         with self._open() as file:
-            sizes = dict(file.sizes)
+            try:
+                sizes = dict(file.sizes)
+            except ValueError as error:
+                raise InputError(
+                    f"{path} is truncated or damaged: the index at its end cannot be read. In Python, "
+                    "nd2.rescue_nd2(path, (rows, columns, channels)) gives the frames that it still holds."
+                ) from error
             check_shape((sizes["Y"], sizes["X"]), str(path))
             loops = {
                 _NAMES.get(axis, axis.lower()): size for axis, size in sizes.items() if axis not in "CYXS"

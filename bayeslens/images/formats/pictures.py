@@ -1,21 +1,23 @@
 """What Pillow reads, such as PNG, JPEG and BMP; and PGM and PPM, whose counts it would rescale."""
 
+import io
 import math
-import re
 import warnings
 from pathlib import Path
 
+import netpbmfile
 import numpy as np
 from PIL import Image
 
 from bayeslens.errors import InputError
-from bayeslens.images.formats.stack import Description, Stack, check_shape, without_alpha
-
-_GAMMA = (
-    "The image is tagged as gamma-encoded, and its counts were used as they are. If they are not in "
-    "proportion to the light, the fit is biased: turn the camera's gamma off."
+from bayeslens.images.formats.stack import (
+    GAMMA_NOTE,
+    Description,
+    Stack,
+    check_count,
+    check_shape,
+    without_alpha,
 )
-_NETPBM = re.compile(rb"P([2356])" + rb"(?:\s|#[^\r\n]*[\r\n])+(\d+)" * 3 + rb"(?:#[^\r\n]*)?\s")
 
 
 class Picture(Stack):
@@ -28,8 +30,9 @@ class Picture(Stack):
         with self._open() as picture:
             # A camera's JPEG may carry a preview as a second picture.
             self.length = 1 if picture.format == "MPO" else getattr(picture, "n_frames", 1)
+            check_count(self.length, path.stat().st_size, path)
             if "srgb" in picture.info or not math.isclose(picture.info.get("gamma", 1), 1, abs_tol=0.01):
-                self.description = Description(notes=(_GAMMA,))
+                self.description = Description(notes=(GAMMA_NOTE,))
 
     def read(self, index: int) -> np.ndarray:
         with self._open() as picture:
@@ -41,9 +44,11 @@ class Picture(Stack):
                     imagecodecs.apng_decode(data, index=index) if animated else imagecodecs.png_decode(data)
                 )
             picture.seek(index)
-            if picture.mode == "P":
+            # Pillow gives the indices of only a GIF's first frame, and all frames must be read alike.
+            if picture.mode == "P" and not (picture.format == "GIF" and self.length > 1):
                 return through_palette(np.asarray(picture), np.reshape(picture.getpalette() or [], (-1, 3)))
-            return np.asarray(picture if len(picture.getbands()) == 1 else picture.convert("RGB"))
+            grey = picture.mode != "P" and len(picture.getbands()) == 1
+            return np.asarray(picture if grey else picture.convert("RGB"))
 
     def _open(self) -> Image.Image:
         with warnings.catch_warnings(action="error", category=Image.DecompressionBombWarning):
@@ -60,41 +65,39 @@ class Picture(Stack):
 
 
 class Netpbm(Stack):
-    """A PGM or PPM file. One that is not text may hold several images, end to end."""
+    """A PGM or PPM file. It may hold several images end to end, which netpbmfile must be given singly."""
 
     path: Path
 
     def __init__(self, path: Path) -> None:
-        self.path, self._starts = path, []
+        self.path, self._starts = path, [0]
         with path.open("rb") as file:
-            end = 0
-            while header := _NETPBM.match(file.read(4096)):
-                kind, columns, rows, top = map(int, header.groups())
-                layout = (rows, columns, 3 if kind in (3, 6) else 1), np.dtype(">u2" if top > 255 else "u1")
-                check_shape((rows, columns), str(path))
-                self._starts.append((end + header.end(), kind < 5, *layout))
-                end = file.seek(end + header.end() + math.prod(layout[0]) * layout[1].itemsize)
-        if not self._starts:
-            raise InputError(f"{path} is truncated or damaged: its header cannot be read.")
-        self.length = len(self._starts)
+            while (start := file.read(4096)).startswith(b"P"):
+                header = netpbmfile.NetpbmFile(io.BytesIO(start))
+                check_shape((header.height, header.width), str(path))
+                size = header.height * header.width * header.depth * header.dtype.itemsize
+                is_text = header.magicnumber in ("P2", "P3")
+                end = path.stat().st_size if is_text else self._starts[-1] + header.dataoffset + size
+                self._starts.append(file.seek(end))
+        self.length = len(self._starts) - 1
 
     def read(self, index: int) -> np.ndarray:
-        start, is_text, shape, dtype = self._starts[index]
-        if is_text:
-            values = np.array(re.sub(rb"#[^\r\n]*", b"", self.path.read_bytes()[start:]).split(), dtype)
-        else:
-            values = np.fromfile(self.path, dtype, math.prod(shape), offset=start)
-        if values.size < math.prod(shape):
-            raise InputError(f"{self.path} is truncated: it ends in the middle of an image.")
-        deep_grey = dtype.itemsize > 1 and shape[2] == 1  # as Pillow has it, and so as stored runs do
-        return values[: math.prod(shape)].reshape(shape).astype(np.int32 if deep_grey else dtype.type)
+        start, end = self._starts[index : index + 2]
+        with self.path.open("rb") as file:
+            file.seek(start)
+            return netpbmfile.imread(io.BytesIO(file.read(end - start)))
 
 
 def through_palette(indices: np.ndarray, palette: np.ndarray, *, for_display: bool = False) -> np.ndarray:
-    """Look the colours up, unless the palette is a smooth false-colour scale.
+    """The counts in a picture that has a palette of (entries, 3).
 
-    A program whose palettes are `for_display` may have a smooth grey one too, such as an inverted one.
+    A smooth scale of several hues is false colour, laid over counts that are the indices. A scale of one hue,
+    grey or not, gives the brightness, unless the program's palettes are only `for_display`.
     """
-    grey = not np.ptp(palette, axis=1).any()
-    smooth = len(palette) == 256 and np.abs(np.diff(palette.astype(int), axis=0)).mean() < 4
-    return indices if smooth and (for_display or not grey) else palette.astype(np.uint8)[indices]
+    palette = palette.astype(int)
+    if len(palette) != 256 or np.abs(np.diff(palette, axis=0)).mean() >= 4:
+        return palette.astype(np.uint8)[indices]
+    brightness = palette[:, palette.sum(axis=0).argmax()]
+    hue = palette.sum(axis=0) / max(brightness.sum(), 1)
+    one_hue = np.abs(palette - np.outer(brightness, hue)).max() < 2  # but for rounding
+    return brightness.astype(np.uint8)[indices] if one_hue and not for_display else indices

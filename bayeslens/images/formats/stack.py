@@ -17,6 +17,12 @@ from bayeslens.errors import InputError
 
 MAX_PIXELS = 8192 * 8192
 MIN_SIDE = 16
+MOST_MISSING = 1_000_000  # images that a header may claim beyond those that its file holds
+
+GAMMA_NOTE = (
+    "The image is tagged as gamma-encoded, and its counts were used as they are. If they are not in "
+    "proportion to the light, the fit is biased: turn the camera's gamma off."
+)
 
 Label = int | str
 
@@ -38,6 +44,8 @@ class Description:
             number or a name. With no axes, the images follow one another in time.
         channels: The names of the channels that lie within each image, if it names them.
         optics: For each of those channels, the fields of `Optics` that are recorded.
+        wavelengths: In µm, of the places along "channel" that record one.
+        maybe_channels: Whether the file calls its axis of time channels, as some writers do by default.
         own: Of a set of files that is read as one, the places along "channel" that the user's files hold.
         notes: Sentences that the user should see.
     """
@@ -45,6 +53,8 @@ class Description:
     places: Mapping[str, Sequence[Label]] = field(default_factory=dict)
     channels: tuple[str, ...] = ()
     optics: tuple[dict[str, Any], ...] = ()
+    wavelengths: Mapping[Label, float] = field(default_factory=dict)
+    maybe_channels: bool = False
     own: frozenset[Label] = frozenset()
     notes: tuple[str, ...] = ()
 
@@ -118,6 +128,14 @@ def check_shape(shape: tuple[int, ...], name: str) -> None:
     if rows * columns > MAX_PIXELS:
         raise InputError(
             f"{name} is {rows} × {columns} pixels, over the limit of 8192 × 8192 in area. Crop it."
+        )
+
+
+def check_count(claimed: int, most: int, path: Path) -> None:
+    """Refuse a header that claims far more images than the `most` that are there, before they are listed."""
+    if claimed > most + MOST_MISSING:
+        raise InputError(
+            f"{path} is truncated or damaged: its header claims {claimed:,} frames, far more than it holds."
         )
 
 

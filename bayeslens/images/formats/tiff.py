@@ -70,7 +70,9 @@ class Tiff(Stack):
         if kind == tifffile.PHOTOMETRIC.PALETTE and palette is not None and data.itemsize == 1:
             colours = palette.T >> (8 if palette.max() > 255 else 0)
             return through_palette(data, colours, for_display=self._imagej)
-        if kind == tifffile.PHOTOMETRIC.MINISWHITE and data.dtype.kind == "u" and not self._imagej:
+        # tifffile reports a missing tag as white-is-zero too.
+        inverted = kind == tifffile.PHOTOMETRIC.MINISWHITE and "PhotometricInterpretation" in page.tags
+        if inverted and data.dtype.kind == "u" and not self._imagej:
             data = 2**page.bitspersample - 1 - data
         if self._signed and data.dtype == np.uint16:
             data = (data.astype(np.int32) - 2**15).astype(np.int16)

@@ -15,11 +15,13 @@ import tifffile
 
 from bayeslens.errors import InputError
 from bayeslens.images.formats import micromanager
-from bayeslens.images.formats.stack import Description, Label, decoding, grid, labelled
+from bayeslens.images.formats.stack import Description, Label, check_count, decoding, grid, labelled
 
 _NAMES = {"T": "time", "Z": "z", "R": "position", "C": "channel", "S": "channel"}  # of tifffile's letters
 _UNNAMED = "IQ"
 _IMAGEJ_KEYS = {"T": "frames", "Z": "slices", "C": "channels"}
+_MOST_CHANNELS = 7  # that ImageJ shows in colours of their own
+_MICRONS = {"m": 1e6, "mm": 1e3, "µm": 1.0, "um": 1.0, "nm": 1e-3, "Å": 1e-4}
 
 
 class Plane(NamedTuple):
@@ -46,6 +48,7 @@ def layout_of(file: tifffile.TiffFile, path: Path, named: Collection[Path]) -> L
         raise InputError(f"{path} is truncated or damaged: it holds no image.")
     xml = _ome_xml(file, path)
     if file.is_mmstack or xml:
+        check_count(_planned(file, xml), file.filehandle.size, path)
         with tifffile.TiffFile(path, omexml=xml or None) as whole:
             if (series := _series(whole)) and series[0].kind in ("ome", "mmstack"):
                 return _indexed(whole, path, named, xml)
@@ -57,13 +60,48 @@ def layout_of(file: tifffile.TiffFile, path: Path, named: Collection[Path]) -> L
         return Layout(planes, Description(places=places))
 
     axes, shape = _imagej_axes(file) if file.is_imagej else _series_axes(file)
-    count = max(len(planes) + _promises_more(file), math.prod(shape))
-    if len(planes) == 1 and math.prod(shape) > 1 and file.pages.first.is_contiguous:
-        planes = [Plane(path, offsets[0], number) for number in range(count)]  # as in STK, or past 4 GB
-    planes += [Plane(path, None)] * (count - len(planes))
-    lost = f"The OME description of {path.name} does not fit it, so its pages were taken in order."
-    notes = (lost,) if xml and not file.is_imagej else ()
-    return Layout(planes, Description(places=grid(_sizes(axes, shape), count), notes=notes))
+    claimed, cut, first = math.prod(shape), _promises_more(file), file.pages.first
+    # As in STK, or past 4 GB, the planes may follow the first with no pages of their own.
+    packed = len(planes) == 1 and claimed > 1 and first.is_contiguous
+    held = (file.filehandle.size - first.dataoffsets[0]) // first.nbytes if packed else len(planes)
+    check_count(claimed, held, path)
+    if packed and (cut or held > 1):
+        planes = [Plane(path, offsets[0], number) for number in range(claimed)]
+    elif cut:
+        planes += [Plane(path, None)] * max(claimed - len(planes), 1)
+
+    # A program that saves some of a stack's pages may copy the description of the whole.
+    stale = claimed > len(planes)
+    if stale:
+        axes, shape = "", []
+    lost = (stale or (xml and not file.is_imagej)) and len(planes) > 1
+    note = f"The description in {path.name} does not fit it, so its pages were taken in order."
+    imagej = file.imagej_metadata or {}
+    by_tifffile = imagej.get("ImageJ") == "1.11a" and imagej.get("mode") != "color"
+    doubtful = bool(imagej) and _may_be_frames(axes, shape, by_tifffile)
+    description = Description(
+        places=grid(_sizes("T" if doubtful else axes, shape), len(planes)),
+        maybe_channels=doubtful and first.samplesperpixel == 1,
+        notes=(note,) if lost else (),
+    )
+    return Layout(planes, description)
+
+
+def _may_be_frames(axes: str, shape: Sequence[int], by_tifffile: bool) -> bool:
+    """Whether channels with no names may be a movie's frames, which tifffile labels so by default.
+
+    The label survives in what other programs save from such a file.
+    """
+    return axes == "C" and (by_tifffile or shape[0] > _MOST_CHANNELS)
+
+
+def _planned(file: tifffile.TiffFile, xml: str) -> int:
+    """How many planes OME or Micro-Manager describes. tifffile would make a list that long."""
+    summary = (file.micromanager_metadata or {}).get("Summary", {})
+    sizes = [int(summary.get(key, 1)) for key in ("Frames", "Slices", "Channels", "Positions")]
+    images = re.findall(r"<(?:\w+:)?Pixels\b[^>]*", xml)
+    planes = (math.prod(map(int, re.findall(r"""Size[TZC]=["'](\d+)""", image))) for image in images)
+    return max(math.prod(sizes), sum(planes))
 
 
 def _indexed(file: tifffile.TiffFile, path: Path, named: Collection[Path], xml: str) -> Layout:
@@ -72,16 +110,19 @@ def _indexed(file: tifffile.TiffFile, path: Path, named: Collection[Path], xml: 
     alike = {
         n: series for n, series in enumerate(file.series) if series.keyframe.shape == first.keyframe.shape
     }
+    wavelengths: list[float | None] = []
     if first.kind == "mmstack":
         names = (file.micromanager_metadata or {})["Summary"].get("ChNames", [])
     else:
         pixels = ElementTree.fromstring(xml).findall(".//{*}Pixels")[0]
         names = [channel.get("Name") for channel in pixels.iterfind("{*}Channel")]
-    found, promised = [], 0
+        wavelengths = [_wavelength(channel) for channel in pixels.iterfind("{*}Channel")]
+    by_tifffile = re.search(r"""Creator=["']tifffile""", xml) is not None
+    found, promised, doubtful = [], 0, False
     for position, (image, series) in enumerate(alike.items()):
         axes, shape = _outer_axes(series)
-        # Writers label a plain stack's only axis as channels by default, so that label needs names.
-        sizes = _sizes("T" if axes == "C" and not any(names) else axes, shape)
+        doubtful = not any([*names, *wavelengths]) and _may_be_frames(axes, shape, by_tifffile)
+        sizes = _sizes("T" if doubtful else axes, shape)
         promised += math.prod(shape)
         for page, at in zip(series, itertools.product(*map(range, shape)), strict=False):
             if page is not None and page.offset:
@@ -104,13 +145,26 @@ def _indexed(file: tifffile.TiffFile, path: Path, named: Collection[Path], xml: 
     found = [each for each in found if _frame(each[2]) in frames]
     axes_found = dict.fromkeys(axis for each in found for axis in each[2])
     places: dict[str, Sequence[Label]] = {a: [each[2].get(a, 0) for each in found] for a in axes_found}
-    description = Description(places=places, notes=tuple(notes))
+    maybe_channels = doubtful and first.keyframe.samplesperpixel == 1
+    description = Description(places=places, maybe_channels=maybe_channels, notes=tuple(notes))
     if "channel" in places:
         labels = labelled(range(max(map(int, places["channel"])) + 1), names)
         places["channel"] = [labels[int(number)] for number in places["channel"]]
-        description = replace(description, own=frozenset(labels[number] for number in channels))
+        description = replace(
+            description,
+            own=frozenset(labels[number] for number in channels),
+            wavelengths={label: each for label, each in zip(labels, wavelengths, strict=False) if each},
+        )
     planes = [Plane(files[name], offset) for name, offset, _, _ in found]
     return Layout(planes, description, xml if first.kind == "ome" else "", [each[3] for each in found])
+
+
+def _wavelength(channel: ElementTree.Element) -> float | None:
+    """In µm, of the light that an OME channel took in, or else of that which it was lit with."""
+    for name in ("EmissionWavelength", "ExcitationWavelength"):
+        with suppress(KeyError, ValueError):
+            return float(channel.attrib[name]) * _MICRONS[channel.get(f"{name}Unit", "nm")]
+    return None
 
 
 def _frame(place: dict[str, int]) -> tuple[tuple[str, int], ...]:
@@ -142,9 +196,7 @@ def _imagej_axes(file: tifffile.TiffFile) -> tuple[str, Sequence[int]]:
         sizes["C"] = 1  # they are within each page
     order = str(metadata.get("order", "")).upper()[::-1]
     axes = "".join(axis for axis in (order if sorted(order) == [*"CTZ"] else "TZC") if sizes[axis] > 1)
-    # A plain stack calls its frames slices, and other writers call them channels.
-    plain = axes == "C" and metadata.get("mode") not in ("composite", "color")
-    if plain or not axes or (axes == "Z" and not metadata.get("hyperstack")):
+    if not axes or (axes == "Z" and not metadata.get("hyperstack")):  # a plain stack calls its frames slices
         return "T", [max(images, math.prod(sizes.values()))]
     return axes, [sizes[axis] for axis in axes]
 

@@ -3,6 +3,7 @@
 import bisect
 import contextlib
 import itertools
+import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,7 +11,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayeslens.errors import InputError
-from bayeslens.images.formats.stack import Description, Stack, Stamps, Unsupported, check_shape, extra
+from bayeslens.images.formats.pictures import through_palette
+from bayeslens.images.formats.stack import (
+    GAMMA_NOTE,
+    Description,
+    Stack,
+    Stamps,
+    Unsupported,
+    check_shape,
+    extra,
+)
+
+# Transfer curves, by their numbers in ITU-T H.273.
+_LINEAR = {0, 2, 3, 8}  # or not stated
+_TELEVISION = {1, 6, 14, 15}  # BT.709 and its equals, which many encoders state whatever they were given
+_LIMITED_RANGE = 1
+# The start of an H.264 sequence parameter set whose chroma_format_idc is 0, in MP4's wrapping or bare.
+_MONOCHROME = re.compile(rb"(?s)(^\x01.{7}|\0\0\x01)[\x27\x47\x67][\x64\x6e\x7a\xf4]..[\xc0-\xff]")
 
 
 class _Packet(NamedTuple):
@@ -43,17 +60,24 @@ class Video(Stack):
                 raise InputError(f"{path} is truncated or damaged: it holds no frames.")
             cut = _ends_early(container, packets)
             self._tick, self._rate = float(stream.time_base or 0), float(stream.guessed_rate or 0)
-            self._palette, aspect = stream.format.has_palette, stream.sample_aspect_ratio
+            codec, aspect = stream.codec_context, stream.sample_aspect_ratio
+            self._palette, curve = codec.format.has_palette, codec.color_trc
+            # FFmpeg stores grey counts in H.264 as they are, but decodes them as colour of limited range.
+            monochrome = codec.name == "h264" and _MONOCHROME.search(codec.extradata or b"")
+            self._luma_is_counts = bool(monochrome) and codec.color_range != _LIMITED_RANGE
             # AVI gives no times to frames stored out of order, so those are counted from the start.
-            reordered = container.format.name == "avi" and stream.codec_context.has_b_frames
+            reordered = container.format.name == "avi" and codec.has_b_frames
         self._keys = dict(sorted(each[:2] for each in packets if each.key and each.pts is not None))
         self._drop_half_frame(packets)
         times, interlaced = [each.pts for each in packets], False
         with self._open() as container, contextlib.suppress(self._av().FFmpegError, StopIteration):
             frames = self._decoded(container)
             first = next(frames)
-            if interlaced := bool(first.interlaced_frame):  # each field may be a packet of its own
+            # A packet may hold only a field, and the first few may refer to frames that were cut away.
+            if (interlaced := bool(first.interlaced_frame)) or reordered or None in times:
                 times = [first.pts, *(frame.pts for frame in frames)]
+            else:
+                times = [time for time in times if time >= first.pts]
         if not times:
             raise InputError(f"{path} is truncated: it ends in its first frame.")
         self.length = len(times)
@@ -66,6 +90,7 @@ class Video(Stack):
             "That distorts a sphere that moves.": interlaced,
             f"The video says that its pixels are not square, but {aspect} as wide as they are high. "
             "If that is true, give a pair for the pixel size.": aspect and aspect != 1,
+            GAMMA_NOTE: curve in _TELEVISION,
         }
         self.description = Description(notes=tuple(note for note, holds in notes.items() if holds))
 
@@ -148,13 +173,22 @@ class Video(Stack):
         if frame.is_corrupt:
             raise InputError(f"{self.path} is damaged: frame {index} can be decoded only in part.")
         bits, grey = frame.format.components[0].bits, frame.format.name.startswith("gray")
+        if self._palette:
+            indices, argb = frame.to_ndarray()
+            return through_palette(indices, argb[:, 1:])
+        if self._luma_is_counts:
+            luma = np.frombuffer(frame.planes[0], np.uint8 if bits <= 8 else np.uint16)
+            return luma.reshape(frame.height, -1)[:, : frame.width].copy()
         if bits <= 8:
             return frame.to_ndarray(format="gray" if grey else "rgb24")
         return frame.to_ndarray(format="gray16le" if grey else "rgb48le") >> max(16 - bits, 0)
 
     def _open(self) -> Any:
+        av = self._av()
+        # Before version 19, PyAV raises on a title that is not UTF-8 unless it is told not to.
+        lenient = {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
         # An absolute path, because FFmpeg takes what precedes a colon for a protocol.
-        return self._av().open(str(self.path.absolute()))
+        return av.open(str(self.path.absolute()), **lenient)
 
     def _av(self) -> Any:
         return extra("av", "video", self.path)
@@ -164,14 +198,20 @@ def _checked_stream(container: Any, path: Path) -> Any:
     if not container.streams.video:
         raise InputError(f"{path} holds no video.")
     stream = container.streams.video[0]
-    if stream.codec_context is None:
+    if (codec := stream.codec_context) is None:
         raise Unsupported(
             f"{path} is compressed with a codec that PyAV does not have. Export it from the camera's "
             "program as a TIFF stack or an uncompressed AVI."
         )
-    if stream.format is None:
+    if codec.format is None:
         raise InputError(f"{path} is truncated or damaged: it holds no frames.")
-    check_shape((stream.height, stream.width), str(path))
+    if codec.color_trc not in _LINEAR | _TELEVISION:
+        raise Unsupported(
+            f"{path} says that it is gamma-encoded, so its counts are not in proportion to the light. Record "
+            "with the camera's gamma off. If it was off, save the frames as images, with "
+            "ffmpeg -i VIDEO frame%06d.tif, and give those."
+        )
+    check_shape((codec.height, codec.width), str(path))
     return stream
 
 
