@@ -23,6 +23,7 @@ from tests.spheres import SPHERE, noisy, whole
 
 HOME = Path(__file__).with_name("stamp")
 CHANGED = "Stored runs would not go on as they did. Raise the stamp, as this file's docstring says."
+ROUNDING = 0.005  # of a log-posterior that is summed in single precision
 KNOWN = {"microscope": "ideal", "priors": {"beta": 0.7, "index": 1.59, "z": (0, 8)}}
 CENTRED = {"x": 2.8, "y": 2.7}
 PAIR = {"x": [2.2, 3.5], "y": [2.7, 2.8], "z": [4, 4], "radius": [0.6, 0.6], "index": [1.59, 1.59]}
@@ -64,7 +65,8 @@ def test_a_stored_run_goes_on_to_the_draws_that_it_did(case, tmp_path):
     expected = np.array(fixed()[case])
     found = next_draw(case, tmp_path)
     assert found.shape == expected.shape, CHANGED
-    alike = (np.abs(found - expected) < 0.02 * expected.std(axis=0)).all(axis=1)
+    allowed = np.append(0.02 * expected[:, :-1].std(axis=0), ROUNDING)
+    alike = (np.abs(found - expected) < allowed).all(axis=1)
     # Another processor's rounding may turn a move from accepted to rejected, but not in most chains.
     assert alike.mean() > 0.5, CHANGED
 
