@@ -13,6 +13,7 @@ from bayeslens.cli.priors import TypedPrior
 from bayeslens.errors import InputError
 from bayeslens.images.formats.text import read_text
 from bayeslens.model.parameters import CONSTANTS, TERMS, numbered
+from bayeslens.storage.paths import expanded
 
 # Tables that only tidy the file.
 _SECTIONS = ("optics", "input", "fit", "sphere")
@@ -78,7 +79,7 @@ def _read(path: str, parser: Parser, commands: Iterable[Parser]) -> dict[str, An
 
 def _document(path: str) -> dict[str, Any]:
     # Text pasted from a web page can hold no-break spaces, which nobody can see.
-    text = read_text(path).replace("\N{NO-BREAK SPACE}", " ")
+    text = read_text(expanded(path, "--config")).replace("\N{NO-BREAK SPACE}", " ")
     try:
         return tomllib.loads(text, parse_float=str)  # as typed, so that 2.000 is not yet 2.0
     except ValueError as error:

@@ -13,6 +13,7 @@ from bayeslens.errors import InputError
 from bayeslens.model.makeup import ONE_SPHERE, Makeup
 from bayeslens.model.optics import Optics
 from bayeslens.model.parameters import MICROSCOPES, MODELS
+from bayeslens.storage.paths import expanded
 
 
 def add_optics(parser: Parser) -> None:
@@ -68,13 +69,13 @@ def optics(args: argparse.Namespace, image: str | None = None) -> Optics:
     if image is not None:
         from bayeslens.images.loading import stored_optics
 
-        if image.lower().endswith(".h5") and not Path(image).expanduser().exists():
+        if image.lower().endswith(".h5") and not expanded(image).exists():
             raise InputError(f"{image} does not exist.")  # and not that its optics are missing
         values = stored_optics(image, args.channel, args.wavelength) | values
     if getattr(args, "microscope", None) not in (None, *MICROSCOPES):
         from bayeslens.storage import calibration
 
-        values = vars(calibration.read(Path(args.microscope).expanduser()).optics) | values
+        values = vars(calibration.read(expanded(args.microscope, "--microscope")).optics) | values
     require(values, *needed)
     return Optics(**values)
 

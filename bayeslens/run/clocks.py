@@ -10,6 +10,7 @@ from bayeslens.errors import InputError
 from bayeslens.images.formats.times import read_times
 from bayeslens.images.movie import Movie
 from bayeslens.storage.folder import Clock
+from bayeslens.storage.paths import expanded
 
 Times = str | os.PathLike[str] | Sequence[float] | np.ndarray
 
@@ -17,7 +18,7 @@ Times = str | os.PathLike[str] | Sequence[float] | np.ndarray
 def given_clock(times: Times, length: int) -> Clock:
     """From a file or a sequence of seconds, which must have a time for each of the movie's frames."""
     if isinstance(times, str | os.PathLike):
-        name, seconds = str(times), read_times(Path(times).expanduser(), length)
+        name, seconds = str(times), read_times(expanded(times, "times"), length)
         source = Path(times).name.encode(errors="replace").decode()
     else:
         name, seconds, source = "times", _as_seconds(times), "the list that was given"
