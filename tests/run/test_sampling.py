@@ -160,7 +160,7 @@ def test_a_stuck_run_warms_up_again_and_still_resumes_exactly(posterior, tmp_pat
     monkeypatch.setattr(job, "LATE", 10)
     monkeypatch.setattr(diagnostics, "MAX_R_HAT", 0.5 if sign == "R-hat" else 10.0)
     monkeypatch.setattr(job, "covers", lambda state, values: sign != "cover")
-    monkeypatch.setattr(diagnostics, "converged", lambda draws: False)
+    monkeypatch.setattr(diagnostics, "MIN_ESS", 10**9)
     plain, unbroken = sample(posterior, draws=20, out=tmp_path / "plain.h5"), sample(posterior)
     assert (draws_of(plain) != draws_of(unbroken)).all()
     interrupt_after(monkeypatch, int(runfile.read(tmp_path / "plain.h5").sampler_state["stage_start"]) + 5)
