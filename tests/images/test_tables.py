@@ -118,3 +118,14 @@ def test_text_reads_the_same_in_any_encoding_and_line_end(encoding, end, tmp_pat
 def test_a_lone_letter_beyond_ascii_is_read_as_itself(text, encoding, tmp_path):
     (tmp_path / "a").write_bytes(text.encode(encoding))
     assert read_text(tmp_path / "a") == text
+
+
+def test_utf_8_in_several_scripts_is_not_taken_for_a_code_page(tmp_path):
+    text = 'background = "März/bg*.tif"\nnoise = "white虹赋辉刽"\n# 虹赋\n'
+    (tmp_path / "a").write_bytes(text.encode())
+    assert read_text(tmp_path / "a") == text
+
+
+def test_a_file_that_ends_in_zeros_after_a_crash_is_refused(tmp_path):
+    with pytest.raises(bl.InputError, match="damaged"):
+        read(table(",") + "\0" * 8, tmp_path)

@@ -16,7 +16,7 @@ COMMENT = re.compile(r'\s*"?(#(?![A-Z/0]+[!?]|N/A)|%|//|sep=)')  # but not a spr
 # By its decimal mark, a number whose thousands may be grouped by the other mark or by spaces.
 _NUMBERS = {
     mark: re.compile(
-        rf"[-+]?(([1-9]\d?\d?([{other} ]\d{{3}})+|\d+)([{mark}]\d*)?|[{mark}]\d+)([eE][-+]?\d+)?"
+        rf"[-+]?(?:(?:\d+|[1-9]\d?\d?(?:[{other} ]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?"
     )
     for mark, other in (".,", ",.")
 }
@@ -56,7 +56,7 @@ def split(line: Line, separator: str, path: Path) -> list[str]:
 
 
 def is_number(cell: str) -> bool:
-    return any(form.fullmatch(cell) for form in _NUMBERS.values())
+    return bool(_NUMBERS["."].fullmatch(cell) or _NUMBERS[","].fullmatch(cell))
 
 
 def decimal_mark(cells: Sequence[str], separator: str, path: Path) -> str:

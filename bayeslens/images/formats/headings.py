@@ -65,7 +65,7 @@ def unit(title: str, path: Path) -> float | None:
 
 def check_no_other_unit(lines: list[Line], heading: int, path: Path) -> None:
     """Times with no unit of their own are seconds, unless a title, a note or another column speaks of one."""
-    for number, text in lines:
+    for number, text in (line for line in lines if re.search(r"[^\W\d]", line[1])):
         units = {SECONDS[word] for part in re.split(r"[,;|\t]", text) for word in _units(part)}
         if (units != {1.0} or number == heading) and (units or {"unit", "units"} & set(_words(text))):
             raise InputError(
