@@ -11,11 +11,20 @@ class InputError(ValueError):
     """Something that the user supplied cannot be used. The message names it and says what to do."""
 
 
+def lacks_memory(error: BaseException | None) -> bool:
+    """Whether it comes of too little memory. Under a job's limit, a library may fail to load for that."""
+    while error is not None:
+        if isinstance(error, MemoryError) or "failed to map segment" in str(error):
+            return True
+        error = error.__cause__ or error.__context__
+    return False
+
+
 def described(error: Exception) -> str:
     """An unforeseen error, for a message. A lack of memory is no bug, so it is said in plain words."""
-    if not isinstance(error, MemoryError):
+    if not lacks_memory(error):
         return repr(error)
-    need = f" ({error})" if str(error) else ""
+    need = f" ({error!s:.200})" if str(error) else ""
     return f"there is not enough memory{need}. Allow more, or lower --size, --draws or --workers"
 
 

@@ -74,9 +74,11 @@ def test_a_cache_file_that_was_left_empty_is_made_again(suffix, tmp_path):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full")
 @pytest.mark.parametrize("redirection", ["2>&-", "2>/dev/full"])
-def test_a_bar_that_cannot_be_written_stops_no_script(redirection):
+def test_a_log_that_cannot_be_written_stops_neither_a_scripts_bar_nor_its_workers(redirection):
     script = (
-        "from bayeslens.run.progress import progress_bar as bar; print(sum(bar(shown=True, iterable=[1, 2])))"
+        "from bayeslens.run import progress, workers\n"
+        "bar, pool = progress.progress_bar(shown=True, iterable=[-1, -2]), workers.Processes(abs, 1)\n"
+        "print(sum(pool.result(pool.submit(each)) for each in bar))"
     )
     done = subprocess.run(
         f"{shlex.join([sys.executable, '-c', script])} {redirection}", shell=True, capture_output=True

@@ -18,7 +18,7 @@ from bayeslens.cli import (
     track,
 )
 from bayeslens.cli.parser import Parser
-from bayeslens.errors import InputError, described
+from bayeslens.errors import InputError, described, lacks_memory
 
 # Each has `register(commands)`, which adds its parser and sets `run`: the arguments → an exit status.
 COMMANDS = (demo, simulate, sample, resume, calibrate, track, report, compare)
@@ -32,11 +32,13 @@ def main(argv: Sequence[str] | None = None) -> int:
             return _run(sys.argv[1:] if argv is None else argv)
     except BrokenPipeError:
         return terminal.PIPE_CLOSED
-    except (InputError, OSError) as error:
-        terminal.remark(f"bayeslens: error: {error}")
-        return terminal.BAD_INPUT
-    except MemoryError as error:
-        terminal.remark(f"bayeslens: error: {described(error)}.")
+    except Exception as error:
+        if lacks_memory(error):
+            terminal.remark(f"bayeslens: error: {described(error)}.")
+        elif isinstance(error, InputError | OSError):
+            terminal.remark(f"bayeslens: error: {error}")
+        else:
+            raise
         return terminal.BAD_INPUT
     except KeyboardInterrupt as interrupt:
         # A command says how to go on by adding a note.

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import sys
 import threading
 import time
 import warnings
@@ -9,6 +10,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Protocol
 
 from tqdm import tqdm
@@ -106,6 +108,11 @@ class Processes:
         # Compiling makes a worker grow, which loky takes for a leak. It starts another, and nothing is lost.
         warnings.filterwarnings("ignore", "A worker (was restarted|stopped) while some jobs", module="loky")
         limits = dict.fromkeys(_THREAD_LIMITS, "1")
+        for name in ("stdout", "stderr"):
+            if getattr(sys, name) is None:  # it was closed, and loky would flush it
+                setattr(sys, name, Path(os.devnull).open("w"))  # noqa: SIM115
+        if sys.__stderr__ is None:
+            limits["PYTHONFAULTHANDLER"] = ""  # or each worker would die of having nowhere to report a crash
         return ProcessPoolExecutor(self._count, initializer=_serve, initargs=(os.getpid(),), env=limits)
 
 

@@ -78,12 +78,19 @@ def test_a_log_that_cannot_be_written_loses_no_fit(redirection, statuses, cli):
     assert bl.load("a.h5").to_arviz().posterior.sizes["draw"] == 4
 
 
-def test_running_out_of_memory_gets_one_message(refusal, monkeypatch):
+@pytest.mark.parametrize(
+    "error",
+    [
+        MemoryError("Unable to allocate 8.00 GiB"),
+        ImportError("a.so: failed to map segment from shared object"),
+    ],
+)
+def test_running_out_of_memory_gets_one_message(error, refusal, monkeypatch):
     def exhausted(*_, **__):
-        raise MemoryError("Unable to allocate 8.00 GiB")
+        raise error
 
     monkeypatch.setattr(bl, "simulate", exhausted)
-    assert "not enough memory (Unable to allocate 8.00 GiB)" in refusal(f"{SIMULATE} --z 5 --out a.tif")
+    assert f"not enough memory ({error})" in refusal(f"{SIMULATE} --z 5 --out a.tif")
 
 
 @pytest.mark.parametrize("z", ["-5", "-1e-3", "-.5", "−2"])
