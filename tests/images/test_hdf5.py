@@ -1,5 +1,7 @@
 """HDF5 files that HoloPy did not write, and those that are open already."""
 
+import pickle
+
 import h5py
 import numpy as np
 import pytest
@@ -15,7 +17,7 @@ def test_an_xarray_file_reads_as_the_array_does(order, counts, tmp_path):
     times = np.datetime64("2024-05-17") + np.array([0, 100, 300], "m8[ms]")
     array = xr.DataArray(data, {"t": times, "c": ["GFP", "Laser"]}, [*"tcyx"]).transpose(*order)
     array.to_netcdf(tmp_path / "a.nc", engine="h5netcdf")
-    movie = Movie(tmp_path, channel="Laser")
+    movie = pickle.loads(pickle.dumps(Movie(tmp_path, channel="Laser")))
     np.testing.assert_array_equal(list(movie), data[:, 1])
     np.testing.assert_array_equal(movie.read(2), data[2, 1])
     assert movie.stamps().seconds == pytest.approx([0, 0.1, 0.3])
@@ -36,9 +38,12 @@ def test_a_plain_file_is_read_while_it_is_open_and_so_is_its_dataset(locking, mo
     with h5py.File(tmp_path / "a.h5", "w") as file:
         file["frames"], file["image/one"], file["exposure"], file["who"] = frames, counts, [0.1, 0.2], "me"
         file["settings"] = np.zeros(2, [("gain", float), ("name", "S4")])
+        file["gone"], file["t"] = h5py.SoftLink("/nowhere"), np.arange(48)
+        file["frames"].dims[0].attach_scale(file["t"])
     with h5py.File(tmp_path / "a.h5", mode, locking=locking) as file:
         for source in (tmp_path / "a.h5", file["frames"]):
             np.testing.assert_array_equal(list(Movie(source)), frames)
+            assert Movie(source).axes == {"time": 48}
         hologram = bl.Hologram(file["image/one"], optics, mask=np.zeros(counts.shape))
         np.testing.assert_array_equal(hologram.image, bl.Hologram(counts, optics).image)
         with pytest.raises(bl.InputError, match=r"Expected files.*HDF5 file"):

@@ -64,6 +64,11 @@ def test_a_file_supplies_its_optics_in_our_units_and_axes(unit, order, pixel, co
     np.testing.assert_array_equal(movie.read(0), counts)
 
 
+def test_a_file_that_a_notebook_holds_open_is_read(counts, tmp_path):
+    with xr.open_dataarray(path := save_h5(tmp_path / "a.h5", counts), engine="h5netcdf"):
+        assert bl.load_hologram(path).optics == bl.Optics(**OURS)
+
+
 def test_a_files_pixels_need_not_be_square(counts, tmp_path):
     path = save_h5(tmp_path / "a.h5", counts, spacing=(0.11, 0.1))  # down the rows, then along them
     assert bl.load_hologram(path).optics.pixel_sides == pytest.approx([0.1, 0.11])

@@ -96,11 +96,16 @@ def test_an_unreadable_frame_fails_alone(folder, frames):
         np.testing.assert_array_equal(movie.read(index + 1), frames[index + 1])
 
 
-@pytest.mark.parametrize("options", [{}, {"imagej": True}, {"compression": "zlib"}])
-def test_a_stack_cut_short_keeps_its_first_frames_and_does_not_hide_the_loss(options, frames, tmp_path):
+@pytest.mark.parametrize(
+    "options", [{}, {"imagej": True}, {"imagej": True, "truncate": True}, {"compression": "zlib"}]
+)
+@pytest.mark.parametrize("share", [2, 7])
+def test_a_stack_cut_short_keeps_its_first_frames_and_does_not_hide_the_loss(
+    share, options, frames, tmp_path
+):
     path = tmp_path / "a.tif"
     tifffile.imwrite(path, frames, **options)
-    path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
+    path.write_bytes(path.read_bytes()[: path.stat().st_size // share])
     movie = Movie(path)
     np.testing.assert_array_equal(movie.read(0), frames[0])
     with pytest.raises(bl.InputError, match="truncated"):

@@ -85,7 +85,9 @@ class Netpbm(Stack):
         start, end = self._starts[index : index + 2]
         with self.path.open("rb") as file:
             file.seek(start)
-            return netpbmfile.imread(io.BytesIO(file.read(end - start)))
+            counts = netpbmfile.imread(io.BytesIO(file.read(end - start)))
+        # The checksums that track folders store are of these types.
+        return counts.astype(np.int32 if counts.itemsize > 1 and counts.ndim == 2 else counts.dtype.type)
 
 
 def through_palette(indices: np.ndarray, palette: np.ndarray, *, for_display: bool = False) -> np.ndarray:

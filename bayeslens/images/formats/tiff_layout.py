@@ -63,9 +63,11 @@ def layout_of(file: tifffile.TiffFile, path: Path, named: Collection[Path]) -> L
     claimed, cut, first = math.prod(shape), _promises_more(file), file.pages.first
     # As in STK, or past 4 GB, the planes may follow the first with no pages of their own.
     packed = len(planes) == 1 and claimed > 1 and first.is_contiguous
-    held = (file.filehandle.size - first.dataoffsets[0]) // first.nbytes if packed else len(planes)
-    check_count(claimed, held, path)
-    if packed and (cut or held > 1):
+    room = file.filehandle.size - first.dataoffsets[0]
+    check_count(claimed, room // first.nbytes if packed else len(planes), path)
+    # What follows the first plane may also be its page, or a byte of padding.
+    goes_on = room >= 2 * first.nbytes or (first.offset < first.dataoffsets[0] and room > first.nbytes + 1)
+    if packed and (cut or goes_on):
         planes = [Plane(path, offsets[0], number) for number in range(claimed)]
     elif cut:
         planes += [Plane(path, None)] * max(claimed - len(planes), 1)
