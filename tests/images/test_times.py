@@ -70,6 +70,8 @@ def test_a_file_of_times_is_read_however_it_was_written(text, tmp_path):
         ("file,frame,time_s\na.tif,0,\nb.tif,1,", "line 2: '' is not a time"),
         ("0,0\n1,100\n2,200", "one number or two"),
         ("0 0\n1 100\n2 200", "which column"),
+        ("frame,h\n0,43.0\n1,43.5", "which column"),
+        ("frame time_ms\n0,0\n1,100", "one number or two"),
         ("0 43.0\n1 43.5\n2 44.0", "which column"),
         ("frame,stage_um\n0,0.0\n1,0.5", "which column"),
         ("Frame no. Time Stage\n0 0.0 43.0\n1 0.1 43.5", "which column"),

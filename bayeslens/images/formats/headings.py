@@ -42,7 +42,7 @@ def time_column(heading: list[str], path: Path) -> int:
     """The one column that is called a time, or else the one that is in a unit of time."""
     found = [place for place, title in enumerate(heading) if _is_time(title)]
     found = found or [place for place, title in enumerate(heading) if _units(title) or len(heading) == 1]
-    if len(found) != 1:
+    if len(found) != 1 or heading[found[0]].lower() == "h":  # as likely a height as hours
         raise unclear(path)
     return found[0]
 

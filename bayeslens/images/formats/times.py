@@ -12,9 +12,8 @@ from bayeslens.images.formats import cells, headings
 from bayeslens.images.formats.cells import COMMENT, Line
 from bayeslens.images.formats.stamps import SECONDS, past_midnight
 
-_QUANTITY = re.compile(
-    r"([-+]?[.,]?\d(?:[\d.,]| \d)*(?:[eE][-+]?\d+)?) ?([^\W\d]*)"
-)  # a number, and any unit
+# A number, and any unit.
+_QUANTITY = re.compile(r"([-+]?[.,]?\d(?:[\d.,]| \d)*(?:[eE][-+]?\d+)?) ?([^\W\d]*)")
 _MOMENT = re.compile(r"\d+(:\d\d){1,2}([.,]\d+)?|\d{4}-\d\d-\d\d(T\S+)?")  # a clock's time, or an ISO date
 _BEFORE_UNIT = re.compile(rf"(?<=\d) +(?=({'|'.join(map(re.escape, SECONDS))})\b)")
 _AFTER_DATE = re.compile(r"(?<=\d{4}-\d\d-\d\d) (?=\d\d:)")
@@ -36,28 +35,18 @@ def read_times(path: Path, frames: int | None = None) -> np.ndarray:
     table = [(line, row) for line, row in rows.items() if (headed or first - 1) < line <= last]
     if first == last and not above:  # all on one line
         table, heading = [(first, [cell]) for cell in rows[first]], [""]
-    for line, row in table:
-        if any(map(_is_value, row[len(heading) :])):
-            raise InputError(f"{path}, line {line} has more values than the table has columns.")
-    columns = [[(line, "".join(row[at : at + 1])) for line, row in table] for at in range(len(heading))]
-    place = headings.time_column(heading, path) if headed else _unheaded_column(columns, path)
-    column, title = columns[place], heading[place]
-    if column[0][1].strip("()[]") in SECONDS:  # a row of units
-        title = f"{title} {column.pop(0)[1]}"
+    title, column = _column(table, heading, path)
 
     if _MOMENT.fullmatch(column[0][1]):
         times = _moments(column, title, path)
-    else:
-        unit = headings.unit(title, path)
-        if unit is None and not column[-1][1][-1:].isalpha():
-            headings.check_no_other_unit(lines, headed, path)
-            times = _quantities(column, 1.0, separator, path)
-            if times[0] > _EPOCH_MS or (_DAYS[0] < times[0] and times[-1] < min(times[0] + 1, _DAYS[1])):
-                raise InputError(
-                    f"{path}: {column[0][1]!r} may be a date, and not seconds. {headings.ADVICE}"
-                )
-        else:
-            times = _quantities(column, unit, separator, path)
+    elif (unit := headings.unit(title, path)) or column[-1][1][-1:].isalpha():
+        times = _quantities(column, unit, separator, path)
+    else:  # seconds, unless something says otherwise
+        headings.check_no_other_unit(lines, headed, path)
+        times = _quantities(column, 1.0, separator, path)
+        if times[0] > _EPOCH_MS or (_DAYS[0] < times[0] and times[-1] < min(times[0] + 1, _DAYS[1])):
+            raise InputError(f"{path}: {column[0][1]!r} may be a date, and not seconds. {headings.ADVICE}")
+
     for (line, cell), step in zip(column[1:], np.diff(times), strict=True):
         if not step > 0:
             raise InputError(f"{path}, line {line}: {cell!r:.40} is not later than the time before it.")
@@ -84,7 +73,7 @@ def _is_one_column(lines: list[Line], path: Path) -> bool:
     if 2 * sum(_is_value(text) and not text.endswith(",") for _, text in values) <= len(values):
         return False
     heading = "".join([text for at, text in lines if at < values[0][0] and headings.names_time(text)][-1:])
-    if heading and ("," in heading or not COMMENT.match(heading)):
+    if "," in heading or re.fullmatch(r"\W*\S+ *([(\[].*)?", heading):  # several headings, or surely one
         return "," not in heading
     pairs = [re.fullmatch(r"([^,]+),(\d+\.?\d*)\w*", text) for _, text in values]
     cut = {pair[1]: float(pair[2]) for pair in pairs if pair}
@@ -113,6 +102,19 @@ def _block(rows: dict[int, list[str]], path: Path) -> tuple[int, int]:
     usual = statistics.mode(start for start in starts.values() if start >= 0)
     lines = [line for line, start in starts.items() if start == usual]
     return lines[0], lines[-1]
+
+
+def _column(table: list[tuple[int, list[str]]], heading: list[str], path: Path) -> tuple[str, list[Line]]:
+    """The title of the times, with any row of units beneath it, and their cells."""
+    for line, row in table:
+        if any(map(_is_value, row[len(heading) :])):
+            raise InputError(f"{path}, line {line} has more values than the table has columns.")
+    columns = [[(line, "".join(row[at : at + 1])) for line, row in table] for at in range(len(heading))]
+    place = headings.time_column(heading, path) if any(heading) else _unheaded_column(columns, path)
+    title, column = heading[place], columns[place]
+    if len(column) > 1 and column[0][1].strip("()[]") in SECONDS:
+        return f"{title} {column[0][1]}", column[1:]
+    return title, column
 
 
 def _unheaded_column(columns: list[list[Line]], path: Path) -> int:
@@ -157,9 +159,8 @@ def _moments(column: list[Line], title: str, path: Path) -> np.ndarray:
                 moment = datetime.fromisoformat(cell)
                 times.append(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp())
             elif _MOMENT.fullmatch(cell) and cell.count(":") == colons:
-                times.append(
-                    float(np.polyval([float(part) for part in cell.replace(",", ".").split(":")], 60))
-                )
+                parts = reversed(cell.replace(",", ".").split(":"))
+                times.append(sum(float(part) * 60**power for power, part in enumerate(parts)))
             else:
                 raise ValueError
         except ValueError:
