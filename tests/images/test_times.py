@@ -46,6 +46,7 @@ TIMES = [0, 0.1, 0.25, 1, 1.5]
         "Time [millisec]\n0\n100\n250\n1000\n1500",
         "t / ms\n0\n100\n250\n1\xa0000\n1\xa0500",
         "Zeit (µs)\n0\n1e5\n2.5e5\n1e6\n1.5e6",
+        "3 beads\nStart time: 14:30:00\n0\n0.1\n0.25\n1\n1.5",
         "Run 3, next try\n0\n0.1\n0.25\n1\n1.5",
         "a0.tif 0\na1.tif 0,1\na2.tif 0,25\na3.tif 1,0\na4.tif 1,5",
         "\n".join(f"2024-05-17 10:00:0{time:.2f}" for time in TIMES),

@@ -34,7 +34,8 @@ def find(above: list[Line], separator: str, width: int, path: Path) -> tuple[int
 
 
 def names_time(text: str) -> bool:
-    """Whether it may head a column of times, unlike a remark such as "every 5 ms"."""
+    """Whether it may head a column of times, unlike a remark such as "every 5 ms" or "Start time: 14:30"."""
+    text = re.sub(r".*[:=] +[\d:.T -]+$", "", text)
     return any(_is_time(part) or _units(part) for part in re.split(r"[,;|\t]|\s{2,}", text))
 
 

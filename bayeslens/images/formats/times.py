@@ -101,6 +101,8 @@ def _block(rows: dict[int, list[str]], path: Path) -> tuple[int, int]:
         raise InputError(f"{path} holds no times. It needs a line for each frame, with its time in seconds.")
     usual = statistics.mode(start for start in starts.values() if start >= 0)
     lines = [line for line, start in starts.items() if start == usual]
+    if statistics.mode(len(rows[line]) for line in lines) == 1:  # "3 beads" is no row of one column
+        return next(line for line in lines if len(rows[line]) == 1), lines[-1]
     return lines[0], lines[-1]
 
 
