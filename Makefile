@@ -16,13 +16,16 @@ study-several study-neighbours: ARGUMENTS = --holograms $(HOLOGRAMS) $(REAL_NOIS
 study-odds: ARGUMENTS = $(HOLOGRAMS) $(REAL_NOISE)
 FOUND := $(wildcard $(HOLOGRAMS)/cases.json)
 
-.PHONY: demo test lint bench results
+.PHONY: demo test test-slow lint bench scorecard results
 
 demo: .venv/base
 	$(BIN)/bayeslens demo
 
 test: .venv/dev
-	$(BIN)/pytest -n 2 --dist worksteal
+	$(BIN)/pytest -n 2 --dist worksteal -m "not slow"
+
+test-slow: .venv/dev
+	$(BIN)/pytest -n 2 --dist worksteal -m slow
 
 lint: .venv/dev
 	$(BIN)/ruff check .
@@ -31,6 +34,9 @@ lint: .venv/dev
 
 bench: .venv/bench
 	$(BIN)/python benchmarks/main.py
+
+scorecard: .venv/dev
+	OMP_NUM_THREADS=1 $(BIN)/python workflows/scorecard.py $(HOLOGRAMS) $(REAL_NOISE)
 
 # The studies that need real holograms are left as they are if HOLOGRAMS is not there.
 results: $(addprefix study-,$(if $(FOUND),$(REAL)) $(SIMULATED))

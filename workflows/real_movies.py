@@ -52,10 +52,11 @@ def carried_over(folder: Path, case: str) -> list[list[str]]:
     return with_and_without("crowded bead", beads[::2], 1.598, beads[1::2])
 
 
-def swept(folder: Path) -> pd.DataFrame:
+def swept(folder: Path, workers: int | None = None) -> pd.DataFrame:
     """The track, with the objective's position and z's departure from a line against that."""
     movie, stage = folder / "leiden" / "sweep.tif", pd.read_csv(folder / "leiden" / "stage.csv")
-    track = bl.track(movie, SWEEP, frames=slice(0, None, EVERY), same_sphere=True, seed=0, progress=False)
+    frames = slice(0, None, EVERY)
+    track = bl.track(movie, SWEEP, frames=frames, same_sphere=True, workers=workers, seed=0, progress=False)
     position = stage["objective_position_um"].to_numpy()[track["frame"]]
     return track.assign(
         position=position, off=track["z"] - np.polyval(np.polyfit(position, track["z"], 1), position)

@@ -27,6 +27,8 @@ import bayeslens as bl
 HEIGHTS = ((5, 25), (-20, -5), (5, 25), (-3, 3))  # of the scene's middle, in turn
 FAR = 4.5  # sd
 DOUBTS = {"misfit", "no-sphere", "outside-prior"}
+HEADER = ["", "fits", "94% intervals that hold", f"any beyond {FAR} sd", "and not warned", "warned"]
+HEADER += ["not converged", "median and most seconds"]
 DIMERS = bl.Optics(wavelength=0.447, medium_index=1.34, pixel_size=0.12)
 REAL = {  # the optics, and what is known of the spheres
     "dimers/crop01.png": (DIMERS, {"index": stats.norm(1.435, 0.02)}),
@@ -169,7 +171,6 @@ def main() -> None:
         "a thin coating on a known core": study(coated, range(args.coated // 2), True),
         "a thick coating, with no priors": study(coated, range(args.coated // 2, args.coated), False),
     }
-    header = ["", "fits", "94% intervals that hold", f"any beyond {FAR} sd", "and not warned", "warned"]
     text = (
         f"Simulated in {'real noise' if args.pair else 'speckle'} on {SIDE}² pixels, and fitted under an "
         "unknown microscope. A pair's spheres are 1.8 to 5 µm apart, with radii of 0.35 to 0.85 µm and "
@@ -177,9 +178,7 @@ def main() -> None:
         "0.15 to 0.5 µm on an unknown one. The intervals are of every parameter and derived quantity. The "
         "warnings counted are `misfit`, `no-sphere` and `outside-prior`. Seconds are the processor's. The "
         "simulation, like the fit, leaves out light that one sphere scatters onto another.\n\n"
-    ) + table(
-        [*header, "not converged", "median and most seconds"], itertools.starmap(summary, studies.items())
-    )
+    ) + table(HEADER, itertools.starmap(summary, studies.items()))
     if args.holograms:
         text += (
             "\n\nReal holograms with `spheres=2`. The first two have only a prior of 1.435 ± 0.02 on the "
