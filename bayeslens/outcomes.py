@@ -29,7 +29,7 @@ def from_document(kind: type[Plain], document: Mapping[str, Any]) -> Plain:
 
 
 @dataclass(frozen=True)
-class Trail:
+class WarmStart:
     """What a later frame starts from: the best scene on each side of the focus, and how well it fit."""
 
     spheres: list[Values]
@@ -57,6 +57,8 @@ class Fit:
         widening: Each free parameter's sd over what white noise would give; empty if the noise is white.
         significance: The signal-to-noise ratio of the sphere, on which `no_sphere` rests.
         unexplained: The structure in the residual as a share of the sphere's, on which `misfit` rests.
+        of_coma: The share of the variance of x and of y that is owed to rings which are not concentric.
+            Other frames through the microscope share it, so it is no part of sd_noise.
         cause: What the misfit is likely due to, if that could be told.
     """
 
@@ -66,15 +68,16 @@ class Fit:
     no_sphere: bool
     unexplained: float
     misfit: bool
+    of_coma: dict[str, float] = field(default_factory=dict)
     cause: Cause | None = None
     outside: Outside | None = None
-    trail: Trail | None = None
+    trail: WarmStart | None = None
 
     @classmethod
     def from_json(cls, document: dict[str, Any]) -> "Fit":
         fields = dict(document)
         if trail := fields.get("trail"):
-            fields["trail"] = from_document(Trail, trail)
+            fields["trail"] = from_document(WarmStart, trail)
         if outside := fields.get("outside"):
             ranges = {name: (low, high) for name, (low, high) in outside["priors"].items()}
             fields["outside"] = from_document(Outside, outside | {"priors": ranges})

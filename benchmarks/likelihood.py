@@ -10,7 +10,7 @@ import bayeslens as bl
 from bayeslens.likelihood.target import Target
 from bayeslens.run.job import Job
 from bayeslens.run.options import check_options
-from bayeslens.run.posterior import survey_of
+from bayeslens.run.posterior import searched
 from bayeslens.sampler import ladder
 from bayeslens.sampler.ptemcee_engine import BatchedSampler
 
@@ -21,7 +21,7 @@ SPHERE = {"z": 17.8, "radius": 1.115, "index": 1.412, "alpha": 0.96, "beta": 0.5
 def draws_of(posterior: bl.Posterior, count: int = BATCH) -> np.ndarray:
     """Of the parameters, and then of any terms that are integrated out: (count, both)."""
     job = Job.start(
-        survey_of(posterior), check_options(len(posterior.names), seed=0, walkers=16, draws=count // 32)
+        searched(posterior), check_options(len(posterior.names), seed=0, walkers=16, draws=count // 32)
     )
     while not job.finished():
         job.advance()
@@ -39,18 +39,18 @@ def simulated(side: int, pixel: float = peer.OPTICS.pixel_size, **changes: float
 def call(hologram: bl.Hologram, **keywords: str):
     """A call of the likelihood on a batch of the posterior's own draws."""
     posterior = bl.Posterior(hologram, **keywords)
-    theta, target = draws_of(posterior), survey_of(posterior).target
+    theta, target = draws_of(posterior), searched(posterior).found.target
     return lambda: _evaluate(target, theta)
 
 
 def _evaluate(target: Target, theta: np.ndarray) -> np.ndarray:
-    return target.likelihood(target.problem.priors.scenes(theta))
+    return target.form.log_likelihood(target.problem.priors.scenes(theta))
 
 
 def measure() -> list[Row]:
     hologram = bl.Hologram(peer.crop(), peer.OPTICS, center=(194, 195), size=256)
     posterior = bl.Posterior(hologram)
-    theta, target = draws_of(posterior), survey_of(posterior).target
+    theta, target = draws_of(posterior), searched(posterior).found.target
     spheres = target.problem.priors.scenes(theta)
     threads = numba.get_num_threads()
     numba.set_num_threads(1)
@@ -61,7 +61,7 @@ def measure() -> list[Row]:
             call(hologram, microscope="ideal"),
             call(hologram, model="lensless"),
             lambda: [_evaluate(target, one[None]) for one in theta],
-            lambda: target.by_pixels(spheres),
+            lambda: target.form.by_pixels(spheres),
             call(simulated(256)),
             call(simulated(1024, peer.OPTICS.pixel_size / 4)),
         )
@@ -98,6 +98,6 @@ def _papers_method(hologram: bl.Hologram, posterior: bl.Posterior) -> float:
         ), priors
 
     start = draws_of(posterior, 7 * 128).reshape(7, 128, -1)
-    sampler = BatchedSampler(density, start.shape, ladder.initial(7, 7), np.random.PCG64(0))
+    sampler = BatchedSampler(density, start.shape, ladder.geometric(7, 7), np.random.PCG64(0))
     sampler.run_mcmc(start, iterations=1, storechain=False)
     return seconds(lambda: sampler.run_mcmc(iterations=3, storechain=False)) / 3 * 1024

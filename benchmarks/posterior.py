@@ -16,9 +16,9 @@ from timing import Row, peak_megabytes, row, seconds, side_by_side
 import bayeslens as bl
 from bayeslens.run.job import Job
 from bayeslens.run.options import check_options
-from bayeslens.run.posterior import survey_of
+from bayeslens.run.posterior import searched
+from bayeslens.runtime.threads import cores
 from bayeslens.storage import runfile
-from bayeslens.threads import cores
 
 REPEATS = 5
 
@@ -70,8 +70,8 @@ def _stages(image: np.ndarray, seed: int, out: Path) -> Counter:
 
     with cores():
         hologram = timed("finding the sphere", lambda: bl.Hologram(image, peer.OPTICS))
-        survey = timed("search, noise and sums", lambda: survey_of(bl.Posterior(hologram)))
-        job = timed("warm-up", lambda: Job.start(survey, check_options(7, 6, seed=seed)))
+        done = timed("search, noise and sums", lambda: searched(bl.Posterior(hologram)))
+        job = timed("warm-up", lambda: Job.start(done, check_options(7, 6, seed=seed)))
         timed("writing", lambda: runfile.write(out, job.record()))
         while not timed("diagnostics", job.finished):
             timed("sampling" if job.state.thin else "warm-up", job.advance)

@@ -6,12 +6,12 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import bayeslens as bl
-from bayeslens import interrupts, threads
 from bayeslens.cli import simulate
 from bayeslens.cli.main import main
 from bayeslens.model.kernels.kernel import Kernel
 from bayeslens.run.job import Job
 from bayeslens.run.workers import InProcess, run_chains
+from bayeslens.runtime import interrupts, threads
 from tests import movies
 from tests.spheres import noisy, whole
 

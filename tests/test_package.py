@@ -7,11 +7,15 @@ import bayeslens as bl
 
 PACKAGE = Path(bl.__file__).parent
 STAGES = [
+    "runtime",
     "model",
     "images",
+    "priors",
     "likelihood",
     "search",
+    "checks",
     "sampler",
+    "hierarchy",
     "evidence",
     "storage",
     "tracking",
@@ -41,11 +45,11 @@ def stages_imported_by(stage):
 def test_imports_point_one_way_and_the_sampler_knows_nothing_of_holograms():
     for place, stage in enumerate(STAGES):
         assert stages_imported_by(stage) <= set(STAGES[: place + 1]), stage
-    assert stages_imported_by("sampler") == {"sampler"}
+    assert stages_imported_by("sampler") == {"sampler", "runtime"}
 
 
 def test_readers_take_nothing_from_the_core_but_stored_priors():
-    core = ("bayeslens.likelihood.", "bayeslens.search.", "bayeslens.sampler.")
+    core = tuple(f"bayeslens.{stage}." for stage in STAGES[STAGES.index("priors") : STAGES.index("evidence")])
     allowed = {"Prior", "prior_of", "note_of_cut", "Correlated", "values_at"}
     for stage in ("storage", "report", "tracking"):
         taken = {name.rpartition(".")[2] for name in names_imported_by(stage) if name.startswith(core)}

@@ -6,6 +6,7 @@ import runpy
 import shlex
 import subprocess
 import sys
+import threading
 import types
 from pathlib import Path
 
@@ -14,12 +15,14 @@ import pytest
 from numba.core.caching import IndexDataCacheFile
 
 import bayeslens as bl
-from bayeslens import compiling, shell
-from bayeslens.likelihood.specs import to_spec
-from bayeslens.run import progress, sampling
-from bayeslens.watching import tell
+from bayeslens import shell
+from bayeslens.priors.specs import to_spec
+from bayeslens.run import beads, sampling
+from bayeslens.runtime import compiling, progress
+from bayeslens.runtime.watching import tell
+from tests.spheres import OPTICS, noisy
 
-KERNEL = "from bayeslens.compiling import compiled\n@compiled\ndef scaled(x):\n    return {} * x\n"
+KERNEL = "from bayeslens.runtime.compiling import compiled\n@compiled\ndef scaled(x):\n    return {} * x\n"
 
 
 def test_a_full_cache_stops_no_kernel_and_never_serves_an_older_one(tmp_path, monkeypatch):
@@ -76,7 +79,8 @@ def test_a_cache_file_that_was_left_empty_is_made_again(suffix, tmp_path):
 @pytest.mark.parametrize("redirection", ["2>&-", "2>/dev/full"])
 def test_a_log_that_cannot_be_written_stops_neither_a_scripts_bar_nor_its_workers(redirection):
     script = (
-        "from bayeslens.run import progress, workers\n"
+        "from bayeslens.run import workers\n"
+        "from bayeslens.runtime import progress\n"
         "bar, pool = progress.progress_bar(shown=True, iterable=[-1, -2]), workers.Processes(abs, 1)\n"
         "print(sum(pool.result(pool.submit(each)) for each in bar))"
     )
@@ -103,17 +107,59 @@ def test_a_suggested_command_is_quoted_for_the_shell(platform, word, written, mo
 
 
 @pytest.mark.parametrize("terminal", [False, True])
-def test_progress_in_a_file_is_a_plain_line_now_and_then(terminal, monkeypatch):
+def test_progress_in_a_file_is_plain_lines_and_not_one_for_each_step(terminal, monkeypatch):
     log = type("Log", (io.StringIO,), {"isatty": lambda _: terminal})()
     monkeypatch.setattr(sys, "stderr", log)
     with progress.progress_bar(shown=True, total=100, mininterval=0, miniters=1) as bar:
         for _ in range(100):
-            monkeypatch.setattr(progress.time, "monotonic", lambda: 1e9 + bar.n)  # a second a step
             bar.update()
     assert ("\r" in log.getvalue()) == terminal
     if not terminal:
         counts = [line.split()[1] for line in log.getvalue().splitlines()]
-        assert counts == ["0/100", "1/100", "32/100", "63/100", "94/100", "100/100"]
+        assert counts == ["0/100", "100/100"]
+
+
+class Log(io.StringIO):
+    """A log in which a step can wait for a line that it does not write itself."""
+
+    def __init__(self):
+        super().__init__()
+        self.written = threading.Condition()
+
+    def write(self, text):
+        with self.written:
+            self.written.notify_all()
+            return super().write(text)
+
+    def gains(self, words):
+        with self.written:
+            start = self.tell()
+            return self.written.wait_for(lambda: words in self.getvalue()[start:], timeout=20)
+
+
+def test_a_log_gains_lines_while_a_step_makes_no_progress_and_none_afterwards(monkeypatch):
+    monkeypatch.setattr(progress, "LINE_EVERY", 0.01)
+    monkeypatch.setattr(sys, "stderr", log := Log())
+    with progress.heartbeat(shown=True):
+        with progress.progress_bar(shown=True, desc="calibrating", total=9, leave=False) as bar:
+            bar.update(4)
+            assert log.gains("4/9")
+        assert log.gains("working")
+    with progress.progress_bar(shown=True, desc="alone", total=9):
+        assert log.gains("alone")
+    assert not [thread for thread in threading.enumerate() if "repeat" in thread.name]
+
+
+@pytest.mark.parametrize("verb", [bl.track, bl.calibrate])
+def test_a_movies_log_gains_lines_in_a_step_that_has_no_bar(verb, monkeypatch):
+    def long_step(*_, **__):
+        raise TimeoutError(log.gains("working"))
+
+    monkeypatch.setattr(progress, "LINE_EVERY", 0.01)
+    monkeypatch.setattr(sys, "stderr", log := Log())
+    monkeypatch.setattr(beads, "choose", long_step)
+    with pytest.raises(TimeoutError, match="True"):
+        verb(np.array([noisy(), noisy(seed=1)]), OPTICS, workers=1)
 
 
 def test_a_stage_that_begins_part_way_shows_no_negative_speed(monkeypatch):

@@ -11,7 +11,11 @@ ACCURACY = """\
 
 How often bayeslens is right, on real holograms first and then on simulated ones. [paper.md](paper.md) has
 the figures and numbers of Leahy et al. (2020). `make results` runs the scripts in `workflows/` and writes
-both pages."""
+both pages.
+
+The search over the whole prior is measured with version 0.2.0. The other fits on both pages are those of
+version 0.1.0, whose density and sampler differ. [The scorecard](scorecard.md) has the same kinds of figure
+for 0.2.0."""
 STUDIES = (  # of accuracy, in order
     "real_holograms",
     "real_movies",

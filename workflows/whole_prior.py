@@ -17,9 +17,9 @@ from results_page import table
 from synthetic import in_parallel
 
 import bayeslens as bl
+from bayeslens.checks.beyond import TWINNED
 from bayeslens.model.scene import Scenes
-from bayeslens.run.posterior import survey_of
-from bayeslens.search.beyond import TWINNED
+from bayeslens.run.posterior import searched
 
 MEDIA = {"water": 1.33, "oil": 1.47, "air": 1.0}
 WAVELENGTHS = (0.447, 0.532, 0.66)
@@ -92,10 +92,10 @@ class Outcome:
 def search(number: int) -> Outcome:
     hologram, truth = draw(number)
     start = time.process_time()
-    found = survey_of(bl.Posterior(hologram))
-    seconds, fit = time.process_time() - start, found.fit
+    done = searched(bl.Posterior(hologram))
+    seconds, fit = time.process_time() - start, done.verdict
     of_truth, of_fit = (
-        found.target.by_pixels(Scenes.of(hologram.optics, each))[0] for each in (truth, fit.best)
+        done.found.target.form.by_pixels(Scenes.of(hologram.optics, each))[0] for each in (truth, fit.best)
     )
     flags = {"no-sphere": fit.no_sphere, "misfit": fit.misfit, "outside-prior": fit.outside}
     raised = tuple(code for code, verdict in flags.items() if verdict)

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Sequence
 
-from bayeslens import __version__, interrupts
+from bayeslens import __version__
 from bayeslens.cli import (
     calibrate,
     compare,
@@ -19,6 +19,7 @@ from bayeslens.cli import (
 )
 from bayeslens.cli.parser import Parser
 from bayeslens.errors import InputError, described, lacks_memory
+from bayeslens.runtime import interrupts
 
 # Each has `register(commands)`, which adds its parser and sets `run`: the arguments → an exit status.
 COMMANDS = (demo, simulate, sample, resume, calibrate, track, report, compare)

@@ -160,7 +160,7 @@ def add_fit(parser: Parser) -> "argparse._ArgumentGroup":
 
 def posterior_keywords(args: argparse.Namespace, makeup: Makeup = ONE_SPHERE) -> dict[str, Any]:
     """The part of FIT that `Posterior` takes, checked as far as it can be before any image is read."""
-    from bayeslens.likelihood.priors import check_given
+    from bayeslens.priors.distributions import check_given
 
     priors = as_priors(args.prior or ())
     check_given(priors, args.model or "lens", makeup)

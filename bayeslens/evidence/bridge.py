@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, special
 
-from bayeslens.sampler.mixture import FREEDOM
+from bayeslens.sampler.jumps import log_weights
 from bayeslens.sampler.proposal import Proposal
-from bayeslens.sampler.walkers import Density
+from bayeslens.sampler.walkers import Density, evaluate
 
 OFFERS = 4000  # draws of the proposal, and about the most of the posterior's that are used
 
@@ -30,8 +30,11 @@ class Integral:
 def bridge(density: Density, chains: np.ndarray, proposal: Proposal, random: np.random.Generator) -> Integral:
     """Of likelihood × prior, given `chains` of its draws, (chains, draws, d)."""
     chains = chains[:, :: math.ceil(chains[..., 0].size / OFFERS)]
-    drawn = _log_ratios(density, proposal, chains.reshape(-1, chains.shape[-1])).reshape(chains.shape[:2])
-    offered = _log_ratios(density, proposal, proposal.draw(random, np.ones(OFFERS)))
+    drawn, offered = (
+        log_weights(evaluate(density, points), proposal)
+        for points in (np.concatenate(chains), proposal.draw(random, OFFERS))
+    )
+    drawn = drawn.reshape(chains.shape[:2])
     odds = math.log(drawn.size / offered.size)
 
     def strays(log: float) -> tuple[np.ndarray, np.ndarray]:
@@ -52,10 +55,3 @@ def bridge(density: Density, chains: np.ndarray, proposal: Proposal, random: np.
 def relative_error(values: np.ndarray) -> float:
     """Of the mean of independent `values`, which to first order is the error of its logarithm."""
     return float((values / values.mean()).std(ddof=1) / math.sqrt(len(values)))
-
-
-def _log_ratios(density: Density, proposal: Proposal, points: np.ndarray) -> np.ndarray:
-    """Of the density to the proposal's, with the constant of Student's t that the sampler has no need of."""
-    half, total = points.shape[1] / 2, sum(ridge.mixture.weights.sum() for ridge in proposal.ridges)
-    constant = math.lgamma(FREEDOM / 2 + half) - math.lgamma(FREEDOM / 2) - half * math.log(FREEDOM * math.pi)
-    return np.add(*density(points)) - proposal.log_density(points, np.ones(1)) - constant + math.log(total)

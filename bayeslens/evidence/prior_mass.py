@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from bayeslens.evidence.bridge import Integral, relative_error
-from bayeslens.likelihood.priors import Priors
+from bayeslens.priors.distributions import Priors
 
 DRAWS = 2**15
 

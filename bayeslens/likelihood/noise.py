@@ -21,7 +21,6 @@ FEWEST_CELLS = 24  # of the transform in a band of the spectrum, which fix its p
 BAND_RATIO = 1.15  # between a band's frequencies, once it holds enough cells
 PRIOR_CELLS = 2.0  # a band is drawn toward the mean power as if by so many more cells
 TRIALS = 4  # images of white noise that show how much of each band the rings take
-RETRIALS = 2
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -34,6 +33,7 @@ class Spectrum:
         variance: The mean in a pixel of weight 1.
         frequencies: In cycles a pixel, rising.
         powers: At each, where white noise of that variance would have 1.
+        shift: The size of the model's error that has one lobe, or NaN until a `Density` has learned it.
     """
 
     centre: np.ndarray
@@ -41,51 +41,52 @@ class Spectrum:
     variance: float
     frequencies: np.ndarray
     powers: np.ndarray
+    shift: float = np.nan
+
+    @property
+    def precision(self) -> type:
+        """The narrowest float that this noise leaves no trace of. Its error is 0.005 in log-likelihood."""
+        return np.float32 if self.variance > 0.005**2 else np.float64
 
 
-class WhiteNoise:
-    """Independent pixels, with `weights` that are 1 / variance up to a scale, and 0 where they are masked."""
+class Noise:
+    """The covariance N, up to a scale.
 
-    def __init__(self, weights: np.ndarray) -> None:
-        self.weights = weights
-        self.log_determinant = -float(np.log(weights[weights > 0]).sum())  # of the covariance
+    Args:
+        weights: 1 / each pixel's variance, and 0 where it is masked.
+        powers: Of each cell of the cosine transform, (rows, columns). With none, pixels are independent.
+    """
+
+    def __init__(self, weights: np.ndarray, powers: np.ndarray | None = None) -> None:
+        self.weights, self.correlated = weights, powers is not None
+        self.log_determinant = -float(np.log(weights[weights > 0]).sum())
+        if powers is not None:
+            self._roots, self._gains = np.sqrt(weights), 1 / powers
+            self.log_determinant += (weights > 0).sum() * np.log(powers).mean()  # Szegő's limit, if masked
+
+    @classmethod
+    def of(cls, pixels: Pixels, spectrum: Spectrum) -> "Noise":
+        intensity = rings_of(pixels, spectrum.centre, pixels.data[None])[0] / pixels.level
+        return cls(_weights(pixels, intensity, spectrum.growth), _powers(pixels, spectrum))
 
     def weigh(self, images: np.ndarray) -> np.ndarray:
-        """The inverse of the covariance times each image, (f, pixels)."""
-        return self.weights * images
-
-
-class CorrelatedNoise(WhiteNoise):
-    """Noise that has a `Spectrum`."""
-
-    def __init__(self, pixels: Pixels, spectrum: Spectrum) -> None:
-        rings = rings_of(pixels, spectrum.centre, pixels.data[None])[0] / pixels.level
-        super().__init__(weights_of(pixels, rings, spectrum.growth))
-        logs = np.interp(_frequencies(pixels), spectrum.frequencies, np.log(spectrum.powers))
-        self._roots, self._gains = np.sqrt(self.weights), np.exp(-logs)
-        self.log_determinant += pixels.count * float(logs.mean())  # Szegő's limit, if any pixel is masked
-
-    def weigh(self, images: np.ndarray) -> np.ndarray:
-        weighed = self._filtered(images, self._gains)
-        weighed *= self._roots.astype(images.dtype, copy=False)
+        """N⁻¹ times each image, (n, pixels)."""
+        if not self.correlated:
+            return self.weights.astype(images.dtype) * images
+        roots = self._roots.astype(images.dtype, copy=False)
+        weighed = _filtered(roots * images, self._gains)
+        weighed *= roots
         return weighed
 
     def whiten(self, images: np.ndarray) -> np.ndarray:
-        """Each image, (f, pixels), through the filter that makes this noise white."""
-        return self._filtered(images, np.sqrt(self._gains))
-
-    def _filtered(self, images: np.ndarray, gains: np.ndarray) -> np.ndarray:
-        cells = _transform((self._roots.astype(images.dtype, copy=False) * images).reshape(-1, *gains.shape))
-        cells *= gains.astype(images.dtype, copy=False)
-        return fft.idctn(cells, axes=(1, 2), norm="ortho", overwrite_x=True).reshape(images.shape)
+        """Each image, (n, pixels), through the filter that makes correlated noise white."""
+        return _filtered(self._roots * images, np.sqrt(self._gains))
 
 
 def learn(pixels: Pixels, centre: np.ndarray) -> Spectrum:
     """From what the rings leave of the data. Their centre is then found again, in that noise."""
     spectrum = _spectrum(pixels, centre, np.zeros(len(pixels.data)))
-    return dataclasses.replace(
-        spectrum, centre=centred(pixels, centre, CorrelatedNoise(pixels, spectrum).weigh)
-    )
+    return dataclasses.replace(spectrum, centre=centred(pixels, centre, Noise.of(pixels, spectrum).weigh))
 
 
 def learn_about(pixels: Pixels, centres: np.ndarray, fit: np.ndarray) -> Spectrum:
@@ -95,7 +96,7 @@ def learn_about(pixels: Pixels, centres: np.ndarray, fit: np.ndarray) -> Spectru
     leaves there has leaked from faster noise. So the trials are made again, like the noise that was found.
     """
     spectrum = _spectrum(pixels, centres, fit)
-    for _ in range(RETRIALS):
+    for _ in range(2):
         spectrum = _spectrum(pixels, centres, fit, like=spectrum)
     return spectrum
 
@@ -106,23 +107,22 @@ def _spectrum(
     """From what the rings leave of the data less a `known` image. Trials are white, or `like` a spectrum."""
     fitted = known + rings_of(pixels, centre, pixels.data[None] - known)[0]
     residual, intensity = pixels.data - fitted, fitted / pixels.level
-    growth = likeliest_growth(pixels, residual, intensity)
-    residual *= np.sqrt(weights_of(pixels, intensity, growth))
+    growth = _likeliest_growth(pixels, residual, intensity)
+    residual *= np.sqrt(_weights(pixels, intensity, growth))
 
     # The rings have taken some of the noise, above all at low frequencies. Trials show how much.
     trials = np.random.default_rng(0).standard_normal((TRIALS, len(residual)))
     if like:
-        gains = np.exp(np.interp(_frequencies(pixels), like.frequencies, np.log(like.powers)) / 2)
-        trials = fft.idctn(gains * trials.reshape(-1, *gains.shape), axes=(1, 2), norm="ortho").reshape(
-            TRIALS, -1
-        )
+        trials = _filtered(trials, np.sqrt(_powers(pixels, like)))
     left = pixels.valid * trials - rings_of(pixels, centre, trials)
     frequencies = _frequencies(pixels).ravel()
     band = _bands(frequencies)
     cells = np.bincount(band)
 
     def by_band(images: np.ndarray) -> np.ndarray:
-        power = (_transform(images.reshape(-1, *pixels.raster.shape)) ** 2).sum(axis=0)
+        power = (fft.dctn(images.reshape(-1, *pixels.raster.shape), axes=(1, 2), norm="ortho") ** 2).sum(
+            axis=0
+        )
         return np.bincount(band, power.ravel())
 
     freedom = cells * by_band(left) / by_band(trials)
@@ -134,11 +134,11 @@ def _spectrum(
     return Spectrum(centre=centre, growth=growth, variance=variance, frequencies=middles, powers=powers)
 
 
-def weights_of(pixels: Pixels, intensity: np.ndarray, growth: float) -> np.ndarray:
+def _weights(pixels: Pixels, intensity: np.ndarray, growth: float) -> np.ndarray:
     return pixels.valid / (1 - growth + growth * intensity**2)
 
 
-def likeliest_growth(pixels: Pixels, residual: np.ndarray, intensity: np.ndarray) -> float:
+def _likeliest_growth(pixels: Pixels, residual: np.ndarray, intensity: np.ndarray) -> float:
     """How the noise grows with intensity: the likeliest of `GROWTHS`."""
     per_root = 64  # bins to a unit of √intensity
     bins = (per_root * np.sqrt(np.abs(intensity))).astype(np.intp)
@@ -149,8 +149,15 @@ def likeliest_growth(pixels: Pixels, residual: np.ndarray, intensity: np.ndarray
     return float(GROWTHS[cost.argmin()])
 
 
-def _transform(images: np.ndarray) -> np.ndarray:
-    return fft.dctn(images, axes=(1, 2), norm="ortho")
+def _filtered(images: np.ndarray, gains: np.ndarray) -> np.ndarray:
+    """`images` (n, pixels), which may be overwritten, with each cell of their transform times its gain."""
+    cells = fft.dctn(images.reshape(-1, *gains.shape), axes=(1, 2), norm="ortho", overwrite_x=True)
+    cells *= gains.astype(images.dtype, copy=False)
+    return fft.idctn(cells, axes=(1, 2), norm="ortho", overwrite_x=True).reshape(images.shape)
+
+
+def _powers(pixels: Pixels, spectrum: Spectrum) -> np.ndarray:
+    return np.exp(np.interp(_frequencies(pixels), spectrum.frequencies, np.log(spectrum.powers)))
 
 
 def _frequencies(pixels: Pixels) -> np.ndarray:

@@ -1,18 +1,10 @@
 """A hologram's pixels, in the form that sums over them need."""
 
-import numpy as np
-
 from bayeslens.images.hologram import Hologram
 from bayeslens.model.kernels.raster import Raster
 
 QUIETEST = 1e-4  # noise is taken to be at least this, so that a noiseless image still has a posterior
-BATCH_PIXELS = 2**19  # of images held at once
-SINGLE_ABOVE = 0.005  # the noise above which float32 moves a log-likelihood by under 0.005
-
-
-def precision_for(variance: float) -> type:
-    """The narrowest float that noise of this variance leaves no trace of."""
-    return np.float32 if variance > SINGLE_ABOVE**2 else np.float64
+BATCH_PIXELS = 2**21  # of images held at once
 
 
 class Pixels:

@@ -5,11 +5,11 @@ import copy
 import numpy as np
 
 from bayeslens.images.hologram import Hologram
-from bayeslens.likelihood.layers import coordinates_of
 from bayeslens.likelihood.pixels import Pixels
-from bayeslens.likelihood.priors import Priors
 from bayeslens.model.kernels.kernel import Kernel
 from bayeslens.model.scene import Scenes
+from bayeslens.priors.distributions import Priors
+from bayeslens.priors.layers import coordinates_of
 
 # A noise model that no user asks for. It is white, with the variance raised until the residual's rings count
 # as a few dozen errors. A joint fit takes it up where the model is too far off for the discrepancy to hold.

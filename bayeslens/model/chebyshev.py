@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from bayeslens.compiling import compiled
+from bayeslens.runtime.compiling import compiled
 
 # Takes u = kρ, (n,), and returns two complex fields there, (2, n).
 RadialFields = Callable[[np.ndarray], np.ndarray]

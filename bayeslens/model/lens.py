@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bayeslens.compiling import compiled
 from bayeslens.model import mie
 from bayeslens.model.microscope import Pupil, aplanatic, fading
+from bayeslens.runtime.compiling import compiled
 
 # A Gauss-Legendre panel of this many nodes integrates this many radians of phase to rounding error.
 _PANEL = np.polynomial.legendre.leggauss(64)

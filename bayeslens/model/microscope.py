@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayeslens.compiling import compiled
 from bayeslens.model.batch import Batch
 from bayeslens.model.parameters import owned_by
+from bayeslens.runtime.compiling import compiled
 
 Numbers = np.ndarray | float
 

@@ -6,7 +6,7 @@ of the index absorbs.
 
 import numpy as np
 
-from bayeslens.compiling import compiled
+from bayeslens.runtime.compiling import compiled
 
 Core = tuple[float, complex]  # a coated sphere's: k × its radius, and its complex index over the medium's
 

@@ -37,8 +37,8 @@ class Parameter:
         prior: The default prior, if it is free by default. That of x and y is the window.
         unknown: If it is a term of the microscope, its prior when the microscope is unknown.
         limits: Where the tuned kernel is computed. Any prior is cut to these.
-        coordinate: What the search and the sampler move in: see `bayeslens.likelihood.coordinates`.
-        stride: About how far apart neighbouring minima of a fit lie, in that coordinate.
+        coordinate: What the search and the sampler move in: see `bayeslens.priors.coordinates`.
+        spacing: About how far apart neighbouring minima of a fit lie, in that coordinate.
         lens_only: The lensless models do not have it.
     """
 
@@ -50,8 +50,8 @@ class Parameter:
     prior: Callable[[Optics], Spec] | None = None
     unknown: Spec | None = None
     limits: tuple[float, float] = (-math.inf, math.inf)
-    coordinate: Literal["linear", "log", "log above the medium", "asinh", "on the camera"] = "linear"
-    stride: float = math.inf
+    coordinate: Literal["linear", "log", "log above the medium", "on the camera"] = "linear"
+    spacing: float = math.inf
     lens_only: bool = False
 
 
@@ -87,7 +87,7 @@ _DECLARED = (
         prior=_any_radius,
         limits=(0.005, 25.0),
         coordinate="log",
-        stride=0.1,
+        spacing=0.1,
     ),
     Parameter(
         name="index",
@@ -96,7 +96,7 @@ _DECLARED = (
         prior=_any_index,
         limits=(0.05, 5.0),
         coordinate="log above the medium",
-        stride=0.15,
+        spacing=0.15,
     ),
     Parameter(
         name="core_radius",
@@ -106,7 +106,7 @@ _DECLARED = (
         prior=_any_radius,
         limits=(0.005, 25.0),
         coordinate="log",
-        stride=1.0,
+        spacing=1.0,
     ),
     Parameter(
         name="core_index",
@@ -115,7 +115,7 @@ _DECLARED = (
         prior=_any_index,
         limits=(0.05, 5.0),
         coordinate="log above the medium",
-        stride=0.7,
+        spacing=0.7,
     ),
     Parameter(
         name="core_absorption",
@@ -132,7 +132,7 @@ _DECLARED = (
         prior=lambda _: uniform(0.0, 2.0),
         limits=(0.0, 10.0),
         coordinate="log",
-        stride=0.3,
+        spacing=0.3,
     ),
     Parameter(
         name="beta",
@@ -141,7 +141,7 @@ _DECLARED = (
         owner="microscope",
         prior=_any_aperture,
         limits=(0.01, math.pi / 2),
-        stride=0.06,
+        spacing=0.06,
         lens_only=True,
     ),
     Parameter(
@@ -152,7 +152,7 @@ _DECLARED = (
         neutral=0.0,
         unknown=_from_scipy("norm", 0.0, 150.0),
         limits=(-1000.0, 1000.0),
-        stride=20.0,
+        spacing=20.0,
         lens_only=True,
     ),
     Parameter(
@@ -170,7 +170,7 @@ _DECLARED = (
         neutral=0.0,
         unknown=_from_scipy("norm", 0.0, 200.0),
         limits=(-1000.0, 1000.0),
-        stride=60.0,
+        spacing=60.0,
         lens_only=True,
     ),
     Parameter(
@@ -181,7 +181,7 @@ _DECLARED = (
         neutral=0.0,
         unknown=_from_scipy("norm", 0.1, 0.2),
         limits=(-math.pi, math.pi),
-        stride=0.3,
+        spacing=0.3,
         lens_only=True,
     ),
     Parameter(
@@ -192,8 +192,7 @@ _DECLARED = (
         # Its asinh is normal, 0.3 ± 1.3: mostly within a few of 0, with a long tail for a blur.
         unknown=_from_scipy("johnsonsu", -0.3 / 1.3, 1 / 1.3),
         limits=(-5.0, 200.0),
-        coordinate="asinh",
-        stride=1.0,
+        spacing=1.0,
         lens_only=True,
     ),
     Parameter(
@@ -203,7 +202,7 @@ _DECLARED = (
         neutral=0.0,
         unknown=_from_scipy("norm", 0.05, 0.1),
         limits=(-1.0, 0.9),
-        stride=0.1,
+        spacing=0.1,
         lens_only=True,
     ),
     Parameter(
@@ -216,7 +215,7 @@ _DECLARED = (
         unknown=_from_scipy("lognorm", 1.0, 0.0, 0.02),
         limits=(0.0, 0.2),
         coordinate="log",
-        stride=1.5,
+        spacing=1.5,
         lens_only=True,
     ),
     Parameter(name="wavelength", unit="µm", meaning="in vacuum", owner="microscope", limits=WAVELENGTHS),

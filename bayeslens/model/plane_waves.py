@@ -10,7 +10,7 @@ from collections.abc import Iterable
 import numpy as np
 from scipy import fft
 
-from bayeslens.compiling import compiled
+from bayeslens.runtime.compiling import compiled
 
 # In cells of the grid. Aliasing and the cut tails each leave an error of about 1e-12.
 _VARIANCE = 2.8

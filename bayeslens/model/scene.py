@@ -83,7 +83,7 @@ class Scenes:
         """Some of the first scene's values."""
         return {name: float(self.table[0, columns_of(self.count).index(name)]) for name in names}
 
-    @property
+    @functools.cached_property
     def centres(self) -> np.ndarray:
         """Where each hologram's rings are centred on the camera: (column, row) × the optics' pixel size."""
         shrink = self.optics.pixel_size / self.microscope.pixel_size

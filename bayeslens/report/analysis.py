@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from bayeslens.likelihood.correlated import Correlated
-from bayeslens.likelihood.priors import Prior, note_of_cut, prior_of
 from bayeslens.model.makeup import Makeup
 from bayeslens.model.parameters import CONSTANTS, TERMS, declared, owned_by
+from bayeslens.priors.correlated import Correlated
+from bayeslens.priors.distributions import Prior, note_of_cut, prior_of
 from bayeslens.report import diagnostics
 from bayeslens.report.derived import Derived, derive
 from bayeslens.report.edges import Edge, find_edge
@@ -106,6 +106,12 @@ class Analysis:
     @cached_property
     def noise_shares(self) -> dict[str, float]:
         """The share of each quantity's variance that would remain if the microscope were known."""
+        of_coma = self.record.fit.of_coma
+        return {
+            name: share * (1 - of_coma.get(name, 0.0)) for name, share in self._shares_given_terms().items()
+        }
+
+    def _shares_given_terms(self) -> dict[str, float]:
         chains = self.chains | {name: each.chains for name, each in self.derived.items()}
         if self.sampled.shared and len(self.pooled) > 1:
             return {name: self._share_if_held(name) for name in self.chains}

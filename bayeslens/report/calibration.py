@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayeslens.intervals import INTERVAL
-from bayeslens.likelihood.priors import prior_of
 from bayeslens.model.optics import Optics
 from bayeslens.model.parameters import PARAMETERS
 from bayeslens.outcomes import DISAGREES, Fit, Learned
+from bayeslens.priors.distributions import prior_of
 from bayeslens.report import diagnostics, tables
 from bayeslens.report.analysis import margin
 from bayeslens.report.rounding import percent, plus_minus, rounded

@@ -9,12 +9,12 @@ from matplotlib.ticker import MaxNLocator
 
 from bayeslens.binning import ring_means
 from bayeslens.errors import InputError
-from bayeslens.likelihood.priors import prior_of
 from bayeslens.model.kernels.kernel import Kernel
 from bayeslens.model.kernels.raster import Raster
 from bayeslens.model.parameters import PARAMETERS
 from bayeslens.model.scene import Scenes
 from bayeslens.outcomes import Member
+from bayeslens.priors.distributions import prior_of
 from bayeslens.report.figures import BLUE, INK, ORANGE, Plot, tidy
 from bayeslens.report.rounding import label
 from bayeslens.storage.calibration import Bead, CalibrationRecord

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from bayeslens.intervals import INTERVAL
-from bayeslens.likelihood.priors import Prior
+from bayeslens.priors.distributions import Prior
 
 # The draws reach an edge if this share of them lies in the tenth of their range that is next to it.
 # A normal posterior does so when its peak is within two standard deviations of the edge.

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayeslens.likelihood.priors import Prior, prior_of
 from bayeslens.model.parameters import Spec
+from bayeslens.priors.distributions import Prior, prior_of
 from bayeslens.report.rows import POOLED
 from bayeslens.report.trajectory import SUFFIXES
 from bayeslens.tracking.consensus import groups

@@ -59,6 +59,18 @@ class Result:
         """A coated sphere's thickness, or how neighbouring spheres lie, with the columns of `summary`."""
         return _data_frame(self._run.derived_estimates, "quantity")
 
+    @property
+    def ladder(self) -> "pd.DataFrame":
+        """A row for each `temperature` of the sampler, with two shares of its moves after warm-up.
+
+        `acceptance` is that of its affine-invariant moves, and `swap_rate` that of its swaps with the next
+        hotter. Neither should be near 0 or 1. A file from before version 0.2 has no rows.
+        """
+        import pandas as pd
+
+        columns = ["temperature", "acceptance", "swap_rate"]
+        return pd.DataFrame(self._run.record.ladder, columns=columns, dtype=float)
+
     def to_arviz(self) -> Any:
         """The draws as the installed ArviZ takes them: an InferenceData, or from ArviZ 1.0 a DataTree."""
         return diagnostics.to_arviz(arviz_groups(self._run.sampled))
@@ -93,6 +105,7 @@ class Result:
             "table": tables.parameter_table(self._run),
             "derived": tables.derived_table(self._run),
             "terms": tables.term_table(self._run),
+            "ladder": tables.ladder_table(self._run),
             "footnotes": tables.footnotes(self._run),
         }
 
@@ -117,6 +130,7 @@ def as_json(result: Result) -> dict[str, Any]:
         "warnings": [dataclasses.asdict(warning) for warning in result.warnings],
         "parameters": _documents(result._run.estimates),
         "microscope": _documents(result._run.terms),
+        "ladder": result._run.record.ladder,
     } | ({"derived": _documents(result._run.derived_estimates)} if result._run.derived else {})
 
 

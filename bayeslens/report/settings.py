@@ -3,8 +3,8 @@
 import dataclasses
 from typing import Any
 
-from bayeslens.likelihood.priors import Prior
 from bayeslens.model.parameters import declared
+from bayeslens.priors.distributions import Prior
 from bayeslens.report.analysis import Analysis
 
 _OPTICS_UNITS = {"wavelength": "µm", "pixel_size": "µm", "polarization": "rad"}

@@ -40,6 +40,35 @@ def status(run: Analysis) -> str:
     return f"{'Converged' if run.converged else 'Not converged'}: {chains} chains of {draws:,} draws"
 
 
+def sampling(run: Analysis) -> str:
+    """How it was sampled, if that is on record."""
+    ladder, ensemble = run.record.ladder, run.record.ensemble
+    if not ladder:
+        return ""
+    heat = (
+        f"{len(ladder)} temperatures up to {ladder[-1]['temperature']:.2g}" if ladder[1:] else "1 temperature"
+    )
+    ensembles = len(set(ensemble.tolist()))
+    walkers = len(ensemble) // ensembles
+    return f"Sampled by {ensembles} affine-invariant ensembles of {walkers} walkers, at {heat}"
+
+
+def ladder_table(run: Analysis) -> Table:
+    """A row for each temperature."""
+
+    def percent(share: float | None) -> str:
+        return "" if share is None else f"{share:.0%}"
+
+    return [
+        {
+            "temperature": f"{rung['temperature']:.3g}",
+            "moves accepted": percent(rung["acceptance"]),
+            "swaps with the next": percent(rung["swap_rate"]),
+        }
+        for rung in run.record.ladder
+    ]
+
+
 def parameter_table(run: Analysis, truth: Mapping[str, float] | None = None) -> Table:
     """A row for each free parameter, or no rows if there are no draws or no sphere."""
     if not run.has_sphere or not len(run.pooled):
@@ -182,7 +211,7 @@ def text(run: Analysis, truth: Mapping[str, float] | None = None) -> str:
     """The whole summary, but for its warnings."""
     heading = ": ".join(filter(None, [run.record.hologram.source, headline(run)]))
     blocks = [
-        f"{heading}\n{status(run)}",
+        "\n".join(filter(None, [heading, sampling(run), status(run)])),
         aligned(parameter_table(run, truth), left=2),
         aligned(derived_table(run), left=2),
         aligned(term_table(run, truth), left=2),

@@ -3,14 +3,13 @@
 from pathlib import Path
 from typing import Any
 
-from bayeslens.likelihood.specs import Stored
 from bayeslens.model.makeup import Makeup
 from bayeslens.notices import notify
+from bayeslens.priors.specs import Stored
 from bayeslens.run.job import Job
 from bayeslens.run.modelling import Modelling
 from bayeslens.run.options import check_options
-from bayeslens.run.posterior import search
-from bayeslens.search.joint.holding import survey_held
+from bayeslens.run.searching import search, search_held
 from bayeslens.storage.paths import set_aside
 from bayeslens.storage.record import Record
 
@@ -38,5 +37,5 @@ def job_afresh(record: Record, draws: int | None) -> Job:
     chosen: dict[str, Any] = {name: record.options[name] for name in _OPTIONS}
     options = check_options(len(record.names), len(record.terms), draws=draws, **chosen)
     problem = modelling.pose(record.hologram)
-    found = survey_held(problem, None, record.shared.doubts) if record.shared else search(problem)
-    return Job.start(found, options)
+    searched = search_held(problem, None, record.shared.doubts) if record.shared else search(problem)
+    return Job.start(searched, options)

@@ -9,18 +9,18 @@ from typing import TypeVar
 import numpy as np
 
 from bayeslens.errors import InputError, described
+from bayeslens.hierarchy.learning import learn, look, observations_of
 from bayeslens.images.hologram import Hologram
 from bayeslens.images.movie import Movie
 from bayeslens.outcomes import Look
 from bayeslens.report.calibration import doubts, objection
 from bayeslens.run.modelling import Modelling
-from bayeslens.run.progress import progress_bar
+from bayeslens.run.searching import search
 from bayeslens.run.windows import Cutter, Windows
 from bayeslens.run.workers import LOST, Chain, Pool, run_chains
-from bayeslens.search.joint.learning import learn, look, witnesses_of
-from bayeslens.search.survey import survey
+from bayeslens.runtime.progress import progress_bar
+from bayeslens.runtime.threads import cores
 from bayeslens.storage.calibration import Bead, CalibrationRecord, Omission
-from bayeslens.threads import cores
 
 MOST_FRAMES = 200  # in which beads are sought
 CLUSTER = "Its pattern is not round, so it is probably a cluster."
@@ -123,8 +123,10 @@ def complete(
         if len(used) >= fewest:
             with cores(1):
                 problems = [modelling.pose(record.beads[place].hologram) for place in used]
-                witnesses = witnesses_of(problems, list(used.values()))
-                record = dataclasses.replace(record, used=list(used), learned=learn(witnesses, record.shared))
+                observations = observations_of(problems, list(used.values()))
+                record = dataclasses.replace(
+                    record, used=list(used), learned=learn(observations, record.shared)
+                )
     record = dataclasses.replace(record, warnings=doubts(record))
     save(record)
     return record
@@ -139,6 +141,7 @@ def usable(looks: Sequence[Look | None], *, lenient: bool) -> dict[int, Look]:
 
 def _look(modelling: Modelling, hologram: Hologram, _: Cutter | None) -> Look | str:
     try:
-        return look(survey(modelling.pose(hologram)))
+        searched = search(modelling.pose(hologram))
+        return look(searched.found, searched.verdict)
     except Exception as error:  # one sphere's fault must not end the run
         return f"Its search failed: {described(error)}."

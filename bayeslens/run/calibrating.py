@@ -15,10 +15,10 @@ from bayeslens.images.hologram import Hologram, checked_center, checked_size
 from bayeslens.images.loading import movie_optics, open_movie
 from bayeslens.images.movie import Movie, Source
 from bayeslens.images.series import Series
-from bayeslens.likelihood.priors import Priors
-from bayeslens.likelihood.specs import Stored
 from bayeslens.model.optics import Optics
 from bayeslens.model.parameters import MICROSCOPES, PARAMETERS
+from bayeslens.priors.distributions import Priors
+from bayeslens.priors.specs import Stored
 from bayeslens.report.calibration import Calibration
 from bayeslens.run import afresh, beads
 from bayeslens.run.inputs import checked_frames, checked_priors, checked_workers
@@ -27,6 +27,7 @@ from bayeslens.run.options import check_options
 from bayeslens.run.resuming import differences
 from bayeslens.run.windows import Cutter, perform
 from bayeslens.run.workers import Pool, local_pool
+from bayeslens.runtime.progress import heartbeat
 from bayeslens.storage import calibration
 from bayeslens.storage.calibration import Bead, CalibrationRecord
 from bayeslens.storage.outputs import Output, output
@@ -77,7 +78,7 @@ def calibrate(
     """
     modelling = Modelling.of(priors, model, noise, one_of("microscope", microscope, MICROSCOPES))
     workers, drawn = checked_workers(workers), check_options(1, seed=seed, draws=draws)
-    with ExitStack() as stack:
+    with heartbeat(shown=progress), ExitStack() as stack:
         file = None
         if out is not None:
             file = stack.enter_context(output(out, calibration.KIND, overwrite=overwrite, may_exist=True))

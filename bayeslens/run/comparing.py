@@ -13,17 +13,15 @@ from bayeslens.notices import notify
 from bayeslens.report.comparison import Comparison, Entrant
 from bayeslens.report.result import Result
 from bayeslens.run import afresh
-from bayeslens.run.progress import progress_bar
 from bayeslens.run.weighing import Weighing
+from bayeslens.runtime.progress import progress_bar
+from bayeslens.runtime.threads import cores
 from bayeslens.storage import runfile
 from bayeslens.storage.paths import expanded
 from bayeslens.storage.record import Record
 from bayeslens.storage.stamp import STAMP
-from bayeslens.threads import cores
 
 FEWEST_DRAWS = 10  # in a chain
-ROUGH = 0.2  # the sd of a log evidence from a hurried sampling, beyond which it is done again with care
-HOPELESS = 50.0  # unless it is this far behind, or has a sphere that the data do not need
 
 
 def compare(*runs: Result | str | os.PathLike[str], progress: bool = True) -> Comparison:
@@ -79,17 +77,13 @@ def _weighed(
     """Each run and its evidence, all under the noise of the one that predicts the pixels best."""
     masses = [_mass(name, run) for name, run in zip(names, runs, strict=True)]
     weighed = [(run, run.integral().over(mass)) for run, mass in zip(runs, masses, strict=True)]
-    leader, lead = max(weighed, key=lambda each: each[1].log)
+    leader, _ = max(weighed, key=lambda each: each[1].log)
     for place, (name, run, mass) in enumerate(zip(names, runs, masses, strict=True)):
         if run.has(leader.noise):
             continue
         with progress_bar(shown=progress, desc=f"{name} under one noise", unit=" sweeps", leave=False) as bar:
             run = run.under(leader.noise, bar.update)
-            evidence = run.integral().over(mass)
-            if evidence.sd > ROUGH and evidence.log > lead.log - HOPELESS and not run.fit.no_sphere:
-                run = run.with_care(bar.update)
-                evidence = run.integral().over(mass)
-        weighed[place] = run, evidence
+        weighed[place] = run, run.integral().over(mass)
     return weighed
 
 

@@ -14,9 +14,8 @@ from bayeslens.report.rows import row_of
 from bayeslens.run.job import Job
 from bayeslens.run.modelling import Modelling
 from bayeslens.run.options import Options
+from bayeslens.run.searching import Searched, search, search_held
 from bayeslens.run.windows import Cutter, place
-from bayeslens.search.joint.holding import survey_held
-from bayeslens.search.survey import Survey, survey
 from bayeslens.storage.folder import Row
 from bayeslens.storage.record import Record
 
@@ -73,26 +72,26 @@ class Task:
                 ("failed", f"{place(hologram.center)}, no sphere was learned. {modelling}")
             )
             return
-        found = self._survey(modelling, hologram)
-        if found.fit.no_sphere:
-            seen = f"the best sphere has a signal-to-noise ratio of {found.fit.significance:.1f}"
+        searched = self._search(modelling, hologram)
+        if searched.verdict.no_sphere:
+            seen = f"the best sphere has a signal-to-noise ratio of {searched.verdict.significance:.1f}"
             outcome.skipped.append(
                 ("no-sphere", f"{place(hologram.center)}, {seen}, which dust or noise can give.")
             )
             return
         seed = np.random.SeedSequence(self.options.seed, spawn_key=(self.frame, number)).generate_state(1)[0]
-        job = Job.start(found, dataclasses.replace(self.options, seed=int(seed)))
+        job = Job.start(searched, dataclasses.replace(self.options, seed=int(seed)))
         while not job.finished():
             job.advance()
         result = Result(job.record())
         outcome.rows.append(dataclasses.replace(row_of(result), particle=particle))
         outcome.records.append(as_record(result))
 
-    def _survey(self, modelling: Modelling, hologram: Hologram) -> Survey:
+    def _search(self, modelling: Modelling, hologram: Hologram) -> Searched:
         problem, earlier = modelling.pose(hologram), _same_sphere(hologram, self.earlier)
         if problem.priors.correlated.names:
-            return survey_held(problem, earlier, modelling.doubts)
-        return survey(problem, earlier)
+            return search_held(problem, earlier, modelling.doubts)
+        return search(problem, earlier)
 
 
 def _same_sphere(hologram: Hologram, fits: list[Fit]) -> Fit | None:

@@ -4,15 +4,18 @@ import numpy as np
 
 from bayeslens.errors import InputError, whole_number
 from bayeslens.images.hologram import restore
-from bayeslens.likelihood.priors import Priors
 from bayeslens.model.optics import Optics
+from bayeslens.priors.distributions import Priors
 from bayeslens.run.modelling import Modelling
 
 MAX_WORKERS = 1024
 
 
-def checked_workers(workers: object) -> int | None:
-    return None if workers is None else whole_number("workers", workers, 1, MAX_WORKERS)
+def checked_workers(workers: object, client: object = None) -> int | None:
+    count = None if workers is None else whole_number("workers", workers, 1, MAX_WORKERS)
+    if count and client is not None:
+        raise InputError("Give workers or a Dask scheduler, not both: a cluster has its own workers.")
+    return count
 
 
 def checked_frames(frames: object, length: int) -> range:

@@ -10,13 +10,13 @@ from typing import Any
 
 from bayeslens.errors import InputError, one_of
 from bayeslens.images.hologram import Hologram
-from bayeslens.likelihood import labels, solids
-from bayeslens.likelihood.priors import Priors, check_given
 from bayeslens.likelihood.problem import Problem
-from bayeslens.likelihood.specs import Stored, from_spec
 from bayeslens.model.makeup import ONE_SPHERE, Makeup
 from bayeslens.model.optics import Optics
 from bayeslens.model.parameters import MICROSCOPES, MODELS, TERMS, Spec
+from bayeslens.priors import labels, solids
+from bayeslens.priors.distributions import Priors, check_given
+from bayeslens.priors.specs import Stored, from_spec
 from bayeslens.report.calibration import Calibration, doubts
 from bayeslens.storage import calibration
 from bayeslens.storage.calibration import CalibrationRecord

@@ -6,13 +6,13 @@ from collections.abc import Iterable
 from typing import Any
 
 from bayeslens.errors import InputError
+from bayeslens.hierarchy import crowd
 from bayeslens.images.correction import Frame
 from bayeslens.images.finding.spheres import Contents
 from bayeslens.images.finding.windows import usual_size
 from bayeslens.images.hologram import Hologram, cut, restore
 from bayeslens.model.scene import Scenes
 from bayeslens.run.modelling import Modelling
-from bayeslens.search.several import crowd
 
 WIDEST = 2  # times the usual window, of one in which a neighbour is fitted
 # To hold a neighbour still leaves out its error. Up to this `coupling`, an sd is then under 10% short.

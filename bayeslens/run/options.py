@@ -4,12 +4,11 @@ import secrets
 from dataclasses import dataclass
 
 from bayeslens.errors import InputError, one_of, whole_number
-from bayeslens.sampler.schedule import ENGINES
 
+WALKERS = {"emcee": 16, "ptemcee": 24}  # by default, for each engine, unless there are more dimensions
+TEMPERATURES = 3
 MAX_DRAWS = 1_000_000
 MAX_WALKERS = 1024
-# R-hat asks the same length of every chain. The microscope's terms make that dear, so they get few chains.
-FEW_WALKERS = 6
 MAX_TEMPERATURES = 32
 MAX_KEPT = 20_000_000  # walkers × draws in one ensemble, which is about 3 GB in all
 
@@ -36,13 +35,13 @@ def check_options(
     temperatures: int | None = None,
 ) -> Options:
     """For a posterior of so many free parameters, beside the microscope's `terms` that are integrated out."""
-    engine = one_of("engine", engine, ENGINES)
+    engine = one_of("engine", engine, WALKERS)
     seed = secrets.randbits(32) if seed is None else whole_number("seed", seed, 0, 2**128)
     spanning = 2 * dimensions  # so that each half of an ensemble can guide the other in every direction
     jumping = engine == "emcee"
-    fewest = min(spanning, FEW_WALKERS) if jumping else spanning
-    if walkers is None:
-        walkers = FEW_WALKERS if jumping and terms else max(ENGINES[engine].walkers, spanning + 2)
+    fewest = min(spanning, 6) if jumping else spanning  # jumps reach every direction by themselves
+    if walkers is None:  # the least even number above the dimensions that it must span
+        walkers = max(WALKERS[engine], (dimensions + terms if jumping else spanning) // 2 * 2 + 2)
     walkers = whole_number("walkers", walkers, 4, MAX_WALKERS)
     if walkers < fewest:
         raise InputError(f"walkers must be at least {fewest} for this posterior and engine, not {walkers}.")

@@ -11,10 +11,9 @@ from bayeslens.images.hologram import Hologram
 from bayeslens.likelihood.problem import Problem
 from bayeslens.model.makeup import Makeup
 from bayeslens.run.modelling import Microscope, Modelling
+from bayeslens.run.searching import Searched, search
+from bayeslens.runtime.threads import cores
 from bayeslens.search.marginal import Marginal
-from bayeslens.search.several import survey as several
-from bayeslens.search.survey import Survey, survey
-from bayeslens.threads import cores
 
 
 class Posterior:
@@ -54,7 +53,7 @@ class Posterior:
         makeup = Makeup.checked(spheres=spheres, layers=layers)
         modelling = Modelling.of(priors, model, noise, microscope, makeup)
         self._problem, self._doubts = _pose(hologram, modelling), modelling.doubts
-        self._survey: Survey | None = None
+        self._searched: Searched | None = None
         self._marginal: Marginal | None = None
 
     @property
@@ -80,10 +79,10 @@ class Posterior:
         return values.reshape(np.shape(theta)[:-1])[()]
 
     def _likelihood(self, rows: np.ndarray) -> np.ndarray:
-        found, priors = survey_of(self), self._problem.priors
+        found, priors = searched(self).found, self._problem.priors
         if not priors.hidden:
-            return found.target.likelihood(priors.scenes(rows))
-        self._marginal = self._marginal or Marginal(found.target, found.whole)
+            return found.target.form.log_likelihood(priors.scenes(rows))
+        self._marginal = self._marginal or Marginal(found.fit)
         return self._marginal(rows)
 
     def __repr__(self) -> str:
@@ -115,13 +114,9 @@ def notes_of(posterior: Posterior) -> list[str]:
     return posterior._problem.priors.notes + doubts
 
 
-def survey_of(posterior: Posterior) -> Survey:
-    """The posterior's survey, made on first use."""
-    if posterior._survey is None:
+def searched(posterior: Posterior) -> Searched:
+    """The posterior's modes and the verdict on them, which are found on first use."""
+    if posterior._searched is None:
         with cores():
-            posterior._survey = search(posterior._problem)
-    return posterior._survey
-
-
-def search(problem: Problem) -> Survey:
-    return (several.survey if problem.priors.makeup.spheres > 1 else survey)(problem)
+            posterior._searched = search(posterior._problem)
+    return posterior._searched

@@ -8,7 +8,6 @@ from typing import Any
 
 from tqdm import tqdm
 
-from bayeslens.compiling import on_compile
 from bayeslens.errors import InputError, whole_number
 from bayeslens.notices import notify
 from bayeslens.report.calibration import Calibration
@@ -16,8 +15,11 @@ from bayeslens.report.result import Result, as_record
 from bayeslens.run import afresh
 from bayeslens.run.job import Job
 from bayeslens.run.options import MAX_DRAWS, check_options
-from bayeslens.run.posterior import Posterior, survey_of
-from bayeslens.run.progress import progress_bar
+from bayeslens.run.posterior import Posterior, searched
+from bayeslens.runtime.compiling import on_compile
+from bayeslens.runtime.progress import progress_bar
+from bayeslens.runtime.threads import cores
+from bayeslens.runtime.watching import watched
 from bayeslens.storage import calibration, runfile
 from bayeslens.storage.calibration import CalibrationRecord
 from bayeslens.storage.claims import claim
@@ -26,8 +28,6 @@ from bayeslens.storage.outputs import output
 from bayeslens.storage.paths import PathLike, expanded
 from bayeslens.storage.record import Record
 from bayeslens.storage.stamp import STAMP
-from bayeslens.threads import cores
-from bayeslens.watching import watched
 
 SAVE_EVERY = 2.0  # seconds, or longer if saving would otherwise take over a twentieth of the time
 
@@ -50,10 +50,11 @@ def sample(
         out: The HDF5 file to write as the run goes. On Ctrl-C it is saved, and `resume` goes on from it.
         overwrite: Replace `out` if it is an earlier run. No other file is ever replaced.
         seed: The same seed gives the same draws. By default one is chosen, and stored.
-        draws: In each chain. By default the run ends when it has converged, or at 2,000.
+        draws: In each chain. By default the run ends when it has converged, or has done as much
+            work as it may, or at 2,000.
         engine: "emcee", or the much slower "ptemcee" as an independent check.
-        walkers: In each of the two ensembles, at each temperature: even, and at least twice the parameters.
-        temperatures: By default 3, and only 1 while the chains mix as well without the others.
+        walkers: In each of the two ensembles, at each temperature: even, and by default 16 for one sphere.
+        temperatures: By default 3.
         progress: Show a progress bar on standard error.
     """
     if not isinstance(posterior, Posterior):
@@ -74,7 +75,7 @@ def sample(
         nullcontext() if out is None else output(out, "run", overwrite=overwrite) as file,
         _working("finding the rings", progress),
     ):
-        job = Job.start(survey_of(posterior), options)
+        job = Job.start(searched(posterior), options)
         if file:
             _save(job, file)
             file.saved()

@@ -11,23 +11,24 @@ import numpy as np
 from tqdm import tqdm
 
 from bayeslens.errors import described
+from bayeslens.hierarchy.cut import one_sphere
+from bayeslens.hierarchy.learning import look
 from bayeslens.images.hologram import Hologram
 from bayeslens.images.movie import Movie
-from bayeslens.likelihood.priors import Priors
 from bayeslens.model.optics import Optics
 from bayeslens.model.parameters import PARAMETERS
+from bayeslens.priors.distributions import Priors
 from bayeslens.report.calibration import doubts, joint_doubts, objection
 from bayeslens.run import beads
 from bayeslens.run.calibrating import begin
 from bayeslens.run.frames import Task
 from bayeslens.run.modelling import Modelling
+from bayeslens.run.opening import MovieRun
 from bayeslens.run.options import Options
-from bayeslens.run.progress import progress_bar
+from bayeslens.run.searching import search_held
 from bayeslens.run.windows import Cutter, Windows
 from bayeslens.run.workers import LOST, Chain, Pool, run_chains
-from bayeslens.search.joint.holding import held, one_sphere
-from bayeslens.search.joint.learning import look
-from bayeslens.search.survey import survey
+from bayeslens.runtime.progress import progress_bar
 from bayeslens.storage import calibration, hdf5
 from bayeslens.storage.calibration import Bead, CalibrationRecord
 from bayeslens.storage.folder import MICROSCOPE, Folder, Manifest
@@ -38,6 +39,21 @@ from bayeslens.tracking.timing import timing
 FOR_MICROSCOPE = 8  # holograms from which it is learned
 FOR_SPHERE = 12  # and a particle's sphere; more would share the errors of these
 PLACE = ("x", "y", "z")
+
+
+def learn_what_is_shared(run: MovieRun, pool: Pool, progress: bool) -> Callable[..., Task]:
+    """Return what makes a frame's Task, under the priors that were learned, from its number and the rest."""
+    request = run.request
+    sharing = Sharing(
+        pool=pool,
+        movie=request.footage.movie,
+        folder=run.folder,
+        manifest=run.manifest,
+        modelling=request.modelling,
+        priors=request.priors,
+        progress=progress,
+    )
+    return sharing.tasks(request.options, request.same_sphere)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,7 +77,6 @@ class Sharing:
         ]
 
     def tasks(self, options: Options, same_sphere: bool) -> Callable[..., Task]:
-        """Learn all that is shared, and return what makes a frame's Task from its number and the rest."""
         modelling, links = self._particles() if same_sphere else (self._microscope(), [])
         store, by_frame = Particles(self.folder), defaultdict(list)
         for link in links:
@@ -203,7 +218,8 @@ def _one_sphere(modelling: Modelling, holograms: list[Hologram], names: list[str
     """Or why the fit failed. If no frame shows a sphere, it has no priors, and the frames say so."""
     try:
         problems = [modelling.pose(hologram) for hologram in holograms]
-        used = beads.usable([look(survey(held(each), None, each)) for each in problems], lenient=True)
+        searches = (search_held(problem, None, {}) for problem in problems)
+        used = beads.usable([look(each.found, each.verdict) for each in searches], lenient=True)
         if not used:
             return Sphere({}, {})
         learned = one_sphere([problems[place] for place in used], list(used.values()), names)

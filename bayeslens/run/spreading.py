@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from bayeslens.likelihood.coordinates import Coordinates
-from bayeslens.likelihood.priors import Priors
+from bayeslens.priors.coordinates import Coordinates
+from bayeslens.priors.distributions import Priors
 from bayeslens.storage.record import Record, Spread
 
 

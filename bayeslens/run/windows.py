@@ -15,7 +15,7 @@ from bayeslens.images.hologram import Hologram, cut
 from bayeslens.images.movie import Movie
 from bayeslens.run.modelling import Modelling
 from bayeslens.run.neighbours import Neighbours
-from bayeslens.threads import cores
+from bayeslens.runtime.threads import cores
 
 
 @dataclass(frozen=True, eq=False)

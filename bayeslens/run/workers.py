@@ -15,7 +15,7 @@ from typing import Any, Protocol
 
 from tqdm import tqdm
 
-from bayeslens.interrupts import deferred, safe_point
+from bayeslens.runtime.interrupts import deferred, safe_point
 
 # A chain yields a task and is sent its result, or None if the task ends every worker that takes it.
 Chain = Generator[Any, Any, None]

@@ -1,19 +1,14 @@
-"""A mixture of Student's t distributions, and how it is fitted to draws."""
+"""A mixture of Student's t distributions, fitted to draws by expectation-maximisation."""
 
 import functools
 import math
 from dataclasses import dataclass
 
 import numpy as np
-
-from bayeslens.compiling import compiled
+from scipy import special
 
 FREEDOM = 8
-BLOCK = 64  # points whose densities are taken together
-MOST_COMPONENTS = 48
 INERTIA = 30.0  # a component's old shape counts as this many draws when it is fitted again
-FEWEST = 2.0  # draws for each dimension, with fewer of which a component is dropped
-SPLIT_ABOVE = 5  # draws, for each entry of a scale matrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,40 +19,49 @@ class Mixture:
     means: np.ndarray
     scales: np.ndarray
 
-    def draw(self, random: np.random.Generator, coldness: np.ndarray) -> np.ndarray:
-        """One point for each 1 / temperature in `coldness`, with the components widened to suit: (..., d)."""
-        bounds = np.cumsum(self.weights)
-        which = bounds.searchsorted(random.random(coldness.shape) * bounds[-1])
-        standard = self._standard(random, coldness)
-        return self.means[which] + np.einsum("...ij,...j->...i", self._factors[which], standard)
+    @classmethod
+    def joined(cls, *parts: "Mixture") -> "Mixture":
+        return cls(*map(np.concatenate, zip(*((p.weights, p.means, p.scales) for p in parts), strict=True)))
 
-    def draw_each(self, random: np.random.Generator, count: int) -> np.ndarray:
-        """So many points from each component, (k, count, d)."""
-        standard = self._standard(random, np.ones((len(self.means), count)))
-        return self.means[:, None] + standard @ self._factors.swapaxes(1, 2)
+    def __getitem__(self, rows: np.ndarray | slice) -> "Mixture":
+        return Mixture(self.weights[rows], self.means[rows], self.scales[rows])
+
+    def weighted(self, weights: np.ndarray) -> "Mixture":
+        return Mixture(weights, self.means, self.scales)
+
+    def normalised(self) -> "Mixture":
+        return self.weighted(self.weights / self.weights.sum())
+
+    def across(self) -> "Mixture":
+        """One component, of weight 1, that covers all of these."""
+        shares = self.normalised().weights
+        mean = shares @ self.means
+        scale = np.tensordot(shares, 2 * self.scales + _outer(self.means - mean), 1)
+        return Mixture(np.ones(1), mean[None], scale[None])
+
+    def draw(self, random: np.random.Generator, count: int) -> np.ndarray:
+        """So many points, (count, d)."""
+        bounds = np.cumsum(self.weights)
+        which = bounds.searchsorted(random.random(count) * bounds[-1])
+        standard = random.standard_normal((count, self.means.shape[1]))
+        standard *= np.sqrt(FREEDOM / random.chisquare(FREEDOM, (count, 1)))
+        return self.means[which] + np.einsum("nij,nj->ni", self._factors[which], standard)
 
     def log_each(self, points: np.ndarray) -> np.ndarray:
-        """Each component's part of `log_density` at its own points, (k, count, d)."""
-        whitened = self._inverses @ (points - self.means[:, None]).swapaxes(1, 2)
-        spread = np.log1p((whitened**2).sum(axis=1) / FREEDOM)
-        return self._log_heights[:, None] - (FREEDOM + self.means.shape[1]) / 2 * spread
-
-    def log_density(self, points: np.ndarray, coldness: np.ndarray) -> np.ndarray:
-        """That of `draw`, up to a constant for each temperature: (..., d) → (...)."""
-        flat, top = np.ascontiguousarray(points.reshape(-1, points.shape[-1])), self._log_heights.max()
-        widening = np.broadcast_to(coldness / FREEDOM, points.shape[:-1]).flatten()
-        sums = _tails(
-            flat, widening, np.ascontiguousarray(self.means), self._inverses, np.exp(self._log_heights - top)
+        """The logarithm of each component's density times its weight, at `points` (n, d): (n, k)."""
+        half = self.means.shape[1] / 2
+        constant = math.log(special.poch(FREEDOM / 2, half)) - half * math.log(FREEDOM * math.pi)
+        return (
+            constant + self._log_heights - (FREEDOM / 2 + half) * np.log1p(self._distances(points) / FREEDOM)
         )
-        return top + np.log(sums + 1e-300).reshape(points.shape[:-1])
 
     def fitted(self, points: np.ndarray, iterations: int = 6) -> "Mixture":
-        """These components, fitted to `points` (n, d) by expectation-maximisation, less the idle ones."""
+        """These components, fitted to `points` (n, d), less those that get under two for each dimension."""
         mixture, prior = self, self
         centred = points - points.mean(axis=0)
         products = (centred[:, :, None] * centred[:, None]).reshape(len(points), -1)
         for _ in range(iterations):
-            shares = mixture._shares(points)
+            shares = mixture.shares(points)
             counts = shares.sum(axis=0)
             # Each component also gets `INERTIA` imaginary draws, spread as it was before the fit.
             old, total = prior.means - points.mean(axis=0), counts + INERTIA
@@ -67,42 +71,14 @@ class Mixture:
             )
             scales = squares / total[:, None, None] - _outer(means)
             scales += 1e-9 * scales * np.eye(points.shape[1])
-            busy = counts >= min(FEWEST * points.shape[1], counts.max())
+            busy = counts >= min(2 * points.shape[1], counts.max())
             mixture = Mixture(
                 counts[busy] / counts[busy].sum(), means[busy] + points.mean(axis=0), scales[busy]
             )
-            prior = Mixture(mixture.weights, prior.means[busy], prior.scales[busy])
+            prior = prior[busy]
         return mixture
 
-    def split(self, points: np.ndarray) -> "Mixture":
-        """Halve each component that holds many of `points`, along the axis where they are least normal."""
-        shares = self._shares(points)
-        counts = shares.sum(axis=0)
-        heavy = counts.argsort()[::-1][
-            : min((counts > SPLIT_ABOVE * self.scales[0].size).sum(), max(MOST_COMPONENTS - len(counts), 0))
-        ]
-        weights, means, scales = self.weights.copy(), self.means.copy(), self.scales.copy()
-        for k in heavy:
-            sd = np.sqrt(np.diag(scales[k]))
-            scores, share = (points - means[k]) / sd, shares[:, k] / counts[k]
-            squares = scores * scores
-            axis = ((share @ (squares * scores)) ** 2 + (share @ (squares * squares) - 3) ** 2 / 4).argmax()
-            step = 0.8 * scales[k, axis] / sd[axis]
-            weights[k] /= 2
-            means[k] += step
-            scales[k] -= np.outer(step, step)
-        return Mixture(
-            np.concatenate([weights, weights[heavy]]),
-            np.concatenate([means, 2 * self.means[heavy] - means[heavy]]),
-            np.concatenate([scales, scales[heavy]]),
-        )
-
-    def _standard(self, random: np.random.Generator, coldness: np.ndarray) -> np.ndarray:
-        """Draws of Student's t about 0, whose scale is the temperature's root: (..., d)."""
-        normal = random.standard_normal((*coldness.shape, self.means.shape[1]))
-        return normal * np.sqrt(FREEDOM / (random.chisquare(FREEDOM, coldness.shape) * coldness))[..., None]
-
-    def _shares(self, points: np.ndarray) -> np.ndarray:
+    def shares(self, points: np.ndarray) -> np.ndarray:
         """How much of each point belongs to each component, were they normal: (n, k)."""
         logs = self._log_heights - self._distances(points) / 2
         shares = np.exp(np.maximum(logs - logs.max(axis=1, keepdims=True), -60))
@@ -133,43 +109,6 @@ class Mixture:
     @functools.cached_property
     def _log_heights(self) -> np.ndarray:
         return np.log(self.weights) - np.log(np.einsum("kii->ki", self._factors)).sum(axis=1)
-
-
-@compiled
-def _tails(
-    points: np.ndarray, widening: np.ndarray, means: np.ndarray, inverses: np.ndarray, heights: np.ndarray
-) -> np.ndarray:
-    """The sum of Student's densities at each point. Every inner loop is over a block of points."""
-    dimensions, sums = points.shape[1], np.zeros(len(points))
-    block, offsets = np.empty((dimensions, BLOCK)), np.empty((dimensions, BLOCK))
-    along, squares, terms, widths = np.empty(BLOCK), np.empty(BLOCK), np.empty(BLOCK), np.empty(BLOCK)
-    for start in range(0, len(points), BLOCK):
-        for n in range(BLOCK):
-            row = min(start + n, len(points) - 1)
-            widths[n] = widening[row]
-            for i in range(dimensions):
-                block[i, n] = points[row, i]
-        for k in range(len(means)):
-            squares.fill(0.0)
-            for i in range(dimensions):
-                mean = means[k, i]
-                for n in range(BLOCK):
-                    offsets[i, n], along[n] = block[i, n] - mean, 0.0
-                for j in range(i + 1):
-                    inverse = inverses[k, i, j]
-                    for n in range(BLOCK):
-                        along[n] += inverse * offsets[j, n]
-                for n in range(BLOCK):
-                    squares[n] += along[n] * along[n]
-            terms.fill(heights[k])
-            for n in range(BLOCK):
-                along[n] = 1 / math.sqrt(1 + squares[n] * widths[n])
-            for _ in range(FREEDOM + dimensions):
-                for n in range(BLOCK):
-                    terms[n] *= along[n]
-            for n in range(min(BLOCK, len(points) - start)):
-                sums[start + n] += terms[n]
-    return sums
 
 
 def _outer(rows: np.ndarray) -> np.ndarray:

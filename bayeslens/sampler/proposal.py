@@ -1,126 +1,118 @@
-"""The proposal that jumps across the whole posterior in one step: a mixture for each of its ridges."""
+"""The proposal of the independence jumps: a mixture that covers the whole posterior."""
 
 import dataclasses
+import functools
 from dataclasses import dataclass
 
 import numpy as np
 
-from bayeslens.sampler.bend import Bend
+from bayeslens.logarithms import log_sum
 from bayeslens.sampler.mixture import Mixture
+from bayeslens.sampler.transport import TransportMap
 
-DEFENCE = 0.05  # of the jumps go back to the first modes, so that none is ever lost
-EVENING = 0.3  # the power of their weights with which they do
-FEWEST_ON_FLOOR = 40
-FEWEST_TO_BEND = 80  # draws on a ridge, with fewer of which its bend stays as it is
+DEFENCE = 0.04  # of the jumps go back to the first modes, so that none is ever lost, and as many across them
+LOCAL = 0.02  # a local component is offered with the geometric mean of this and its share
+LIGHTEST = 1e-5  # the share of the posterior that a ridge or a local component must be for
 
 
 @dataclass(frozen=True, eq=False)
 class Ridge:
-    """A mixture in the coordinates that `bend` straightens. Its weights are shares of the whole proposal."""
+    """A mixture in the coordinates that a transport map straightens."""
 
-    bend: Bend
+    map: TransportMap
     mixture: Mixture
 
-    @classmethod
-    def through(cls, modes: Mixture, floor: np.ndarray, scales: np.ndarray) -> "Ridge":
-        """From its `modes`, heaviest first, and any points on its `floor`. `scales` are as for `Bend.about`.
-
-        Many modes may be mere ripples on one plateau, so half of the weight goes to a component across all.
-        """
-        bend = Bend.none(len(scales))
-        if len(floor) >= FEWEST_ON_FLOOR:
-            bend = Bend.about(modes.means[0], modes.scales[0], scales).fitted(floor)
-        means, total = bend.straighten(modes.means), modes.weights.sum()
-        if len(means) == 1:
-            return cls(bend, Mixture(modes.weights, means, modes.scales))
-        middle, scale = _across(modes.weights**EVENING, means, modes.scales)
-        weights = np.append(modes.weights, total) / 2
-        return cls(bend, Mixture(weights, np.vstack([means, middle]), np.vstack([modes.scales, scale])))
-
-    def weighted(self, weights: np.ndarray) -> "Ridge":
-        return Ridge(self.bend, dataclasses.replace(self.mixture, weights=weights))
-
-    def fitted(self, points: np.ndarray, share: float) -> "Ridge":
-        bend = self.bend.fitted(points) if len(points) >= FEWEST_TO_BEND else self.bend
-        means, straight = bend.straighten(self.bend.restore(self.mixture.means)), bend.straighten(points)
-        mixture = dataclasses.replace(self.mixture, means=means).split(straight).fitted(straight)
-        return Ridge(bend, mixture).weighted(share * mixture.weights)
+    def fitted(self, points: np.ndarray) -> "Ridge":
+        """To `points` (n, d)."""
+        new = self.map.fitted(points) if len(points) > len(self.map.coefficients) else self.map
+        means, straight = new.straighten(self.map.restore(self.mixture.means)), new.straighten(points)
+        return Ridge(new, dataclasses.replace(self.mixture, means=means).fitted(straight))
 
 
 @dataclass(frozen=True, eq=False)
 class Proposal:
+    """Each part is offered by the root of its share, since a light one may be heavier than it seems.
+
+    Attributes:
+        ridges: Fitted to the bulk of the posterior, of which they have these `shares`.
+        local: Laplace's approximations where the ridges miss. Each weight is the share that is missed.
+        modes: Where the search left it: a defensive mixture (Hesterberg, 1995).
+    """
+
     ridges: tuple[Ridge, ...]
+    shares: np.ndarray
+    local: Mixture
+    modes: Mixture
 
     @classmethod
-    def straight(cls, mixture: Mixture) -> "Proposal":
-        return cls((Ridge(Bend.none(mixture.means.shape[1]), mixture),))
-
-    @property
-    def means(self) -> np.ndarray:
-        """The middle of every component, (k, d)."""
-        return np.vstack([ridge.bend.restore(ridge.mixture.means) for ridge in self.ridges])
-
-    def draw(self, random: np.random.Generator, coldness: np.ndarray) -> np.ndarray:
-        """One point for each 1 / temperature in `coldness`, with the components widened to suit: (..., d)."""
-        bounds = np.cumsum([ridge.mixture.weights.sum() for ridge in self.ridges])
-        which = bounds.searchsorted(random.random(coldness.shape) * bounds[-1])
-        points = np.empty((*coldness.shape, len(self.ridges[0].bend.centre)))
-        for number in np.unique(which):
-            ridge, chosen = self.ridges[number], which == number
-            points[chosen] = ridge.bend.restore(ridge.mixture.draw(random, coldness[chosen]))
-        return points
-
-    def log_density(self, points: np.ndarray, coldness: np.ndarray) -> np.ndarray:
-        """That of `draw`, up to a constant for each temperature: (..., d) → (...)."""
-        return np.logaddexp.reduce(self._by_ridge(points, coldness))
-
-    def fitted(self, points: np.ndarray) -> "Proposal":
-        """Each ridge fitted to those of `points` (n, d) that lie on it, less any ridge that has none."""
-        nearest = np.argmax(self._by_ridge(points, np.ones(1)), axis=0)
-        return Proposal(
-            tuple(
-                self.ridges[number].fitted(points[nearest == number], float(np.mean(nearest == number)))
-                for number in np.unique(nearest)
-            )
+    def about(cls, modes: Mixture, ridges: np.ndarray, order: np.ndarray) -> "Proposal":
+        """From `modes`, heaviest first, and the number of each one's ridge. `order` is the maps'."""
+        shares = np.bincount(ridges, modes.weights)
+        (heavy,) = np.nonzero(shares > LIGHTEST)
+        each = [modes[ridges == number] for number in heavy]
+        maps = (TransportMap.about(own.means[0], own.scales[0], order) for own in each)
+        return cls(
+            tuple(map(Ridge, maps, (own.normalised() for own in each))), shares[heavy], modes[:0], modes
         )
 
-    def defended(self, modes: "Proposal") -> "Proposal":
-        """A defensive mixture (Hesterberg, 1995): with `modes` added, and one wide component across them."""
-        total = sum((ridge.mixture.weights**EVENING).sum() for ridge in modes.ridges)
-        evened = [ridge.weighted(DEFENCE * ridge.mixture.weights**EVENING / total) for ridge in modes.ridges]
-        shares = np.hstack([ridge.mixture.weights for ridge in evened])
-        scales = np.concatenate([ridge.mixture.scales for ridge in evened])
-        wide = Proposal.straight(Mixture(np.array([DEFENCE]), *_across(shares, modes.means, scales)))
-        return Proposal((*self.ridges, *evened, *wide.ridges))
+    @property
+    def offered(self) -> np.ndarray:
+        """The share of the ridges' draws that each has."""
+        return np.sqrt(self.shares) / np.sqrt(self.shares).sum()
 
-    def _by_ridge(self, points: np.ndarray, coldness: np.ndarray) -> list[np.ndarray]:
-        return [ridge.mixture.log_density(ridge.bend.straighten(points), coldness) for ridge in self.ridges]
+    def draw(self, random: np.random.Generator, count: int) -> np.ndarray:
+        """So many points, (count, d)."""
+        *counts, others = random.multinomial(count, [*(self.offered / self._total), 0.0])
+        pairs = zip(self.ridges, counts, strict=True)
+        points = [ridge.map.restore(ridge.mixture.draw(random, some)) for ridge, some in pairs if some]
+        return random.permutation(np.vstack([*points, self._straight.draw(random, others)]))
 
-    def to_arrays(self, name: str) -> dict[str, np.ndarray]:
-        return {
-            _key(name, number, field): getattr(part, field.name)
-            for number, ridge in enumerate(self.ridges)
-            for part in (ridge.bend, ridge.mixture)
-            for field in dataclasses.fields(part)
-        }
+    def log_density(self, points: np.ndarray) -> np.ndarray:
+        """That of `draw`, (n, d) → (n,)."""
+        parts = np.hstack([self.by_ridge(points), self._straight.log_each(points)])
+        return log_sum(parts) - np.log(self._total)
+
+    def by_ridge(self, points: np.ndarray) -> np.ndarray:
+        """The terms of the ridges' own log-density, (n, ridges)."""
+        each = [log_sum(ridge.mixture.log_each(ridge.map.straighten(points))) for ridge in self.ridges]
+        return np.column_stack(each) + np.log(self.offered)
+
+    def fitted(self, points: np.ndarray, shares: np.ndarray) -> "Proposal":
+        """With new `shares`, and each ridge fitted to those of `points` (n, d) that lie on it."""
+        owners = self.by_ridge(points).argmax(axis=1)
+        kept = [number for number in np.unique(owners) if shares[number] > LIGHTEST]
+        ridges = tuple(self.ridges[number].fitted(points[owners == number]) for number in kept)
+        return dataclasses.replace(self, ridges=ridges, shares=shares[kept]) if kept else self
+
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        parts: dict[str, Mixture | TransportMap] = {"local": self.local, "modes": self.modes}
+        for number, ridge in enumerate(self.ridges):
+            parts |= {f"map{number}": ridge.map, f"ridge{number}": ridge.mixture}
+        arrays = {"shares": self.shares}
+        for name, part in parts.items():
+            arrays |= {f"{name}_{field}": array for field, array in dataclasses.asdict(part).items()}
+        return arrays
 
     @classmethod
-    def from_arrays(cls, name: str, arrays: dict[str, np.ndarray]) -> "Proposal":
-        def parts(kind: type, number: int) -> list[np.ndarray]:
-            return [arrays[_key(name, number, field)] for field in dataclasses.fields(kind)]
+    def from_arrays(cls, arrays: dict[str, np.ndarray]) -> "Proposal":
+        def fields(kind: type, name: str) -> list[np.ndarray]:
+            return [arrays[f"{name}_{field.name}"] for field in dataclasses.fields(kind)]
 
-        count = sum(key.startswith(name) and key.endswith("_axes") for key in arrays)
-        return cls(tuple(Ridge(Bend(*parts(Bend, n)), Mixture(*parts(Mixture, n))) for n in range(count)))
+        ridges = (
+            Ridge(TransportMap(*fields(TransportMap, f"map{n}")), Mixture(*fields(Mixture, f"ridge{n}")))
+            for n in range(len(arrays["shares"]))
+        )
+        local, modes = (Mixture(*fields(Mixture, name)) for name in ("local", "modes"))
+        return cls(tuple(ridges), arrays["shares"], local, modes)
 
+    @functools.cached_property
+    def _straight(self) -> Mixture:
+        """All but the ridges."""
+        modes = self.modes.weighted(np.sqrt(self.modes.weights)).normalised()
+        defence = Mixture.joined(modes, modes.across())
+        local = self.local.weighted(np.sqrt(LOCAL * self.local.weights))
+        return Mixture.joined(defence.weighted(DEFENCE * defence.weights), local)
 
-def _across(weights: np.ndarray, means: np.ndarray, scales: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The mean (1, d) and the scale (1, d, d) of one component that covers these."""
-    shares = weights / weights.sum()
-    offsets = means - shares @ means
-    return (shares @ means)[None], (2 * np.tensordot(shares, scales, 1) + (offsets.T * shares) @ offsets)[
-        None
-    ]
-
-
-def _key(name: str, number: int, field: dataclasses.Field) -> str:
-    return f"{name}{number or ''}_{field.name}"
+    @property
+    def _total(self) -> float:
+        return 1 + self._straight.weights.sum()

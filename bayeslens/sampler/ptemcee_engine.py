@@ -1,25 +1,27 @@
-"""The paper's kind of sampler, as a check on the default: ptemcee itself, with its stretch move alone."""
+"""The paper's kind of sampler, as a check on the default: ptemcee itself, with its stretch move and swaps."""
 
 import numpy as np
 import ptemcee
 
-from bayeslens.sampler.state import State
 from bayeslens.sampler.walkers import Density, Walkers, tempered
+
+
+class _Unshuffled(np.random.RandomState):
+    """ptemcee shuffles the walkers before each swap. They are then no chains, and overstate their ESS."""
+
+    def permutation(self, count: int) -> np.ndarray:  # type: ignore[override]
+        return np.arange(count)
 
 
 class BatchedSampler(ptemcee.Sampler):
     """ptemcee on a batched density. The two methods replaced use `np.float`, which NumPy no longer has."""
 
     def __init__(
-        self, density: Density, shape: tuple[int, ...], coldness: np.ndarray, bits: np.random.PCG64
+        self, density: Density, shape: tuple[int, ...], temperatures: np.ndarray, bits: np.random.PCG64
     ) -> None:
         """`shape` is (temperatures, walkers, d)."""
         self._density = density
-        random = np.random.RandomState(bits)
-        # Its default pace of adaptation is meant for runs a hundred times as long as a warm-up.
-        super().__init__(
-            *shape[1:], None, None, betas=coldness, random=random, adaptation_lag=200, adaptation_time=20
-        )
+        super().__init__(*shape[1:], None, None, betas=1 / temperatures, random=_Unshuffled(bits))
 
     def reset(self) -> None:
         self._time = 0
@@ -31,16 +33,20 @@ class BatchedSampler(ptemcee.Sampler):
         return log_likelihood.reshape(self.ntemps, -1), log_prior.reshape(self.ntemps, -1)
 
 
-def sweep(density: Density, state: State, bits: np.random.PCG64) -> Walkers:
-    """One step of ptemcee in each ensemble. It has no use for the proposal."""
-    walkers, time, adapt = state.walkers, state.sweep, not state.thin
-    values, coldness = walkers.values.copy(), walkers.coldness.copy()
-    for ensemble, ladder in zip(values, coldness, strict=True):
+def step(density: Density, walkers: Walkers, sweep: int, bits: np.random.PCG64) -> Walkers:
+    """One step of ptemcee in each ensemble."""
+    values, temperatures, accepted, swaps = walkers.values.copy(), walkers.temperatures, [], []
+    for ensemble in values:
         # ptemcee updates through reshaped views, which only contiguous arrays give it.
-        sampler = BatchedSampler(density, ensemble[..., :-2].shape, ladder, bits)
+        sampler = BatchedSampler(density, ensemble[..., :-2].shape, temperatures, bits)
         sampler._p0, sampler._loglikelihood0 = ensemble[..., :-2].copy(), ensemble[..., -2].copy()
-        sampler._logposterior0, sampler._time = tempered(ensemble, ladder), time
-        points, log_posterior, log_likelihood = sampler.run_mcmc(iterations=1, storechain=False, adapt=adapt)
-        ladder[:] = sampler.betas
-        ensemble[:] = np.dstack([points, log_likelihood, log_posterior - ladder[:, None] * log_likelihood])
-    return Walkers(values, coldness)
+        sampler._logposterior0 = tempered(ensemble, temperatures)
+        points, log_posterior, log_likelihood = sampler.run_mcmc(iterations=1, storechain=False, adapt=False)
+        log_prior = log_posterior - log_likelihood / temperatures[:, None]
+        ensemble[:] = np.dstack([points, log_likelihood, log_prior])
+        accepted.append(sampler.acceptance_fraction.mean(axis=1))
+        swaps.append(sampler.nswap_accepted / values.shape[2])
+    # It counts a swap at both of its temperatures, so those across each gap are an alternating sum.
+    signs = (-1) ** np.arange(len(temperatures))
+    swapped = (signs * np.cumsum(signs * np.mean(swaps, axis=0)))[:-1]
+    return Walkers(values, temperatures, np.mean(accepted, axis=0), swapped)

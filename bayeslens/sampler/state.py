@@ -6,12 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from bayeslens.sampler.offers import Offers
 from bayeslens.sampler.proposal import Proposal
 from bayeslens.sampler.walkers import Walkers
 
-_PROPOSALS = ("modes", "fitted", "patches", "proposal")
-_COUNTS = ("sweep", "stage", "stage_start", "thin", "jumps", "uncovered", "rugged", "patched")
+_NUMBERS = ("jumps", "sweep", "began", "thin", "uncovered")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -21,36 +19,24 @@ class State:
     It holds no generator: each sweep seeds its own from the run's seed and the sweep's number.
 
     Attributes:
-        modes: Where the run started.
-        fitted: The mixture that fits the warm-up so far.
-        patches: For the places that it misses.
-        proposal: Those two, with some of `modes` added.
+        jumps: That each cold walker is offered in a sweep.
         sweep: How many sweeps have been made.
-        stage: Of the warm-up, and `stage_start`, the sweep at which that stage, or the sampling, began.
+        began: The sweep at which this part of the warm-up, or the sampling, began.
         thin: Sweeps to a kept draw; 0 during warm-up.
-        jumps: That each walker is offered in a sweep.
         uncovered: The warm-up ran out while the proposal still missed some of the draws.
-        rugged: There are rival modes, so the ladder is kept however well the chains mix.
-        patched: The scouts had the means to make patches, whether or not they needed any.
-        history: The cold walkers (chains, d + 2): after each sweep of the warm-up, then at each kept draw.
-        offers: The cold walkers' jumps, made ahead. They follow from the rest, and are not stored.
+        tally: Since then, the sums of the walkers' `accepted`, followed by those of their `swapped`.
+        history: Since then, the cold walkers (chains, d + 2) after each sweep of warm-up, or each kept draw.
     """
 
     walkers: Walkers
-    modes: Proposal
-    fitted: Proposal
-    patches: Proposal = dataclasses.field(default_factory=lambda: Proposal(()))
     proposal: Proposal
+    jumps: int
     sweep: int = 0
-    stage: int = 0
-    stage_start: int = 0
+    began: int = 0
     thin: int = 0
-    jumps: int = 4
     uncovered: bool = False
-    rugged: bool = False
-    patched: bool = False
+    tally: np.ndarray
     history: tuple[np.ndarray, ...] = ()
-    offers: Offers | None = None
 
     @property
     def draws(self) -> int:
@@ -59,11 +45,22 @@ class State:
     @property
     def just_drew(self) -> bool:
         """Whether the last sweep was kept as a draw."""
-        return bool(self.draws) and not (self.sweep - self.stage_start) % self.thin
+        return bool(self.draws) and not (self.sweep - self.began) % self.thin
 
-    def end_warm_up(self, *, thin: int, uncovered: bool = False) -> "State":
-        """The state from which every `thin`-th sweep is kept."""
-        return dataclasses.replace(self, stage_start=self.sweep, thin=thin, uncovered=uncovered, history=())
+    def after(self, walkers: Walkers) -> "State":
+        """One sweep on."""
+        kept = not (self.sweep + 1 - self.began) % max(self.thin, 1)
+        return dataclasses.replace(
+            self,
+            walkers=walkers,
+            sweep=self.sweep + 1,
+            tally=self.tally + np.hstack([walkers.accepted, walkers.swapped]),
+            history=(*self.history, walkers.cold) if kept else self.history,
+        )
+
+    def afresh(self, **changes: Any) -> "State":
+        """With some fields changed, and the sweeps so far forgotten."""
+        return dataclasses.replace(self, began=self.sweep, tally=0 * self.tally, history=(), **changes)
 
     def kept(self) -> np.ndarray:
         """The draws after warm-up, (chains, draws, d + 2)."""
@@ -71,18 +68,25 @@ class State:
             return self.walkers.cold[:, None][:, :0]
         return np.stack(self.history, axis=1)
 
+    def ladder(self) -> list[dict[str, float | None]]:
+        """For each temperature, its acceptance and its rate of swaps with the next, where there are any."""
+        temperatures, sweeps = self.walkers.temperatures.tolist(), self.sweep - self.began
+        rates = [total / sweeps if sweeps else None for total in self.tally.tolist()]
+        rows = zip(temperatures, rates, [*rates[len(temperatures) :], None], strict=False)
+        return [dict(zip(("temperature", "acceptance", "swap_rate"), row, strict=True)) for row in rows]
+
     def to_arrays(self) -> dict[str, np.ndarray]:
         """All but the kept draws, which the caller stores in its own terms."""
-        arrays = {name: np.array(getattr(self, name)) for name in _COUNTS}
-        arrays |= {"walkers_values": self.walkers.values, "walkers_betas": self.walkers.coldness}
-        for name in _PROPOSALS:
-            arrays |= getattr(self, name).to_arrays(name)
+        arrays = {name: np.array(getattr(self, name)) for name in (*_NUMBERS, "tally")}
+        arrays |= dataclasses.asdict(self.walkers) | self.proposal.to_arrays()
         return arrays if self.thin else arrays | {"warm_up": np.array(self.history)}
 
     @classmethod
     def from_arrays(cls, arrays: dict[str, np.ndarray], kept: np.ndarray) -> "State":
-        parts: dict[str, Any] = {name: Proposal.from_arrays(name, arrays) for name in _PROPOSALS}
-        parts["walkers"] = Walkers(arrays["walkers_values"], arrays["walkers_betas"])
-        parts |= {name: arrays[name].item() for name in _COUNTS}
-        history = kept.swapaxes(0, 1) if arrays["thin"] else arrays["warm_up"]
-        return cls(**parts, history=tuple(history))
+        return cls(
+            walkers=Walkers(*(arrays[field.name] for field in dataclasses.fields(Walkers))),
+            proposal=Proposal.from_arrays(arrays),
+            tally=arrays["tally"],
+            history=tuple(kept.swapaxes(0, 1) if arrays["thin"] else arrays["warm_up"]),
+            **{name: arrays[name].item() for name in _NUMBERS},
+        )

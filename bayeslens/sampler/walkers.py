@@ -1,11 +1,14 @@
-"""The walkers of every ensemble at every temperature, and the density that they sample."""
+"""The walkers of every ensemble at every temperature, and the density that they sample.
+
+    at temperature T:  prior × likelihood^(1 / T)
+
+A walker is held as its *values*: its point, and then its log-likelihood and its log-prior.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-
-from bayeslens.sampler.proposal import Proposal
 
 # From points (n, d) to the log-likelihood and the log-prior, each (n,). Where the prior is −∞ the
 # likelihood must be finite.
@@ -14,15 +17,19 @@ Density = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 @dataclass(frozen=True, eq=False)
 class Walkers:
-    """Ensembles share no walkers, and each has its own ladder.
+    """Ensembles share no walkers.
 
     Attributes:
-        values: (ensembles, temperatures, walkers, d + 2): each point, its log-likelihood and its log-prior.
-        coldness: (ensembles, temperatures): 1 / temperature, falling from 1.
+        values: (ensembles, temperatures, walkers, d + 2).
+        temperatures: Rising from 1.
+        accepted: At each temperature, the share of the last affine-invariant moves that were accepted.
+        swapped: Between each temperature and the next, the share of walkers that last swapped.
     """
 
     values: np.ndarray
-    coldness: np.ndarray
+    temperatures: np.ndarray
+    accepted: np.ndarray
+    swapped: np.ndarray
 
     @property
     def cold(self) -> np.ndarray:
@@ -31,16 +38,16 @@ class Walkers:
 
 
 def evaluate(density: Density, points: np.ndarray) -> np.ndarray:
-    """(..., d) → (..., d + 2), in one call of the density."""
+    """The values at `points`, in one call of the density: (..., d) → (..., d + 2)."""
     flat = points.reshape(-1, points.shape[-1])
     return np.column_stack([flat, *density(flat)]).reshape(*points.shape[:-1], -1)
 
 
-def log_ratios(values: np.ndarray, proposal: Proposal) -> np.ndarray:
-    """Of the density to the proposal's, at values (..., d + 2). Walkers stick where it is high."""
-    return values[..., -2] + values[..., -1] - proposal.log_density(values[..., :-2], np.ones(1))
+def tempered(values: np.ndarray, temperatures: np.ndarray) -> np.ndarray:
+    """The log-density of values (..., temperatures, walkers, d + 2) at their temperatures."""
+    return values[..., -2] / temperatures[:, None] + values[..., -1]
 
 
-def tempered(values: np.ndarray, coldness: np.ndarray) -> np.ndarray:
-    """The log-density of values (..., ensembles, temperatures, walkers, d + 2) at their temperatures."""
-    return coldness[..., None] * values[..., -2] + values[..., -1]
+def metropolis(log_odds: np.ndarray, random: np.random.Generator | np.random.RandomState) -> np.ndarray:
+    """Which moves are accepted."""
+    return log_odds > -random.standard_exponential(log_odds.shape)

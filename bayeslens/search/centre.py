@@ -5,9 +5,9 @@ import math
 import numpy as np
 from scipy import fft
 
-from bayeslens.compiling import compiled
 from bayeslens.likelihood.problem import Problem
 from bayeslens.likelihood.rings import centred
+from bayeslens.runtime.compiling import compiled
 
 RING = 0.7  # the width of a ring, in pixels
 ELSEWHERE = 2.0  # in u

@@ -2,16 +2,13 @@
 
 import numpy as np
 
-from bayeslens.likelihood.layers import TILE, LayeredCoordinates, equivalent
 from bayeslens.likelihood.problem import Problem
 from bayeslens.model.scene import Scenes
-from bayeslens.search.laplace import MOST_MODES
-from bayeslens.search.minima import DELAY_STRIDE, SIZE_STRIDE, Fitting, Minima, merge
+from bayeslens.priors.layers import TILE, LayeredCoordinates, equivalent
+from bayeslens.search.minima import SPACINGS, Kind, Minima, nearest
 
-BULK = np.array([0.02, 0.98])  # quantiles of a prior, between which starts lie
 FRACTIONS = (0.3, 0.95)  # of a start's radius, that its core has
 RATIO = 2.5  # the greatest logarithm of the ratio of its two indices above the medium's
-MOST_TILES, SPREADING_STEPS = 160, 4
 
 
 def resized(scene: Scenes, radius: np.ndarray | float, index: np.ndarray | float) -> Scenes:
@@ -30,17 +27,15 @@ def resized(scene: Scenes, radius: np.ndarray | float, index: np.ndarray | float
 
 def plainly_cored(problem: Problem, spheres: Scenes) -> Scenes:
     """`spheres` with cores whose index is as like the shell's as the priors allow."""
-    fraction = np.interp(_even(len(spheres))[:, 0], (0, 1), FRACTIONS)
+    fraction = np.interp(evenly(len(spheres))[:, 0], (0, 1), FRACTIONS)
     cores = {"core_radius": fraction * spheres.sphere.radius, "core_index": spheres.sphere.index}
     cored = spheres.replace(**_in_bulk(problem, cores))
     return cored.replace(radius=np.maximum(cored.sphere.radius, cored.sphere.core_radius))
 
 
-def recoated(problem: Problem, scenes: Scenes, count: int, attempt: int = 0) -> np.ndarray:
-    """For each of `scenes`, the points of so many equivalent spheres that are layered in other ways."""
-    scene = scenes[np.repeat(np.arange(len(scenes)), count)]
+def recoated(problem: Problem, scene: Scenes, shares: np.ndarray) -> np.ndarray:
+    """The points of equivalent spheres that are layered in other ways, one to a row of `shares` (n, 2)."""
     sphere, medium = scene.sphere, scene.microscope.medium_index
-    shares = _even((attempt + 1) * len(scene))[-len(scene) :]
     fraction, ratio = np.interp(shares[:, 0], (0, 1), FRACTIONS), np.exp(RATIO * (2 * shares[:, 1] - 1))
     was = equivalent(sphere.core_radius / sphere.radius, sphere.index - medium, sphere.core_index - medium)
     scale, contrast = equivalent(fraction, np.ones(()), ratio)
@@ -54,28 +49,28 @@ def recoated(problem: Problem, scenes: Scenes, count: int, attempt: int = 0) -> 
     return problem.points(scene.replace(**_in_bulk(problem, values)))
 
 
-def spread(fit: Fitting, minima: Minima) -> Minima:
+def spread(minima: Minima[Kind], most: int) -> Minima[Kind]:
     """The likeliest of `minima`, and a fit in each tile of the coating's coordinates.
 
     A tiny core, a thin shell, a shell like the medium and two like indices all make much the same uniform
     sphere. None of these need be a minimum, and the sampler must know of them all.
     """
-    problem, box = fit.problem, fit.problem.coordinates
+    problem, box = minima.objective.problem, minima.objective.problem.coordinates
     assert isinstance(box, LayeredCoordinates)
     if not box.coating:
         return minima
     coating = np.isin(box.names, box.coating)
-    starts = np.where(coating, box.drawn[_one_a_tile(box.drawn[:, coating])[:MOST_TILES]], minima.points[0])
-    found = merge(problem, minima, Minima(*fit.squares.descend(starts, SPREADING_STEPS, damping=1e-4)))
-    # Least squares sees no flat prior, and in these coordinates those are far from flat.
+    starts = np.where(coating, box.drawn[_one_a_tile(box.drawn[:, coating])[: 2 * most]], minima.points[0])
+    found = minima.merged(nearest(minima.objective, starts, 4))
+    # The descent sees no flat prior, and in these coordinates those are far from flat.
     priors = problem.priors.log_density(box.theta(found.points)) + box.log_jacobian(found.points)
-    costs = found.costs - box.strain(found.points) - 2 * priors
+    costs = found.costs - box.cost(found.points) - 2 * priors
     points, costs = found.points[costs.argsort()], np.sort(costs)
     scenes = problem.scenes(points)
-    spheres = [scenes.size / SIZE_STRIDE, scenes.delay / DELAY_STRIDE, scenes.sphere.z > 0]
-    firsts = _one_a_tile(np.column_stack([points[:, coating], *spheres]))
-    kept = np.union1d(firsts, np.arange(min(len(points), MOST_MODES // 3)))
-    return Minima(points[kept], costs[kept])
+    spheres = scenes.size / SPACINGS["size"], scenes.delay / SPACINGS["delay"], scenes.sphere.z > 0
+    tiles = _one_a_tile(np.column_stack([points[:, coating], *spheres]))
+    kept = np.union1d(tiles, np.arange(min(len(points), most // 3)))
+    return Minima(found.objective, points[kept], costs[kept])
 
 
 def _one_a_tile(points: np.ndarray) -> np.ndarray:
@@ -87,12 +82,13 @@ def _in_bulk(problem: Problem, values: dict[str, np.ndarray]) -> dict[str, np.nd
     """Each held to the bulk of its prior, if that has a peak, and else to its bounds."""
     priors = problem.priors
     peaked = {name for name, prior in priors.free.items() if not prior.flat}
+    bulk = np.array([0.02, 0.98])
     return {
-        name: np.clip(value, *(priors.quantile(name, BULK) if name in peaked else priors.bounds(name)))
+        name: np.clip(value, *(priors.quantile(name, bulk) if name in peaked else priors.bounds(name)))
         for name, value in values.items()
     }
 
 
-def _even(count: int) -> np.ndarray:
+def evenly(count: int) -> np.ndarray:
     """Points that fill the unit square evenly, however many are taken."""
     return (0.5 + np.outer(np.arange(count), 1.324717957244746 ** -np.arange(1.0, 3.0))) % 1

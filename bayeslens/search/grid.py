@@ -4,26 +4,22 @@ The field is linear in Mie's amplitudes, so all spheres at one height are one ma
 """
 
 import dataclasses
-import functools
 import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from bayeslens.compiling import compiled
 from bayeslens.likelihood.problem import Problem
 from bayeslens.model.parameters import TERMS
 from bayeslens.model.scene import Scenes
-from bayeslens.search.coatings import plainly_cored, recoated
-from bayeslens.search.sketch import Sketch, reach_for
+from bayeslens.runtime.compiling import compiled
+from bayeslens.search.coarse import CoarseFit, reach_for
+from bayeslens.search.coatings import evenly, plainly_cored, recoated
 
 SMALL = 50.0  # k × radius up to which a sphere counts as small
-DRAWN = 2**13  # spheres, from which those of a mesh are picked
-ENDS = np.array([1e-6, 1 - 1e-6])  # of a prior, as quantiles
 RELATIVE_STEP = 0.04  # between long delays, whose phase is then left to chance
-LOSS_STEP = 0.7  # between the roots of the optical depths
 OPAQUE = 8.0  # the optical depth beyond which only a sphere's size matters
-COATINGS = 12
 BANDS = (1, 2, 3.2, 4.7, 6.5, 9, 12, 16)  # of the delay
 
 
@@ -57,24 +53,17 @@ class Mesh:
             self, per_fold=1.7 * self.per_fold, heights=heights, betas=tuple(betas), count=3 * self.count
         )
 
-    def around(self, scene: Scenes) -> "Mesh":
+    def around(self, scene: Scenes, radii: float = 1.0) -> "Mesh":
         """The part that a wrong fit `scene` may stand for: not far larger, and as far from the focus."""
         size, height = scene.size[0], abs(scene.defocus[0])
-        near = np.abs(np.abs(self.heights) - height) < 0.15 * height + size + 15
+        near = np.abs(np.abs(self.heights) - height) < 0.15 * height + radii * size + 15
         sizes = self.sizes[0], min(self.sizes[1], 2 * size + 5)
         return dataclasses.replace(self, sizes=sizes, heights=self.heights[near])
 
     def layered(self, scene: Scenes) -> "Mesh":
         """Coated spheres that `scene` may stand for. Layers move a sphere's focus by several of its radii."""
-        size, height = scene.size[0], abs(scene.defocus[0])
-        near = np.abs(np.abs(self.heights) - height) < 0.15 * height + 4 * size + 15
-        return dataclasses.replace(
-            self,
-            sizes=(size / 2, 2 * size),
-            heights=self.heights[near],
-            count=3 * self.count,
-            coatings=COATINGS,
-        )
+        sizes = scene.size[0] / 2, 2 * scene.size[0]
+        return dataclasses.replace(self.around(scene, 4), sizes=sizes, count=3 * self.count, coatings=12)
 
 
 # Heights are closer near the focus, where a step turns the outer fringes faster.
@@ -111,57 +100,56 @@ IN_FOCUS = Mesh(
 
 
 class Grid:
-    """The prior's spheres, to be scored against the rings about `centre` (x, y).
+    """The prior's spheres, to be scored against the rings of a coarse `fit`."""
 
-    Attributes:
-        sketch: The `Sketch` of any reach, made once.
-    """
+    def __init__(self, fit: CoarseFit) -> None:
+        self.fit, self.problem = fit, fit.problem
+        self._spheres = _draw_spheres(fit.problem, fit.usual)
 
-    def __init__(self, problem: Problem, centre: np.ndarray) -> None:
-        self.problem = problem
-        self.sketch = functools.cache(functools.partial(Sketch, problem, centre))
-        self._spheres = _draw_spheres(problem, problem.scenes(problem.coordinates.middle).moved_to(centre))
-
-    def best(self, mesh: Mesh) -> tuple[Scenes, np.ndarray]:
-        """The mesh's most promising scenes, and the sum of squares that each adds to that of no sphere.
+    def best(self, mesh: Mesh) -> Scenes:
+        """The mesh's most promising scenes, best first.
 
         The microscope is as near to ideal as the priors allow, but for the mesh's aberration.
         """
         priors, spheres = self.problem.priors, self._thinned(mesh)
         if not len(spheres) or not len(mesh.heights):
-            return spheres[:0], np.empty(0)
-        spheres = spheres.replace(aberration=np.clip(mesh.aberration, *priors.bounds("aberration")))
+            return spheres[:0]
+
+        def allowed(name: str, values: ArrayLike) -> np.ndarray:
+            return np.unique(np.clip(values, *priors.quantile(name, np.array([1e-6, 1 - 1e-6]))))
+
+        spheres = spheres.replace(aberration=allowed("aberration", mesh.aberration))
         k = spheres.microscope.wavenumber[0]
-        heights = np.unique(np.clip(mesh.heights / k, *priors.quantile("z", ENDS)))
-        betas = np.unique(np.clip(mesh.betas, *priors.quantile("beta", ENDS)))
-        tried = np.unique(np.clip(mesh.alphas, *priors.quantile("alpha", ENDS))).astype(np.float32)
+        heights, betas = allowed("z", mesh.heights / k), allowed("beta", mesh.betas)
+        tried = allowed("alpha", mesh.alphas).astype(np.float32)
         costs, alphas = np.full((2, len(heights), len(betas), len(spheres)), np.inf, np.float32)
 
         largest = spheres[-1]
         reaches = np.array([reach_for(k * z, largest.size[0]) for z in heights])
         for reach in np.unique(reaches):
-            sketch, (rows,) = self.sketch(reach), np.nonzero(reaches == reach)
+            fit, (rows,) = self.fit.out_to(reach), np.nonzero(reaches == reach)
             lenses = largest.replace(z=np.repeat(heights[rows], len(betas)), beta=np.tile(betas, len(rows)))
-            pupils = sketch.pupils(lenses.pupil(), lenses.size).reshape(len(rows), len(betas), 2, -1)
-            amplitudes = _complex(sketch.amplitudes(spheres, pupils.shape[-1]))
+            pupils = fit.pupils(lenses.pupil(), lenses.size).reshape(len(rows), len(betas), 2, -1)
+            amplitudes = _complex(fit.amplitudes(spheres, pupils.shape[-1]))
             for row, each in zip(rows, _complex(pupils), strict=True):
-                _score_height(sketch, amplitudes, each, tried, costs[row], alphas[row])
+                _score_height(fit, amplitudes, each, tried, costs[row], alphas[row])
 
         height, beta, kind = _varied(costs, spheres.delay, mesh.count)
         scenes = spheres[kind].replace(z=heights[height], beta=betas[beta], alpha=alphas[height, beta, kind])
-        return scenes, costs[height, beta, kind]
+        return scenes[costs[height, beta, kind].argsort()]
 
     def _thinned(self, mesh: Mesh) -> Scenes:
         """One sphere from each cell of the mesh, by rising size."""
         spheres = self._spheres[(self._spheres.size > mesh.sizes[0]) & (self._spheres.size <= mesh.sizes[1])]
         size, depth = spheres.size, np.minimum(4 * spheres.size * spheres.sphere.absorption, OPAQUE)
         steps = np.arcsinh(RELATIVE_STEP * spheres.delay / mesh.delay_step) / RELATIVE_STEP
-        loss = (depth**0.5 + 2 * np.log1p(spheres.sphere.absorption)) / LOSS_STEP
+        loss = (depth**0.5 + 2 * np.log1p(spheres.sphere.absorption)) / 0.7
         cells = np.floor([mesh.per_fold * np.log(size + 3), steps * np.exp(-depth / 2), loss])
         first = np.unique([1e7, 100, 1] @ cells, return_index=True)[1]
         spheres = spheres[first]
         if mesh.coatings and len(spheres):
-            spheres = self.problem.scenes(recoated(self.problem, spheres, mesh.coatings))
+            spheres = spheres[np.repeat(np.arange(len(spheres)), mesh.coatings)]
+            spheres = self.problem.scenes(recoated(self.problem, spheres, evenly(len(spheres))))
         return spheres[spheres.size.argsort()]
 
 
@@ -172,7 +160,7 @@ def _complex(parts: np.ndarray) -> np.ndarray:
 def _draw_spheres(problem: Problem, usual: Scenes) -> Scenes:
     priors = problem.priors
     # Multiples of these three numbers fill a cube evenly, and need no random state.
-    shares = (0.5 + np.outer(np.arange(DRAWN), 1.2207440846057596 ** -np.arange(1.0, 4.0))) % 1
+    shares = (0.5 + np.outer(np.arange(2**13), 1.2207440846057596 ** -np.arange(1.0, 4.0))) % 1
     spheres = usual.replace(
         radius=priors.quantile("radius", shares[:, 0] ** 0.5),  # large spheres differ more
         index=priors.quantile("index", shares[:, 1] ** 2),  # most colloids are near the medium's
@@ -202,7 +190,7 @@ def _varied(costs: np.ndarray, delay: np.ndarray, count: int) -> tuple[np.ndarra
 
 
 def _score_height(
-    sketch: Sketch,
+    fit: CoarseFit,
     amplitudes: np.ndarray,
     pupils: np.ndarray,
     tried: np.ndarray,
@@ -210,12 +198,12 @@ def _score_height(
     alphas: np.ndarray,
 ) -> None:
     """Fill in `costs` and `alphas`, (betas, spheres), up to an aperture that hides nothing."""
-    contrast, counts = sketch.contrast.astype(np.float32), sketch.counts.astype(np.float32)
+    contrast, counts = fit.contrast.astype(np.float32), fit.counts.astype(np.float32)
     for row, pupil in enumerate(pupils):
         if row and (pupil == pupils[row - 1]).all():
             break
         used = np.flatnonzero(pupil).max(initial=0) + 1
-        fields = amplitudes[:, :used] @ (pupil[:used, None] * sketch.bessels[:used])
+        fields = amplitudes[:, :used] @ (pupil[:used, None] * fit.bessels[:used])
         _score(fields, contrast, counts, tried, costs[row], alphas[row])
 
 

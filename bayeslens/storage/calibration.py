@@ -10,10 +10,10 @@ import h5py
 import numpy as np
 
 from bayeslens.errors import InputError
-from bayeslens.likelihood.correlated import Correlated, values_at
 from bayeslens.model.optics import Optics
 from bayeslens.model.parameters import PARAMETERS, Spec
 from bayeslens.outcomes import Learned, Look, from_document
+from bayeslens.priors.correlated import Correlated, values_at
 from bayeslens.storage import hdf5, migration
 from bayeslens.storage.groups import Group, drawn
 from bayeslens.storage.stamp import STAMP

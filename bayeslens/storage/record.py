@@ -46,6 +46,7 @@ class Record:
         fit: What the search found.
         likelihood_state: Named arrays of numbers that fix the likelihood.
         sampler_state: Named arrays of numbers that the sampler goes on from.
+        ladder: For each temperature, its "temperature", "acceptance" and "swap_rate" with the next hotter.
         shared: Of a movie's frame, the fixed parameters that are only held.
         spread: And the draws that have their error too.
         finished: It has the draws that were asked for, or has stopped by itself.
@@ -71,6 +72,7 @@ class Record:
     fit: Fit
     likelihood_state: dict[str, np.ndarray]
     sampler_state: dict[str, np.ndarray]
+    ladder: list[dict[str, float | None]] = field(default_factory=list)
     shared: Shared | None = None
     spread: Spread | None = None
     limits: dict[str, tuple[float, float]] = field(default_factory=dict)

@@ -20,7 +20,7 @@ from bayeslens.storage.groups import Group, Variable, arviz_groups
 from bayeslens.storage.record import Record, Spread
 
 _PLAIN_FIELDS = ("model", "noise", "microscope", "stamp")
-_JSON_FIELDS = ("names", "terms", "priors", "limits", "options", "finished", "warnings")
+_JSON_FIELDS = ("names", "terms", "priors", "limits", "options", "ladder", "finished", "warnings")
 _DOCUMENTS = (*_JSON_FIELDS, "fit", "shared", "versions", "optics", "hologram")
 _STATE_FIELDS = ("likelihood_state", "sampler_state")
 _PACKAGES = ("numpy", "scipy", "numba", "emcee", "ptemcee", "arviz-stats", "h5py")

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayeslens.intervals import INTERVAL
-from bayeslens.likelihood.priors import Prior
+from bayeslens.priors.distributions import Prior
 from bayeslens.tracking.excess import Interval, infer, microscope_variances
 from bayeslens.tracking.prior_once import likelihoods, times_prior
 

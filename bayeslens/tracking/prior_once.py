@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayeslens.intervals import INTERVAL
-from bayeslens.likelihood.priors import Prior
+from bayeslens.priors.distributions import Prior
 from bayeslens.tracking.excess import SDS_TO_AN_END, Interval
 
 _SDS = 8.0  # to either side of a mean, over which a posterior is integrated

@@ -87,7 +87,7 @@ def test_overwrite_replaces_an_earlier_run_but_not_if_it_is_refused(cli, refusal
     ("command", "name", "stage"),
     [
         ("sample", "run", (loading, "locate")),
-        ("sample", "run", (sampling, "survey_of")),
+        ("sample", "run", (sampling, "searched")),
         ("calibrate", "scope", (beads, "choose")),
     ],
 )

@@ -56,6 +56,7 @@ def assert_resumes_to_the_draws_of_an_unbroken_run(cli):
     assert not list(Path().glob(".*"))
 
 
+@pytest.mark.slow
 def test_a_live_run_can_be_read_but_not_written_and_after_a_kill_resumes_exactly(cli, refusal):
     with long_run() as process:
         assert "Another run" in refusal(f"{SAMPLE} --overwrite")

@@ -6,8 +6,9 @@ from scipy import special, stats
 
 from bayeslens.evidence.bridge import bridge
 from bayeslens.sampler.mixture import Mixture
-from bayeslens.sampler.proposal import Proposal, Ridge
+from bayeslens.sampler.proposal import Proposal
 from bayeslens.sampler.schedule import Sampler
+from tests.sampler.targets import run, shaped
 
 LOG_INTEGRAL = 54321.0
 SCALES = np.geomspace(1, 0.01, 6)
@@ -32,15 +33,12 @@ def exact_draws(random, shape):
 
 def modes(width):
     means, scale = np.array([0 * FAR, FAR]) + np.eye(6)[0] / 2, np.diag((width * SCALES) ** 2)
-    each = [Mixture(np.ones(1), mean[None], scale[None]) for mean in means]
-    return Proposal(tuple(Ridge.through(mode, np.empty((0, 6)), SCALES) for mode in each))
+    return Proposal.about(Mixture(np.full(2, 0.5), means, np.array([scale] * 2)), np.arange(2), np.arange(6))
 
 
 def test_a_run_gives_the_known_integral():
-    sampler = Sampler(density=density, seed=0)
-    state = sampler.start(modes(1.0), 8)
-    while state.draws < 400:
-        state = sampler.advance(state)
+    sampler = Sampler(density=density, local=shaped(np.diag(SCALES**2) / 4), seed=0)
+    state = run(sampler, sampler.start(modes(1.0), 8, 3), 200)
     found = bridge(density, state.kept()[..., :-2], state.proposal, np.random.default_rng(0))
     assert found.sd < 0.03
     assert found.log == pytest.approx(LOG_INTEGRAL, abs=4 * found.sd)

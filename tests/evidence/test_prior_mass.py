@@ -5,11 +5,11 @@ import pytest
 from scipy import integrate, stats
 
 from bayeslens.evidence.prior_mass import prior_mass
-from bayeslens.likelihood.coordinates import Coordinates
-from bayeslens.likelihood.correlated import Correlated
-from bayeslens.likelihood.priors import Priors
-from bayeslens.likelihood.specs import Stored
 from bayeslens.model.parameters import MODELS
+from bayeslens.priors.coordinates import Coordinates
+from bayeslens.priors.correlated import Correlated
+from bayeslens.priors.distributions import Priors
+from bayeslens.priors.specs import Stored
 from tests.records import OPTICS, make_hologram
 
 # Each has a form of its own in `Prior.log_density`, and loses some mass to the limits.

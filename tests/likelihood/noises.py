@@ -1,10 +1,10 @@
-"""Noise that is not white, and the likelihood of a hologram that nobody has searched."""
+"""Noise that is not white, and the density of a hologram that nobody has searched."""
 
 import numpy as np
 from scipy import ndimage
 
 from bayeslens.likelihood import noise
-from bayeslens.likelihood.target import likelihood_of
+from bayeslens.likelihood.density import Density
 from bayeslens.run.modelling import Modelling
 from tests.spheres import SPHERE
 
@@ -18,6 +18,6 @@ def speckled(seed, side=96):
 
 
 def learned(hologram, centre=CENTRE, kind="correlated"):
-    """The likelihood that goes pixel by pixel, with the noise learned about `centre`."""
+    """With the noise learned about `centre`."""
     problem = Modelling.of(None, "lens", kind, "ideal").pose(hologram)
-    return likelihood_of(problem, noise.learn(problem, centre))
+    return Density(problem, noise.learn(problem, centre))

@@ -8,7 +8,7 @@ from scipy import stats
 
 import bayeslens as bl
 from bayeslens.model.parameters import CONSTANTS
-from bayeslens.run.posterior import survey_of
+from bayeslens.run.posterior import searched
 from tests.likelihood.noises import speckled
 from tests.spheres import OPTICS, SPHERE, noisy, whole
 
@@ -25,6 +25,7 @@ def misdeclared(name):
 
 
 @pytest.mark.parametrize("name", CONSTANTS)
+@pytest.mark.slow
 def test_the_white_likelihood_at_another_value_is_that_of_a_hologram_declared_with_it(name):
     true, prior = misdeclared(name)
     image, value = noisy(optics=true), getattr(true, name)
@@ -32,13 +33,16 @@ def test_the_white_likelihood_at_another_value_is_that_of_a_hologram_declared_wi
 
     def likelihood(optics, theta, **priors):
         posterior = bl.Posterior(whole(image, optics), priors=priors, noise="white", microscope="ideal")
-        return posterior.log_likelihood(theta)
+        # The last row is far outside the posterior, where only the plain form is exact.
+        target = searched(posterior).found.target
+        far = target.form.by_pixels(target.problem.priors.scenes(theta[-1:]))
+        return np.hstack([posterior.log_likelihood(theta[:-1]), far])
 
     declared = likelihood(true, theta)
     free = likelihood(OPTICS, np.column_stack([theta, [value] * 3]), **{name: prior})
     assert free == pytest.approx(declared, abs=0.01)
     assert likelihood(OPTICS, theta, **{name: value}) == pytest.approx(declared, abs=0.01)
-    assert likelihood(OPTICS, theta[0]) < declared[0] - 5
+    assert likelihood(OPTICS, theta)[0] < declared[0] - 5
 
 
 @pytest.mark.parametrize("name", CONSTANTS)
@@ -47,10 +51,10 @@ def test_the_correlated_likelihood_at_another_value_is_that_of_the_image_simulat
     true, prior = misdeclared(name)
     image = noisy(optics=true, noise=0) + speckled(0, 64)
     posterior = bl.Posterior(whole(image), priors={name: prior}, microscope="ideal")
-    by_pixels = survey_of(posterior).target.by_pixels
-    x, y = by_pixels.spectrum.centre * true.pixel_size / OPTICS.pixel_size
+    density = searched(posterior).found.target.density
+    x, y = density.spectrum.centre * true.pixel_size / OPTICS.pixel_size
     sphere = SPHERE | {"x": x, "y": y}
-    right, wrong = by_pixels.of_images(
+    right, wrong = density.of_images(
         np.array([bl.simulate(each, (64, 64), **sphere).ravel() for each in (true, OPTICS)])
     )
     assert posterior.log_likelihood([*sphere.values(), getattr(true, name)]) == pytest.approx(right, abs=0.05)

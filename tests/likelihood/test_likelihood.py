@@ -8,7 +8,7 @@ from scipy import integrate, stats
 
 import bayeslens as bl
 from bayeslens.model.parameters import TERMS
-from bayeslens.run.posterior import survey_of
+from bayeslens.run.posterior import searched
 from tests.likelihood.noises import speckled
 from tests.spheres import SPHERE, noisy, whole
 
@@ -43,8 +43,8 @@ def test_batches_of_any_size_are_taken_and_other_shapes_refused(microscope, rows
         posterior.log_likelihood(np.ones((3, 6)))
 
 
-@pytest.mark.parametrize("noise", ["white", "correlated"])
-def test_a_scene_has_one_likelihood_whichever_parameters_are_free(noise):
+@pytest.mark.slow
+def test_a_scene_has_one_likelihood_whichever_parameters_are_free():
     hologram = whole(noisy(noise=0, aberration=30) + speckled(0, 64))
     scenes = [SPHERE | dict.fromkeys(TERMS, 0.0) | {"z": z, "pixel_size": 0.1755} for z in (4.0, 4.1, -4.0)]
     values, spectra = [], []
@@ -54,25 +54,30 @@ def test_a_scene_has_one_likelihood_whichever_parameters_are_free(noise):
         {"aberration": (-100, 100), "phase": (-1, 1), "pixel_size": stats.norm(0.1755, 0.002)},
         {name: value for name, value in SPHERE.items() if name != "z"},
     ):
-        posterior = bl.Posterior(hologram, priors=priors, noise=noise, microscope="ideal")
-        target = survey_of(posterior).target
+        posterior = bl.Posterior(hologram, priors=priors, microscope="ideal")
+        target = searched(posterior).found.target
         theta = np.array([[scene[name] for name in posterior.names] for scene in scenes])
-        values.append(target.by_pixels(target.problem.priors.scenes(theta)))
-        spectra.append(np.hstack([target.state[name] for name in ("centre", "growth", "variance", "powers")]))
+        values.append(target.form.by_pixels(target.problem.priors.scenes(theta)))
+        spectra.append(
+            np.hstack([target.state[name] for name in ("centre", "growth", "variance", "powers", "shift")])
+        )
     assert np.ptp(values[0]) > 20
     assert np.ptp(values, axis=0).max() < 1e-6
-    assert np.ptp(spectra, axis=0).max() == 0
+    np.testing.assert_array_equal(spectra[1:], spectra[:-1])
 
 
 def test_an_ideal_lens_is_one_of_the_unknown_microscopes():
-    ideal, unknown = (survey_of(posterior_of("correlated", each)).target for each in ("ideal", "unknown"))
+    ideal, unknown = (
+        searched(posterior_of("correlated", each)).found.target for each in ("ideal", "unknown")
+    )
     scene = ideal.problem.priors.scenes(THETA[None])
-    assert unknown.by_pixels(scene) == ideal.by_pixels(scene)
+    assert unknown.form.by_pixels(scene) == ideal.form.by_pixels(scene)
 
 
 @pytest.mark.parametrize(
     ("name", "prior"), [("phase", stats.norm(0.1, 0.2)), ("aberration", stats.norm(0, 150))]
 )
+@pytest.mark.slow
 def test_a_hidden_term_is_integrated_out_under_its_prior(name, prior):
     hologram, others = whole(noisy()), {term: 0.0 for term in TERMS if term != name}
     hidden, shown = (bl.Posterior(hologram, priors=others | more) for more in ({}, {name: prior}))

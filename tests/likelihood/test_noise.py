@@ -3,8 +3,7 @@ import pytest
 from scipy import fft
 
 import bayeslens as bl
-from bayeslens.model.scene import Scenes
-from bayeslens.run.posterior import survey_of
+from bayeslens.run.posterior import searched
 from tests.likelihood.noises import CENTRE, learned, speckled
 from tests.spheres import OPTICS, SPHERE, noisy, whole
 
@@ -36,7 +35,7 @@ def test_masked_pixels_have_no_say(kind):
         hologram = bl.Hologram(noisy(), OPTICS, mask=mask, center=(32, 32), size=64)
         # A Hologram overwrites what it masks, so the fill goes in afterwards.
         object.__setattr__(hologram, "image", np.where(mask, fill, hologram.image))
-        values.append(learned(hologram, kind=kind)(Scenes.of(OPTICS, SPHERE)))
+        values.append(learned(hologram, kind=kind).of_images(noisy(noise=0).reshape(1, -1)))
     assert values[0] == values[1]
 
 
@@ -55,4 +54,4 @@ def test_the_correlated_width_is_the_scatter_of_the_best_linear_fit_in_such_nois
     posterior = bl.Posterior(whole(image + speckled(0)), priors={"beta": 0.7}, microscope="ideal")
     result = bl.sample(posterior, seed=0, progress=False)
     np.testing.assert_allclose(result.summary()["sd"], scatter, rtol=0.3)
-    np.testing.assert_allclose([*survey_of(posterior).fit.widening.values()], scatter / if_white, rtol=0.3)
+    np.testing.assert_allclose([*searched(posterior).verdict.widening.values()], scatter / if_white, rtol=0.3)

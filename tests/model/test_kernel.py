@@ -9,12 +9,12 @@ from hypothesis import strategies as st
 from scipy import special
 
 import bayeslens as bl
-from bayeslens.likelihood.specs import from_spec
 from bayeslens.model.kernels import panels
 from bayeslens.model.kernels.kernel import Kernel
 from bayeslens.model.kernels.raster import Raster
 from bayeslens.model.parameters import PARAMETERS, TERMS, parameters_of
 from bayeslens.model.scene import Scenes
+from bayeslens.priors.specs import from_spec
 
 SHAPE = (40, 56)
 OPTICS = st.builds(
@@ -93,6 +93,7 @@ def test_it_holds_under_any_unknown_microscope():
     assert max(errors) < 1e-5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("beta", [0.1, 0.9, 1.4])
 def test_it_holds_with_every_term_at_either_limit(beta):
     corners = itertools.product(*(PARAMETERS[name].limits for name in TERMS))

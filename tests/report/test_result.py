@@ -114,7 +114,7 @@ def test_the_best_known_fits_of_real_holograms_leave_the_listed_residuals(hologr
 def test_a_run_with_few_draws_reports_that_it_has_not_converged(make, shape):
     result = bl.Result(make(shape))
     document = json.loads(json.dumps(as_json(result), allow_nan=False))
-    assert list(document) == ["converged", "residual_rms", "warnings", "parameters", "microscope"]
+    assert list(document) == ["converged", "residual_rms", "warnings", "parameters", "microscope", "ladder"]
     assert document["converged"] is False
     assert [warning["code"] for warning in document["warnings"]] == ["not-converged"]
     assert list(document["parameters"]["z"]) == COLUMNS
@@ -128,6 +128,21 @@ def test_arviz_gets_a_copy_of_the_draws_with_their_ensembles():
     np.testing.assert_array_equal(posterior["z"], record.draws[..., 2])
     np.testing.assert_array_equal(posterior["z"].coords["ensemble"], record.ensemble)
     assert not np.shares_memory(posterior["z"].values, record.draws)
+
+
+def test_the_text_and_the_page_give_the_ladder_if_there_is_one(tmp_path):
+    def page(result):
+        result.write_html(tmp_path / "page.html")
+        return " ".join(re.sub("<[^>]*>", " ", (tmp_path / "page.html").read_text("utf-8")).split())
+
+    ladder = [
+        {"temperature": 1.0, "acceptance": 0.31, "swap_rate": 0.42},
+        {"temperature": 2.5, "acceptance": 0.27, "swap_rate": None},
+    ]
+    result = bl.Result(make_record((8, 0), ladder=ladder))
+    assert "2 affine-invariant ensembles of 4 walkers, at 2 temperatures up to 2.5" in str(result)
+    assert "temperature moves accepted swaps with the next 1 31% 42% 2.5 27% The draws" in page(result)
+    assert "ladder" not in page(bl.Result(make_record((8, 0))))
 
 
 def test_the_page_holds_its_four_plots_and_escapes_the_users_text(tmp_path):

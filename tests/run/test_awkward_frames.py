@@ -6,6 +6,8 @@ import tifffile
 
 import bayeslens as bl
 
+pytestmark = pytest.mark.slow
+
 OPTICS = bl.Optics(wavelength=0.66, medium_index=1.33, pixel_size=0.175)
 SHAPE = (80, 96)
 ROWS, COLUMNS = np.indices(SHAPE)

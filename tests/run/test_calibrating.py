@@ -61,6 +61,7 @@ def test_it_finds_the_microscope_and_leaves_out_a_bead_of_another_material(file)
     )
 
 
+@pytest.mark.slow
 def test_another_sphere_gets_a_right_and_narrower_index_and_resumes_without_the_file(file, tmp_path):
     hologram, own = whole(noisy(noise=0.015, seed=9, **OTHER | SCOPE)), tmp_path / "scope.h5"
     own.write_bytes(file.read_bytes())
@@ -74,6 +75,7 @@ def test_another_sphere_gets_a_right_and_narrower_index_and_resumes_without_the_
     assert "calibrated microscope" in repr(bl.resume(tmp_path / "run.h5", draws=130, progress=False))
 
 
+@pytest.mark.slow
 def test_a_hologram_from_another_microscope_is_a_misfit(file):
     hologram = whole(noisy(noise=0.015, **OTHER | SCOPE | {"beta": 0.55, "aberration": -100}))
     result = bl.sample(bl.Posterior(hologram, microscope=file), seed=0, draws=5, progress=False)
@@ -119,6 +121,7 @@ def test_the_report_is_text_json_or_a_page_that_escapes_the_users_text(file, tmp
     assert main(["resume", str(copy)]) == 0 and "3 of 4 spheres used" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_a_certified_radius_measures_the_pixel_size():
     true, bead = dataclasses.replace(OPTICS, pixel_size=0.18), {"radius": 0.8, "alpha": 0.8, "beta": 0.8}
     holograms = [whole(noisy(optics=true, noise=0.015, seed=n, z=z, **bead)) for n, z in enumerate((5, -6))]

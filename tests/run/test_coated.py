@@ -5,7 +5,9 @@ import pytest
 
 import bayeslens as bl
 from bayeslens.report.result import as_json
-from bayeslens.search import modes
+from bayeslens.search import inner
+from bayeslens.search.coarse import CoarseFit
+from bayeslens.search.grid import Grid
 from tests.spheres import SPHERE, codes, noisy, scores, whole
 
 CORE = {"core_radius": 0.5, "core_index": 1.59}
@@ -16,6 +18,7 @@ def posterior_of(truth, priors):
     return bl.Posterior(hologram, priors=priors | {"beta": 0.7}, layers=2, microscope="ideal")
 
 
+@pytest.mark.slow
 def test_a_thin_coating_on_a_known_core_is_measured_and_its_run_resumes(tmp_path):
     truth, path = SPHERE | CORE | {"radius": 0.54, "index": 1.45}, tmp_path / "run.h5"
     posterior = posterior_of(truth, CORE | {"index": 1.45})
@@ -47,9 +50,10 @@ def test_both_layers_are_found_with_no_guess():
     assert codes(result) <= {"not-converged"}
 
 
+@pytest.mark.slow
 def test_a_capsule_that_no_uniform_sphere_resembles_is_found():
     truth = {"z": 12.0, "radius": 2.0, "index": 1.6, "core_radius": 1.4, "core_index": 1.36}
     hologram = whole(noisy((128, 128), noise=0.02, x=11.1, y=11.3, alpha=0.9, beta=0.9, **truth))
     problem = bl.Posterior(hologram, layers=2)._problem
-    minima = modes.search(problem, np.array([11.1, 11.3]))[1]
+    minima = inner.search(Grid(CoarseFit.about(problem, np.array([11.1, 11.3]))))
     assert problem.scenes(minima.points[0]).named(truth) == pytest.approx(truth, rel=0.02)

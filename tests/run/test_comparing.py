@@ -58,7 +58,9 @@ def test_the_evidence_is_the_sum_of_the_likelihood_on_a_grid_and_the_true_model_
         assert run["log_evidence"] == pytest.approx(
             special.logsumexp(each.log_likelihood(grid), b=cell), abs=4 * run["sd"]
         )
-    assert comparison["runs"][1]["probability"] > 0.999 and not comparison["warnings"]
+    assert comparison["runs"][1]["probability"] > 0.999
+    # The lensless model is a misfit with a second mode, and may end unconverged on a misfit's budget.
+    assert codes(comparison) == ([] if results[0].converged else ["not-converged"]) and results[1].converged
     assert "favour run 2" in str(comparison)
 
 
@@ -77,8 +79,10 @@ def test_a_prior_three_times_as_wide_is_a_third_as_probable_whatever_noise_its_r
 def test_the_command_gives_what_python_does_in_the_order_given(runs, capsys):
     _, results, files = zip(*runs.values(), strict=True)
     assert main(["compare", *files, "--json"]) == 0
-    expected = [run | {"file": file} for run, file in zip(bl.compare(*results)["runs"], files, strict=True)]
-    assert json.loads(capsys.readouterr().out) == {"runs": expected, "warnings": []}
+    printed, in_python = json.loads(capsys.readouterr().out), bl.compare(*results)
+    expected = [run | {"file": file} for run, file in zip(in_python["runs"], files, strict=True)]
+    assert list(printed) == ["runs", "warnings"]
+    assert printed["runs"] == expected and codes(printed) == codes(in_python)
     assert list(expected[0]) == ["file", "log_evidence", "sd", "probability"]
     assert main(["compare", *files]) == 0
     assert f"favour {files[1]}" in " ".join(capsys.readouterr().out.split())
@@ -133,6 +137,7 @@ def test_the_error_that_a_fit_leaves_is_told_from_noise(runs):
     assert wrong > DECISIVE > right
 
 
+@pytest.mark.slow
 def test_a_pair_beats_one_sphere_under_the_pairs_noise_and_is_doubted_if_one_nearly_fits():
     places = {"x": [2.7, 4.3], "y": [3.2, 3.7]}
     known = {name: value for name, value in TRUTH.items() if name not in places} | {"radius": 0.4}

@@ -7,6 +7,8 @@ import bayeslens as bl
 from bayeslens.run import neighbours
 from tests.spheres import OPTICS
 
+pytestmark = pytest.mark.slow
+
 PAIR = {"x": [6.5, 10.2], "y": [8.0, 9.0], "z": [11.0, 13.0], "radius": [0.9, 0.6], "index": [1.59, 1.5]}
 FRAME = np.random.default_rng(0).normal(bl.simulate(OPTICS, (96, 96), **PAIR), 0.01)
 

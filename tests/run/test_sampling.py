@@ -1,13 +1,14 @@
+import json
+
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import optimize, stats
 
 import bayeslens as bl
 from bayeslens.report import diagnostics
+from bayeslens.report.result import as_json
 from bayeslens.run import job
-from bayeslens.run.options import check_options
-from bayeslens.run.posterior import survey_of
-from bayeslens.sampler import schedule
 from bayeslens.storage import runfile
 from tests.spheres import OPTICS, SPHERE, codes, noisy, scores, whole
 
@@ -42,6 +43,7 @@ def interrupt_after(monkeypatch, sweeps):
     monkeypatch.setattr(job.Job, "advance", failing)
 
 
+@pytest.mark.slow
 def test_both_engines_agree_with_a_laplace_approximation_made_from_simulate():
     image = noisy()
 
@@ -63,6 +65,7 @@ def test_both_engines_agree_with_a_laplace_approximation_made_from_simulate():
         np.testing.assert_allclose(one["sd"], other["sd"], rtol=0.15)
 
 
+@pytest.mark.slow
 def test_with_no_data_to_speak_of_a_parameter_repeats_its_prior():
     # A sphere of the medium's own index is invisible, whatever alpha is; so this checks the Jacobian.
     fixed = SPHERE | {"index": 1.33, "alpha": stats.beta(2, 5), "radius": stats.loguniform(0.1, 1)}
@@ -72,6 +75,7 @@ def test_with_no_data_to_speak_of_a_parameter_repeats_its_prior():
         assert stats.kstest(values, fixed[name].cdf).statistic < 0.03
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sphere", "keywords"),
     [
@@ -93,6 +97,7 @@ def test_the_truth_is_recovered(sphere, keywords):
     assert (scores(result, SPHERE | sphere).abs() < 4).all()
 
 
+@pytest.mark.slow
 def test_fringes_finer_than_the_pixels_are_fitted():
     optics, sphere = bl.Optics(wavelength=0.66, medium_index=1.33, pixel_size=0.6), {"x": 12.1, "y": 11.8}
     result = sample(ideal(whole(noisy((40, 40), optics=optics, **sphere), optics)))
@@ -112,10 +117,10 @@ def test_a_seed_fixes_the_draws_and_global_random_state_is_left_alone(posterior,
     ("sweeps", "keywords"),
     [
         (0, {}),
-        (10, {"temperatures": 3}),
-        (70, {}),
+        (10, {"temperatures": 1}),
+        (40, {}),
         (70, {"draws": 60}),
-        (100, {"engine": "ptemcee", "draws": 5}),
+        pytest.param(100, {"engine": "ptemcee", "draws": 5}, marks=pytest.mark.slow),
     ],
 )
 def test_an_interrupted_run_resumes_to_the_draws_of_an_unbroken_one(
@@ -125,17 +130,19 @@ def test_an_interrupted_run_resumes_to_the_draws_of_an_unbroken_one(
     interrupt_after(monkeypatch, sweeps)
     with pytest.raises(KeyboardInterrupt):
         sample(posterior, out=tmp_path / "run.h5", **keywords)
-    bl.resume(tmp_path / "run.h5", progress=False)
+    resumed = bl.resume(tmp_path / "run.h5", progress=False)
     np.testing.assert_array_equal(draws_of(bl.load(tmp_path / "run.h5")), draws_of(unbroken))
+    assert resumed.ladder.equals(unbroken.ladder)
 
 
+@pytest.mark.slow
 def test_a_run_with_an_unknown_microscope_resumes_to_the_same_draws_and_terms(tmp_path):
     posterior = bl.Posterior(whole(noisy(aberration=50)))
     sample(posterior, out=tmp_path / "whole.h5", draws=12)
     sample(posterior, out=tmp_path / "parts.h5", draws=5)
     bl.resume(tmp_path / "parts.h5", draws=12, progress=False)
     unbroken, resumed = (runfile.read(tmp_path / name) for name in ("whole.h5", "parts.h5"))
-    assert resumed.term_draws.shape == (12, 12, 6)
+    assert resumed.term_draws.shape == (32, 12, 6)
     np.testing.assert_array_equal(resumed.draws, unbroken.draws)
     np.testing.assert_array_equal(resumed.term_draws, unbroken.term_draws)
 
@@ -152,31 +159,35 @@ def test_draws_is_a_total_and_resume_never_drops_any(posterior, tmp_path):
     np.testing.assert_array_equal(draws_of(finished), draws_of(bl.resume(path, progress=False)))
 
 
-@pytest.mark.parametrize("sign", ["R-hat", "cover"])
-def test_a_stuck_run_warms_up_again_and_still_resumes_exactly(posterior, tmp_path, monkeypatch, sign):
-    monkeypatch.setitem(schedule.ENGINES, "emcee", schedule.Engine(16, stages=(16, 32, 32), most_thin=2))
-    monkeypatch.setattr(job, "CHECKS", (10, 20))
-    monkeypatch.setattr(job, "PATIENCE", (10,))
-    monkeypatch.setattr(job, "LATE", 10)
-    monkeypatch.setattr(diagnostics, "MAX_R_HAT", 0.5 if sign == "R-hat" else 10.0)
-    monkeypatch.setattr(job, "covers", lambda state, values: sign != "cover")
+def test_a_run_that_cannot_converge_stops_within_its_budget_and_says_so(posterior, monkeypatch):
+    monkeypatch.setitem(job.BUDGETS, "emcee", 2e4)
     monkeypatch.setattr(diagnostics, "MIN_ESS", 10**9)
-    plain, unbroken = sample(posterior, draws=20, out=tmp_path / "plain.h5"), sample(posterior)
-    assert (draws_of(plain) != draws_of(unbroken)).all()
-    interrupt_after(monkeypatch, int(runfile.read(tmp_path / "plain.h5").sampler_state["stage_start"]) + 5)
-    with pytest.raises(KeyboardInterrupt):
-        sample(posterior, out=tmp_path / "run.h5")
-    np.testing.assert_array_equal(
-        draws_of(bl.resume(tmp_path / "run.h5", progress=False)), draws_of(unbroken)
-    )
+    result = sample(posterior)
+    chains, draws = draws_of(result).shape[1:]
+    assert "not-converged" in codes(result) and 0 < chains * len(result.ladder) * draws <= 2e4
 
 
-def test_a_resumed_run_judges_its_cover_from_the_very_values_that_the_sampler_had(posterior):
-    run = job.Job.start(survey_of(posterior), check_options(7, seed=0, draws=4))
-    while not run.finished():
-        run.advance()
-    resumed = job.Job.resume(run.record(), run.options)
-    np.testing.assert_allclose(resumed._values(), run.state.kept(), atol=1e-9)
+def test_by_default_two_ensembles_run_at_three_temperatures_and_every_report_shows_them(posterior, tmp_path):
+    result = sample(posterior, out=tmp_path / "run.h5")
+    ladder = result.ladder
+    assert list(ladder) == ["temperature", "acceptance", "swap_rate"] and len(ladder) == 3
+    assert ladder["temperature"].is_monotonic_increasing
+    assert ladder["temperature"].iloc[0] == 1 and ladder["temperature"].iloc[-1] > 2
+    assert ladder["acceptance"].between(0.1, 0.9).all()
+    assert ladder["swap_rate"][:-1].between(0.1, 0.9).all() and np.isnan(ladder["swap_rate"].iloc[-1])
+
+    stored = bl.load(tmp_path / "run.h5")
+    assert stored.ladder.equals(ladder)
+    rungs = json.loads(json.dumps(as_json(stored), allow_nan=False))["ladder"]
+    assert pd.DataFrame(rungs).equals(ladder) and rungs[-1]["swap_rate"] is None
+    assert "2 affine-invariant ensembles of 16 walkers, at 3 temperatures up to" in str(stored)
+
+
+def test_six_walkers_at_one_temperature_may_still_be_asked_for(posterior):
+    result = sample(posterior, walkers=6, temperatures=1)
+    assert result.converged and (scores(result, SPHERE).abs() < 4).all()
+    assert result.ladder["temperature"].tolist() == [1] and result.ladder["swap_rate"].isna().all()
+    assert "ensembles of 6 walkers, at 1 temperature\n" in str(result)
 
 
 def test_the_stored_log_densities_are_the_posteriors(posterior, tmp_path):
@@ -209,5 +220,5 @@ def test_a_bad_option_is_refused_before_any_file_is_made(posterior, tmp_path, ke
 def test_every_stage_tells_the_bar_how_many_steps_it_has(capsys):
     bl.sample(bl.Posterior(whole(noisy()), microscope="ideal"), draws=8, seed=0)
     lines = capsys.readouterr().err.splitlines()
-    for stage in ("learning the noise", "searching", "scouting", "warming up", "sampling"):
+    for stage in ("learning the noise", "searching", "fitting the proposal", "warming up", "sampling"):
         assert any(line.startswith(stage) and "%" in line for line in lines), lines

@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 
 import bayeslens as bl
+from bayeslens.checks.several import focused
 from bayeslens.images.hologram import restore
 from bayeslens.model.scene import Scenes
 from bayeslens.report.result import Result, as_json
-from bayeslens.run.posterior import survey_of
+from bayeslens.run.posterior import searched
 from bayeslens.search.several.building import with_a_small_one
-from bayeslens.search.several.verdicts import focused
 from tests.spheres import OPTICS, codes, noisy, scores, whole
 
 # They touch, and their x is the same, so that to sort each draw by x would mix them up.
@@ -56,12 +56,14 @@ def test_the_report_says_how_the_pair_lies(result):
 
 
 def test_the_fast_likelihood_is_that_of_the_pixels_at_the_draws_and_far_from_them(posterior, result):
-    target, record = survey_of(posterior).target, result._run.record
+    target, record = searched(posterior).found.target, result._run.record
     scenes = target.problem.priors.scenes(record.draws[:, -1])
-    np.testing.assert_allclose(record.log_likelihood[:, -1], target.by_pixels(scenes), atol=0.3)
+    np.testing.assert_allclose(record.log_likelihood[:, -1], target.form.by_pixels(scenes), atol=0.3)
     # The basis holds little of a sphere that has moved this far.
     far, peak = scenes[0].replace(x_2=np.linspace(1, 10, 6)), record.log_likelihood.max()
-    np.testing.assert_allclose(peak - target.likelihood(far), peak - target.by_pixels(far), rtol=0.5)
+    np.testing.assert_allclose(
+        peak - target.form.log_likelihood(far), peak - target.form.by_pixels(far), rtol=0.5
+    )
 
 
 def test_a_stored_run_resumes_to_the_draws_of_an_unbroken_one(posterior, result, tmp_path):
@@ -84,10 +86,11 @@ def test_one_sphere_for_a_pair_is_a_misfit_that_suggests_two(posterior):
     assert "--spheres 2" in str(bl.sample(one, draws=1, seed=0, progress=False).warnings)
 
 
+@pytest.mark.slow
 def test_two_spheres_for_one_are_not_believed():
-    fit = survey_of(
+    fit = searched(
         bl.Posterior(whole(noisy((48, 48), x=4.1, y=4.3, z=9, index=1.5)), spheres=2, **KEYWORDS)
-    ).fit
+    ).verdict
     assert fit.no_sphere and not fit.misfit
 
 

@@ -15,6 +15,8 @@ from bayeslens.run import sharing
 from tests.movies import OPTICS, QUICK, frame_of
 from tests.spheres import noisy
 
+pytestmark = pytest.mark.slow
+
 SCOPE = {"alpha": 0.8, "beta": 0.8, "aberration": 70, "phase": 0.3, "soft_edge": 0.03}
 HEIGHTS = np.array([7.0, 3.5, 0.3, -3.0, -6.5])
 MOVIE = np.array([noisy(noise=0.015, seed=n, z=z, **SCOPE) for n, z in enumerate(HEIGHTS)], "float32")

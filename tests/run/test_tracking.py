@@ -14,7 +14,7 @@ import tifffile
 
 import bayeslens as bl
 from bayeslens.model.parameters import TERMS
-from bayeslens.run import frames, tracking
+from bayeslens.run import fitting, frames
 from bayeslens.storage.claims import claim_folder
 from tests.movies import OPTICS, QUICK, frame_of, sinking
 
@@ -25,7 +25,7 @@ PLACES, MOVIE = sinking(6)
 def blocks_of_three():
     """So that this short movie has frames that are warmed by others."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(tracking, "FEWEST_BLOCKS", 2)
+        patch.setattr(fitting, "FEWEST_BLOCKS", 2)
         yield
 
 
@@ -220,6 +220,7 @@ def test_a_frame_that_fails_is_reported_and_tried_again(tmp_path, monkeypatch):
     assert len(track(MOVIE[0], tmp_path)) == 1
 
 
+@pytest.mark.slow
 def test_every_sphere_of_an_image_gets_a_row_unless_a_centre_picks_one():
     image = frame_of((5, 5, 4), (22, 6, -4), shape=(64, 160))
     table = track(image, None, size=40).sort_values("x")
@@ -228,12 +229,13 @@ def test_every_sphere_of_an_image_gets_a_row_unless_a_centre_picks_one():
     assert track(image, None, size=40, center=(115, 30))["x"].tolist() == pytest.approx([22], abs=0.1)
 
 
+@pytest.mark.slow
 def test_a_killed_script_takes_its_workers_along_and_resumes_to_the_same_table(unbroken, tmp_path):
     movie, run = unbroken / "movie.tif", tmp_path / "run"
     script = tmp_path / "script.py"  # with no __main__ guard
     script.write_text(
-        "import bayeslens as bl, bayeslens.run.tracking\n"
-        "bayeslens.run.tracking.FEWEST_BLOCKS = 2\n"
+        "import bayeslens as bl, bayeslens.run.fitting\n"
+        "bayeslens.run.fitting.FEWEST_BLOCKS = 2\n"
         f"bl.track({str(movie)!r}, bl.{OPTICS}, out={str(run)!r}, fps=2, seed=1, workers=2, **{QUICK})\n"
     )
     with psutil.Popen([sys.executable, script], stderr=subprocess.DEVNULL) as parent:
@@ -282,6 +284,7 @@ def cluster(tmp_path):
                 worker.wait()
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_table_though_a_worker_is_killed(unbroken, cluster, tmp_path):
     run, pids = tmp_path / "run", cluster.run(os.getpid)
 

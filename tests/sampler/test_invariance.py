@@ -4,27 +4,29 @@ In a whole run, the moves that are right hide one that is wrong.
 """
 
 import dataclasses
+import functools
+from unittest import mock
 
 import numpy as np
 import pytest
 from emcee import moves
 from scipy import stats
 
-from bayeslens.sampler import emcee_engine, ladder, ptemcee_engine
-from bayeslens.sampler.bend import Bend
+from bayeslens.sampler import emcee_engine, jumps, ladder, ptemcee_engine
 from bayeslens.sampler.mixture import Mixture
 from bayeslens.sampler.proposal import Proposal, Ridge
 from bayeslens.sampler.schedule import Sampler
 from bayeslens.sampler.state import State
+from bayeslens.sampler.transport import TransportMap
 from bayeslens.sampler.walkers import Walkers, evaluate
 
 ENSEMBLES, WALKERS, STEPS = 100, 12, 8
-COLDNESS = np.tile([1.0, 0.4, 0.1], (ENSEMBLES, 1))
+TEMPERATURES = np.array([1.0, 2.5, 10.0])
 FALSE_ALARM = 1e-4
 # A gamma prior and a Poisson likelihood: skewed, against a wall, and a gamma at every temperature.
 SHAPE, COUNTS, EXPOSURES = 2.0, np.array([6.0, 1.0, 12.0]), np.array([4.0, 3.0, 2.0])
-HEATS = COLDNESS[..., None, None]
-EXACT = stats.gamma(SHAPE + HEATS * COUNTS, scale=1 / (1 + HEATS * EXPOSURES))
+POWERS = 1 / TEMPERATURES[:, None, None]
+EXACT = stats.gamma(SHAPE + POWERS * COUNTS, scale=1 / (1 + POWERS * EXPOSURES))
 
 
 def density(points):
@@ -33,15 +35,18 @@ def density(points):
     return logs @ COUNTS - points @ EXPOSURES, log_prior
 
 
-def p_value(step):
-    """Of the hypothesis that `step(values, bits)`, which works in place, keeps the draws exact."""
+def p_value(step, moving=3):
+    """Of the hypothesis that `step(values, bits)`, which works in place, keeps the draws exact.
+
+    It must move the walkers of so many temperatures.
+    """
     bits = np.random.PCG64(0)
-    start = evaluate(density, EXACT.rvs((*COLDNESS.shape, WALKERS, 3), np.random.Generator(bits)))
+    start = evaluate(density, EXACT.rvs((ENSEMBLES, 3, WALKERS, 3), np.random.Generator(bits)))
     values, moved = start.copy(), np.zeros(start.shape[:-1], bool)
     for _ in range(STEPS):
         step(values, bits)
         moved |= (values != start).any(axis=-1)
-    assert moved.mean(axis=(0, 2)).min() > 0.4, "standing still is invariant too"
+    assert moved.mean(axis=(0, 2))[:moving].min() > 0.4, "standing still is invariant too"
     np.testing.assert_allclose(values, evaluate(density, values[..., :-2]), atol=1e-9)
 
     # These are independent standard normals, so their distribution, mean and spread are all known.
@@ -56,48 +61,51 @@ def p_value(step):
 
 
 def poor_proposal(kind=Proposal):
-    """Two ridges, one of them bent, and both off the mark."""
-    scale = np.diag([0.4, 0.2, 1.5])
-    bend = Bend.about(np.array([1.5, 0.8, 4.0]), scale, np.ones(3))
-    bend = Bend(bend.centre, bend.axes, np.outer(np.eye(len(bend.coefficients))[0], [0, 0.3, 0.2]))
-    bent = Ridge(bend, Mixture(np.array([0.6]), bend.centre[None], scale[None]))
-    pair = Mixture(np.array([0.3, 0.1]), np.array([[1, 0.5, 3], [2.5, 1, 6]]), np.array([scale / 3, scale]))
-    return kind((bent, Ridge(Bend.none(3), pair)))
+    """Two ridges, one of them bent, and a local component, all off the mark."""
+    scale, means = np.diag([0.4, 0.2, 1.5]), np.array([[1.5, 0.8, 4.0], [1, 0.5, 3], [2.5, 1, 6]])
+    modes = Mixture(np.array([0.6, 0.3, 0.1]), means, np.array([scale, scale / 3, scale]))
+    straight = TransportMap.about(means[0], scale, np.arange(3))
+    coefficients = np.outer(np.eye(len(straight.coefficients))[0], [0, 0.3, 0.2])
+    bent = dataclasses.replace(straight, coefficients=coefficients)
+    ridges = Ridge(bent, modes[:1].normalised()), Ridge(straight, modes[1:].normalised())
+    return kind(ridges, np.array([0.6, 0.4]), modes[1:2], modes)
 
 
-def local(move):
-    return lambda values, bits: emcee_engine._ensemble_move(density, values, COLDNESS, move, bits)
+def walkers_of(values):
+    return Walkers(values, TEMPERATURES, np.zeros(3), np.zeros(2))
+
+
+def affine(move):
+    """The default engine's step, with this move alone and no swaps."""
+
+    def step(values, bits):
+        only = mock.Mock(StretchMove=move)
+        with mock.patch.multiple(emcee_engine, moves=only, ladder=mock.Mock()):
+            values[:] = emcee_engine.step(density, walkers_of(values), 1, bits).values
+
+    return step
 
 
 def jump(proposal):
     def step(values, bits):
-        emcee_engine._jumps(density, values, COLDNESS, proposal, 4, np.random.Generator(bits))
+        random = np.random.Generator(bits)
+        offered = np.vstack(list(jumps.offers(density, proposal, 4 * ENSEMBLES * WALKERS, random)))
+        values[:] = jumps.jump(walkers_of(values), offered, proposal, random).values
 
     return step
 
 
-def swap(coldness):
-    return lambda values, bits: ladder.swap(values, coldness, np.random.Generator(bits))
+def swap(temperatures):
+    return lambda values, bits: ladder.swap(values, temperatures, np.random.Generator(bits))
 
 
-def sweep(engine):
-    proposal, times = poor_proposal(), iter(range(STEPS))
-
-    def step(values, bits):
-        proposals = {"modes": proposal, "fitted": proposal, "proposal": proposal}
-        state = State(walkers=Walkers(values, COLDNESS), sweep=next(times), thin=1, **proposals)
-        values[:] = engine.sweep(density, state, bits).values
-
-    return step
-
-
-def sweep_with_offers_made_ahead():
-    sampler, proposal = Sampler(density=density, seed=0), poor_proposal()
-    proposals = {"modes": proposal, "fitted": proposal, "proposal": proposal}
-    states = [State(walkers=None, thin=1, patched=True, **proposals)]
+def sweep(engine, count):
+    """A run's own, with so many jumps."""
+    sampler = Sampler(density=density, local=None, seed=0, engine=engine)
+    states = [State(walkers=None, proposal=poor_proposal(), jumps=count, thin=1, tally=np.zeros(5))]
 
     def step(values, _):
-        states.append(sampler.advance(dataclasses.replace(states[-1], walkers=Walkers(values, COLDNESS))))
+        states.append(sampler.advance(dataclasses.replace(states[-1], walkers=walkers_of(values))))
         values[:] = states[-1].walkers.values
 
     return step
@@ -115,34 +123,45 @@ class EvolutionTowardGuides(moves.DEMove):
         return points + 0.2 * (guides[0] - moved), factors
 
 
-class ProposalThatIgnoresHeat(Proposal):
-    def log_density(self, points, coldness):
-        return super().log_density(points, np.ones_like(coldness))
+class ProposalThatForgetsARidge(Proposal):
+    def by_ridge(self, points):
+        return super().by_ridge(points)[:, :1]
 
 
 RIGHT = {
-    "stretch": local(moves.StretchMove()),
-    "differential evolution": local(moves.DEMove(sigma=0.2)),
+    "stretch": affine(moves.StretchMove),
+    "differential evolution": affine(functools.partial(moves.DEMove, sigma=0.2)),
     "jump": jump(poor_proposal()),
-    "swap": swap(COLDNESS),
+    "swap": swap(TEMPERATURES),
 }
 BROKEN = {
-    "stretch": local(StretchWithoutHastings()),
-    "differential evolution": local(EvolutionTowardGuides(sigma=0.2)),
-    "jump": jump(poor_proposal(ProposalThatIgnoresHeat)),
-    "swap": swap(COLDNESS / 2),
+    "stretch": affine(StretchWithoutHastings),
+    "differential evolution": affine(functools.partial(EvolutionTowardGuides, sigma=0.2)),
+    "jump": jump(poor_proposal(ProposalThatForgetsARidge)),
+    "swap": swap(2 * TEMPERATURES),
 }
 
 
 @pytest.mark.parametrize("name", RIGHT)
 def test_a_move_alone_keeps_exact_draws_exact_and_a_broken_one_is_caught(name):
-    assert p_value(RIGHT[name]) > FALSE_ALARM > p_value(BROKEN[name])
+    moving = 1 if name == "jump" else 3
+    assert p_value(RIGHT[name], moving) > FALSE_ALARM > p_value(BROKEN[name], moving)
+
+
+@pytest.mark.parametrize(("engine", "count"), [("emcee", 2), ("ptemcee", 0)])
+def test_a_whole_sweep_keeps_exact_draws_exact(engine, count):
+    assert p_value(sweep(engine, count)) > FALSE_ALARM
 
 
 @pytest.mark.parametrize("engine", [emcee_engine, ptemcee_engine], ids=["emcee", "ptemcee"])
-def test_a_whole_sweep_keeps_exact_draws_exact(engine):
-    assert p_value(sweep(engine)) > FALSE_ALARM
-
-
-def test_so_does_a_runs_own_sweep_whose_offers_are_made_ahead():
-    assert p_value(sweep_with_offers_made_ahead()) > FALSE_ALARM
+def test_the_swap_rates_are_those_of_exact_draws_across_each_gap(engine):
+    """The gaps are unlike, and there are three, since ptemcee counts its swaps by temperature."""
+    temperatures, random = np.array([1, 1.3, 8, 20]), np.random.default_rng(0)
+    powers = 1 / temperatures[:, None, None]
+    exact = stats.gamma(SHAPE + powers * COUNTS, scale=1 / (1 + powers * EXPOSURES))
+    values = evaluate(density, exact.rvs((4, 4, 2000, 3), random))
+    log_odds = np.diff(values[..., -2], axis=1) * -np.diff(1 / temperatures)[:, None]
+    expected = np.exp(log_odds.clip(max=0)).mean(axis=(0, 2))
+    assert np.abs(np.diff(expected)).min() > 0.2
+    walkers = engine.step(density, Walkers(values, temperatures, None, None), 1, np.random.PCG64(0))
+    assert walkers.swapped == pytest.approx(expected, abs=0.03)

@@ -3,14 +3,15 @@ import pytest
 from scipy import special
 
 import bayeslens as bl
-from bayeslens.likelihood.specs import from_spec
 from bayeslens.model.parameters import PARAMETERS, TERMS
+from bayeslens.priors.specs import from_spec
 from tests.spheres import SPHERE, noisy, whole
 
-# One moves as it is, and the other in its asinh, so a missing Jacobian shows.
+# One has a normal prior, and the other a skewed one.
 NODES = {"phase": np.linspace(-0.3, 0.3, 121), "apodization": np.linspace(0.0, 4.0, 121)}
 
 
+@pytest.mark.slow
 def test_the_terms_are_integrated_out_as_a_quadrature_does_it():
     hologram = whole(noisy(apodization=2.0))
     fixed = {name: 0.0 for name in TERMS if name not in NODES}

@@ -79,6 +79,15 @@ def test_the_draws_are_those_in_the_file(name, tmp_path):
         np.testing.assert_array_equal(draws[name], values)
 
 
+@pytest.mark.parametrize("name", ["format-1/run.h5", "format-2/default.h5"])
+def test_a_file_that_recorded_no_ladder_has_an_empty_one_and_claims_none(name, capsys):
+    result = bl.load(HERE / name)
+    assert result.ladder.empty and list(result.ladder) == ["temperature", "acceptance", "swap_rate"]
+    assert "Sampled by" not in str(result)
+    assert main(["report", str(HERE / name), "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["ladder"] == []
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["format-1/run.h5", "format-1/track", "format-2/default.h5", "format-2/calibration.h5"]

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
-from bayeslens.likelihood.priors import Prior
+from bayeslens.priors.distributions import Prior
 from bayeslens.tracking.pooling import pool
 
 

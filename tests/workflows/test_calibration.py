@@ -8,6 +8,7 @@ import synthetic
 from coverage_study import gather
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "noise"), [("white", "white"), ("speckle", "correlated")])
 def test_the_intervals_hold_the_truth_above_near_and_below_the_focus(kind, noise):
     study = gather([calibration.fit(number, kind, noise) for number in range(9)])
@@ -19,6 +20,7 @@ def test_the_intervals_hold_the_truth_above_near_and_below_the_focus(kind, noise
     assert np.abs(study.scores[:, :6]).max() < 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", range(3))
 def test_a_sphere_under_an_imperfect_microscope_is_found_above_near_and_below_the_focus(number):
     study = gather([microscopes.fit(number)])

@@ -6,8 +6,10 @@ import whole_prior
 
 import bayeslens as bl
 from bayeslens.model.scene import Scenes
-from bayeslens.run.posterior import survey_of
+from bayeslens.run.posterior import searched
 from tests.spheres import whole
+
+pytestmark = pytest.mark.slow
 
 
 @pytest.mark.parametrize("number", range(1000, 1003))
@@ -16,11 +18,11 @@ def test_a_sphere_from_the_whole_prior_is_found(number):
     assert not outcome.missed and not {"misfit", "no-sphere"} & set(outcome.flags)
 
 
-def survey_for(sphere, bend=np.asarray, **keywords):
+def search_for(sphere, bend=np.asarray, **keywords):
     optics = bl.Optics(wavelength=0.532, medium_index=1.33, pixel_size=0.25)
     truth = {"x": 12.1, "y": 11.9} | sphere
     image = np.random.default_rng(0).normal(bend(bl.simulate(optics, (96, 96), **truth)), 0.02)
-    return survey_of(bl.Posterior(whole(image, optics), **keywords)), Scenes.of(optics, truth)
+    return searched(bl.Posterior(whole(image, optics), **keywords)), Scenes.of(optics, truth)
 
 
 @pytest.mark.parametrize(
@@ -33,12 +35,13 @@ def survey_for(sphere, bend=np.asarray, **keywords):
     ],
 )
 def test_the_right_mode_of_a_lattice_is_found(sphere, priors):
-    found, truth = survey_for(sphere, priors=priors)
-    of_fit, of_truth = found.target.by_pixels(Scenes.joined([Scenes.of(truth.optics, found.fit.best), truth]))
-    assert of_fit > of_truth - whole_prior.SLACK and not found.fit.misfit
+    done, truth = search_for(sphere, priors=priors)
+    best = Scenes.of(truth.optics, done.verdict.best)
+    of_fit, of_truth = done.found.target.form.by_pixels(Scenes.joined([best, truth]))
+    assert of_fit > of_truth - whole_prior.SLACK and not done.verdict.misfit
 
 
 def test_a_large_sphere_that_leaves_more_than_noise_is_not_passed_in_silence():
     sphere = {"z": 30.0, "radius": 3.0, "index": 1.59, "beta": 0.4}
-    fit = survey_for(sphere, bend=lambda image: image**0.8)[0].fit  # a camera's gamma
-    assert fit.cause == "lattice" and fit.misfit and fit.unexplained < 0.05
+    fit = search_for(sphere, bend=lambda image: image**0.8)[0].verdict  # a camera's gamma
+    assert fit.misfit and fit.unexplained < 0.05  # too little to be a misfit by its size alone

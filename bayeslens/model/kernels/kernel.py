@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayeslens.interrupts import safe_point
 from bayeslens.model.kernels import lens_kernel, lensless_kernel, panels
 from bayeslens.model.kernels.raster import Raster
 from bayeslens.model.kernels.spots import Spots
 from bayeslens.model.microscope import recorded
 from bayeslens.model.scene import Scenes
-from bayeslens.threads import batches, shared
+from bayeslens.runtime.interrupts import safe_point
+from bayeslens.runtime.threads import batches, shared
 
 FIELDS_AT_ONCE = 512  # spheres
 

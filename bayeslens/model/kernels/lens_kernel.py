@@ -12,13 +12,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import legendre
 
-from bayeslens.compiling import compiled
 from bayeslens.model import mie
 from bayeslens.model.kernels import panels
 from bayeslens.model.kernels.hankel import Hankel
 from bayeslens.model.kernels.keeping import kept
 from bayeslens.model.microscope import Pupil, aplanatic, fading
 from bayeslens.model.scene import Scenes
+from bayeslens.runtime.compiling import compiled
 
 ORDER = 32  # nodes in a panel of θ
 BATCH = 64  # scenes whose waves stay in the cache

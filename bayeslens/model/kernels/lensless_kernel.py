@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from bayeslens.compiling import compiled
 from bayeslens.model import mie
 from bayeslens.model.scene import Scenes
+from bayeslens.runtime.compiling import compiled
 
 # Points go through the series a block at a time. Their state is the rows of one array of constant shape,
 # which is what lets the compiler see that the rows do not overlap, and use vector instructions.

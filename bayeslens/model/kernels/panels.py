@@ -7,12 +7,11 @@ values at a panel's Chebyshev nodes fix them across it. A profile is an array (p
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from bayeslens.compiling import compiled
+from bayeslens.runtime.compiling import compiled
 
 WIDTH = 20.0
 NODES = 32
 FIELD_NODES = 18  # a field holds no frequency above 1, so these fix it to 3e-8
-SMOOTH = 16  # shapes that hold a panel's fringes to 1e-4, where sums over all the nodes would cost too much
 
 # A pixel reads a panel through a cubic on one of its cells, which is cheaper than the whole polynomial.
 CELLS = 80
@@ -53,38 +52,6 @@ def zoomed(profiles: np.ndarray, zoom: np.ndarray, count: int) -> np.ndarray:
     return result
 
 
-def smooth_part(profiles: np.ndarray, count: int) -> np.ndarray:
-    """The first `count` panels of each profile as amounts of the smooth shapes, (n, count × 2 × SMOOTH)."""
-    amounts = np.zeros((len(profiles), count, 2, SMOOTH), profiles.dtype)
-    found = (profiles.reshape(-1, NODES) @ _SHAPES.astype(profiles.dtype)).reshape(
-        len(profiles), -1, 2, SMOOTH
-    )
-    amounts[:, : found.shape[1]] = found[:, :count]
-    return amounts.reshape(len(profiles), -1)
-
-
-def from_smooth(amounts: np.ndarray, count: int) -> np.ndarray:
-    """The profiles that have this `smooth_part`."""
-    return (amounts.reshape(-1, SMOOTH) @ _SHAPES.T).reshape(len(amounts), count, 2, NODES)
-
-
-def seamless(count: int) -> np.ndarray:
-    """From a flat profile to the amounts of the nearest sum of smooth shapes whose image is smooth too.
-
-    That of `smooth_part` may step, or bend sharply, at a panel's edge and on the axis, where φ has no value.
-    """
-    series = np.linalg.solve(chebyshev.chebvander(_NODES, NODES - 1), _SHAPES)
-    start, end = (
-        np.array([chebyshev.chebval(t, each) for each in (series, chebyshev.chebder(series))])
-        for t in (-1, 1)
-    )
-    # A and B's values and slopes as each panel starts, less those as the last one ends. Only A(0) is free.
-    start, end = np.kron(np.eye(2), start), np.kron(np.eye(2), end)
-    steps = (np.kron(np.eye(count), start) - np.kron(np.eye(count, k=-1), end))[1:]
-    stepping, amounts = np.linalg.qr(steps.T)[0], np.kron(np.eye(2 * count), _SHAPES.T)
-    return amounts - stepping @ (stepping.T @ amounts)
-
-
 def _waves(each: int, highest: float) -> np.ndarray:
     """Cosines and sines up to a frequency, at the nodes of one panel."""
     waves = np.exp(1j * np.outer(nodes(1, each), np.linspace(0, highest, 81)))
@@ -102,5 +69,7 @@ def _to_cubics() -> np.ndarray:
 TO_CUBICS = _to_cubics()
 # (FIELD_NODES, NODES): from a field at its own nodes to the profiles' nodes.
 FROM_FIELD = np.linalg.lstsq(_waves(FIELD_NODES, 1).T, _waves(NODES, 1).T, rcond=1e-14)[0]
-# (NODES, SMOOTH), orthonormal. Only |E|², which is mostly weak, has a frequency above 1.
-_SHAPES = np.linalg.svd(np.hstack([_waves(NODES, 1), 0.03 * _waves(NODES, 2)]))[0][:, :SMOOTH]
+# (NODES, NODES): from a function at a panel's nodes to its slope in u there.
+DERIVATIVE = chebyshev.chebvander(_NODES, NODES - 2) @ chebyshev.chebder(
+    np.linalg.inv(chebyshev.chebvander(_NODES, NODES - 1)), scl=2 / WIDTH
+)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayeslens.compiling import compiled
 from bayeslens.model.kernels import panels
 from bayeslens.model.optics import Optics
+from bayeslens.runtime.compiling import compiled
 
 _BASIS = panels.TO_CUBICS.reshape(-1, panels.NODES)
 

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from bayeslens.compiling import compiled
 from bayeslens.model.kernels import panels
 from bayeslens.model.kernels.raster import Raster
 from bayeslens.model.lens import intensity
 from bayeslens.model.scene import Scenes
+from bayeslens.runtime.compiling import compiled
 
 # A pixel reads a field by the cubic through four points of an even table, to 4e-5 at the widest angle.
 STEPS = 100  # to a panel

@@ -1,1 +1,1 @@
-"""The search for several spheres under one microscope. Start with `survey.py`."""
+"""The search for several spheres under one microscope. Start with `search.py`."""

@@ -12,57 +12,54 @@ import numpy as np
 
 from bayeslens.images.finding import refocusing
 from bayeslens.images.finding.search import Search
-from bayeslens.likelihood.priors import Priors
 from bayeslens.likelihood.problem import Problem
 from bayeslens.likelihood.rings import centred
-from bayeslens.likelihood.specs import Stored
 from bayeslens.model.makeup import Makeup
 from bayeslens.model.microscope import Microscope
 from bayeslens.model.parameters import PARAMETERS, uniform
 from bayeslens.model.scene import Scenes
-from bayeslens.search import modes
+from bayeslens.priors.distributions import Priors
+from bayeslens.priors.specs import Stored
+from bayeslens.runtime.watching import counted
+from bayeslens.search import inner
+from bayeslens.search.coarse import CoarseFit
 from bayeslens.search.descent import levelled
-from bayeslens.search.faint import small_spheres
 from bayeslens.search.grid import Grid
-from bayeslens.search.hopping import hop
-from bayeslens.search.minima import Minima, merge, spheres_among, winnow
-from bayeslens.search.several.fits import RoughFit
-from bayeslens.search.sketch import Sketch
-from bayeslens.watching import counted
+from bayeslens.search.hopping import explore
+from bayeslens.search.hops import small_spheres
+from bayeslens.search.minima import SAME_SPHERE, Minima, nearest, spheres_among, winnow
+from bayeslens.search.several.rough import RoughFit
 
-ENDS = np.array([1e-3, 1 - 1e-3])  # of a prior, as quantiles
-LENDERS = 3  # of one sphere's candidates on each side of the focus, whose microscopes all are tried under
 ROUNDS = 4  # of backfitting, at most
-GAIN = 8.0  # the χ² by which a round must improve on the last, to be followed by another
+GAIN = 8.0  # the cost by which a round must improve on the last, to be followed by another
 CARRIED = 6  # minima that go on to the next round
 ELSEWHERE = 8.0  # in u, beyond which a focus is not at a given place
-# A split tries every one of these: directions, radii over the whole's, and distances over the sum of radii.
-DIRECTIONS, SHRINKINGS, SPACINGS = np.arange(12) * np.pi / 12, (0.5, 0.65, 0.8, 1.0, 1.25), (1.02, 1.3, 1.7)
 SPLITS = 8  # that are followed
 
 
 @dataclass(frozen=True)
 class Candidates:
-    """What one sphere may be, as `points` of a `sketch` of it alone, best first."""
+    """What one sphere may be, as `points` of a coarse `fit` of it alone, best first."""
 
-    sketch: Sketch
+    fit: CoarseFit
     points: np.ndarray
 
     @property
     def scenes(self) -> Scenes:
-        return self.sketch.problem.scenes(self.points)
+        return self.fit.problem.scenes(self.points)
 
     def lenders(self) -> Scenes:
+        """The best three on each side of the focus, whose microscopes the other spheres are tried under."""
         above = self.scenes.sphere.z > 0
-        return self.scenes[np.where(above, above.cumsum(), (~above).cumsum()) <= LENDERS]
+        return self.scenes[np.where(above, above.cumsum(), (~above).cumsum()) <= 3]
 
     def under(self, lenders: Scenes) -> Scenes:
         """The best of them under the microscope of each of `lenders`."""
-        problem, count = self.sketch.problem, len(self.points)
+        problem, count = self.fit.problem, len(self.points)
         table = np.tile(self.scenes.table, (len(lenders), 1))
         starts = Scenes(table, lenders.optics)
         starts.microscope.table[:] = np.repeat(lenders.microscope.table, count, axis=0)
-        points, costs = self.sketch.squares.holding(*Microscope.NAMES).descend(problem.points(starts), 6)
+        points, costs = self.fit.squares.holding(*Microscope.NAMES).descend(problem.points(starts), 6, 1e-2)
         return problem.scenes(
             points[costs.reshape(-1, count).argmin(axis=1) + count * np.arange(len(lenders))]
         )
@@ -104,7 +101,7 @@ def with_a_small_one(problem: Problem, best: Scenes) -> Scenes:
     table = np.concatenate([np.tile(kept.apart().table, (len(small), 1, 1)), small], axis=1)
     points = alike.points(Scenes(table.reshape(-1, table.shape[2]), best.optics).together(best.count))
     fit = RoughFit(alike, kept, np.vstack([kept.apart().centres, centre]))
-    minima = winnow(fit, points[fit.squares.cost(points).argsort()[:SPLITS]], keep=2, settle=False)
+    minima = winnow(fit, points[fit.squares.cost(points).argsort()[:SPLITS]], keep=2, last=4)
     return alike.scenes(minima.points[0])
 
 
@@ -116,7 +113,7 @@ def _alike(problem: Problem, count: int) -> Problem:
         if names[0] in priors.specs:
             spec = priors.specs[names[0]]
             if any(priors.specs[each] != spec for each in names):
-                ends = np.array([priors.quantile(each, ENDS) for each in names])
+                ends = np.array([priors.quantile(each, np.array([1e-3, 0.999])) for each in names])
                 spec = uniform(ends.min(), ends.max())
             specs[name] = Stored(spec, name in priors.hidden)
     return problem.with_priors(Priors(specs, problem.hologram, problem.model, makeup=Makeup(spheres=count)))
@@ -134,15 +131,17 @@ def _grown(alike: Problem, single: Problem, found: Scenes) -> Scenes:
     ]
     fit = RoughFit(alike, found[0], np.vstack([best.centres, new.centres[0]]))
     splits = [_splits(fit, found[row].apart()) for row in _first_on_each_side(found)]
-    groups = (
-        winnow(fit, each, keep=2, settle=False) for each in (alike.points(Scenes.joined(starts)), *splits)
+    first, *others = (
+        winnow(fit, each, keep=2, last=4) for each in (alike.points(Scenes.joined(starts)), *splits)
     )
-    return _distinct(alike, merge(alike, *groups))
+    return _distinct(alike, first.merged(*others))
 
 
 def _splits(fit: RoughFit, spheres: Scenes) -> np.ndarray:
     """The most promising points at which one of `spheres` has become two that scatter as much."""
-    angle, shrinking, spacing = (each.ravel() for each in np.meshgrid(DIRECTIONS, SHRINKINGS, SPACINGS))
+    # Directions, radii over the whole's, and distances over the sum of the radii.
+    tried = np.meshgrid(np.arange(12) * np.pi / 12, (0.5, 0.65, 0.8, 1.0, 1.25), (1.02, 1.3, 1.7))
+    angle, shrinking, spacing = (each.ravel() for each in tried)
     tables = []
     for row in range(len(spheres)):
         whole, others = spheres[row], np.delete(spheres.table, row, axis=0)
@@ -185,17 +184,18 @@ def _backfitted(alike: Problem, single: Problem, found: Scenes) -> tuple[Scenes,
         ]
     fit = RoughFit(alike, found[0])
     points = alike.points(_in_order(Scenes.joined(starts)))
-    before = fit.squares.descend(points[:1], 4)[1][0]
+    before = fit.squares.descend(points[:1], 4, 1e-2)[1][0]
     minima = winnow(fit, points, keep=CARRIED)
     return _distinct(alike, minima), before - minima.costs[0]
 
 
 def _descended(problem: Problem, about: Scenes, starts: Scenes) -> Scenes:
-    return _distinct(problem, winnow(RoughFit(problem, about), problem.points(starts), settle=False))
+    return _distinct(problem, winnow(RoughFit(problem, about), problem.points(starts), last=4))
 
 
 def _distinct(problem: Problem, minima: Minima) -> Scenes:
-    return problem.scenes(spheres_among(problem, problem.points(_in_order(problem.scenes(minima.points)))))
+    points = problem.points(_in_order(problem.scenes(minima.points)))
+    return problem.scenes(spheres_among(problem, points, SAME_SPHERE))
 
 
 def _in_order(scenes: Scenes) -> Scenes:
@@ -221,12 +221,13 @@ def _candidates(
 ) -> Candidates:
     """Of a sphere at `centre` in `data`, which may be the `known` one."""
     problem = single.with_data(data)
-    sketch, minima = modes.glance(Grid(problem, centre), doubting=False)
+    found = inner.first_look(Grid(CoarseFit.about(problem, centre)), doubting=False)
     if known:
-        minima = merge(problem, minima, Minima(*sketch.squares.descend(problem.points(known), 6)))
-    minima = hop(sketch, minima, most=2)
-    points = spheres_among(problem, modes.candidates(sketch, minima), coarse=True)
-    return Candidates(sketch.allowing(minima.costs[0]), points)
+        found = found.merged(nearest(found.objective, problem.points(known), 6))
+    found = explore(found, inner.hop, 2)
+    return Candidates(
+        found.objective.allowing(found.costs[0]), spheres_among(problem, inner.candidates(found))
+    )
 
 
 def _next_centre(single: Problem, data: np.ndarray, taken: np.ndarray) -> np.ndarray:

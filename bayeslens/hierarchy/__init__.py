@@ -1,0 +1,1 @@
+"""Many holograms as one fit, in which some parameters are shared."""

@@ -1,0 +1,1 @@
+"""The priors, and the coordinates in which the search and the sampler move under them."""

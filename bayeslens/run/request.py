@@ -1,0 +1,196 @@
+"""What a call of `track` asks for: checked before any work, and written down as a folder's manifest."""
+
+import dataclasses
+import hashlib
+import json
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayeslens.errors import InputError, finite_number, whole_number
+from bayeslens.images.hologram import checked_center, checked_size
+from bayeslens.images.loading import movie_optics
+from bayeslens.images.movie import Movie
+from bayeslens.model.optics import Optics
+from bayeslens.priors.distributions import Priors
+from bayeslens.report.trajectory import checked_exposure, checked_fps
+from bayeslens.run.clocks import Times, given_clock, own_clock
+from bayeslens.run.inputs import checked_frames, checked_priors
+from bayeslens.run.modelling import Modelling
+from bayeslens.run.options import Options, check_options
+from bayeslens.storage.folder import Clock, Manifest
+
+MAX_MEMORY = 10**9
+
+
+@dataclass(frozen=True, kw_only=True)
+class Footage:
+    """A movie, and the part of it that is to be fitted."""
+
+    movie: Movie
+    optics: Optics
+    frames: range
+    center: tuple[float, float] | None
+    size: int | None
+
+    @classmethod
+    def checked(
+        cls,
+        movie: Movie,
+        optics: Optics | None,
+        frames: range | slice | None,
+        center: tuple[float, float] | None,
+        size: int | None,
+    ) -> "Footage":
+        movie.check_one_axis()
+        return cls(
+            movie=movie,
+            optics=movie_optics(movie, optics),
+            frames=checked_frames(frames, len(movie)),
+            center=None if center is None else checked_center(center, movie.shape),
+            size=checked_size(size),
+        )
+
+    @property
+    def title(self) -> str:
+        if not (paths := self.movie.paths):
+            return ""
+        ends = dict.fromkeys(path.name for path in (paths[0], paths[-1]))
+        return " to ".join(ends).encode(errors="replace").decode()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Linking:
+    """How frames are timed and their spheres linked. No fit depends on it, so a later call may change it."""
+
+    fps: float | None
+    clock: Clock | None
+    exposure: float | None
+    search_range: float | None
+    memory: int | None
+
+    @classmethod
+    def checked(
+        cls,
+        movie: Movie,
+        fps: float | None,
+        times: Times | None,
+        exposure: float | None,
+        search_range: float | None,
+        memory: int | None,
+    ) -> "Linking":
+        fps = checked_fps(fps)
+        if search_range is not None and (search_range := finite_number("search_range", search_range)) <= 0:
+            raise InputError(f"search_range is a distance in µm above 0, and cannot be {search_range:g}.")
+        return cls(
+            fps=fps if times is None else None,
+            exposure=checked_exposure(exposure),
+            search_range=search_range,
+            memory=None if memory is None else whole_number("memory", memory, 0, MAX_MEMORY),
+            clock=own_clock(movie) if times is None else given_clock(times, len(movie)),
+        )
+
+    def following(self, stored: Manifest) -> "Linking":
+        """With what an earlier call was given, wherever this one was given nothing."""
+        names = [name for name in ("exposure", "search_range", "memory") if getattr(self, name) is None]
+        if not self.fps and not _was_given(self.clock):
+            names += ["fps", "clock"] if _was_given(stored.clock) else ["fps"]
+        return dataclasses.replace(self, **{name: getattr(stored, name) for name in names})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """All that decides a movie's table, but for its background and its dark level.
+
+    Attributes:
+        priors: Those of a window that is the whole frame.
+        named: The parameters to which the user gave a prior.
+        unchosen: The options that the user left to this release's choice.
+        seeded: Whether the user chose the seed.
+    """
+
+    footage: Footage
+    linking: Linking
+    modelling: Modelling
+    priors: Priors
+    named: Collection[str]
+    same_sphere: bool
+    options: Options
+    unchosen: list[str]
+    seeded: bool
+
+    @classmethod
+    def checked(
+        cls,
+        footage: Footage,
+        linking: Linking,
+        modelling: Modelling,
+        *,
+        named: Collection[str],
+        same_sphere: bool,
+        sampling: Mapping[str, Any],
+        unchosen: list[str],
+    ) -> "Request":
+        """`sampling` has the keywords of `check_options`."""
+        if not isinstance(same_sphere, bool | np.bool_):
+            raise InputError(f"same_sphere must be True or False, not {same_sphere!r:.60}.")
+        priors = checked_priors(modelling, footage.optics, footage.movie.shape)
+        return cls(
+            footage=footage,
+            linking=linking,
+            modelling=modelling,
+            priors=priors,
+            named=named,
+            same_sphere=same_sphere,
+            options=check_options(len(priors.shown), len(priors.hidden), **sampling),
+            unchosen=unchosen,
+            seeded=sampling["seed"] is not None,
+        )
+
+    def following(self, stored: Manifest) -> "Request":
+        """With the seed, the times and the linking of an earlier call, unless this one has its own."""
+        seed = self.options.seed if self.seeded else stored.options["seed"]
+        options = dataclasses.replace(self.options, seed=seed)
+        return dataclasses.replace(self, options=options, linking=self.linking.following(stored))
+
+    def manifest(self) -> Manifest:
+        footage, specs = self.footage, self.priors.specs
+        given = {name: spec for name, spec in specs.items() if name in self.named}
+        return Manifest(
+            title=footage.title,
+            frames=[footage.frames.start, footage.frames.stop, footage.frames.step],
+            parameters=[name for name in specs if name in (*self.priors.shown, *given)],
+            optics=dataclasses.asdict(footage.optics),
+            priors=given,
+            options=self._options_of_the_fits(),
+            digests=self._digests(),
+            notes=[*footage.movie.notes, *self.priors.notes],
+            default_priors={name: spec for name, spec in specs.items() if name not in (*given, "x", "y")},
+            default_options=self.unchosen,
+            **vars(self.linking),
+        )
+
+    def _options_of_the_fits(self) -> dict[str, Any]:
+        options: dict[str, Any] = {
+            "center": self.footage.center,
+            "size": self.footage.size,
+            "channel": self.footage.movie.channel,
+            "model": self.modelling.model,
+            "noise": self.modelling.noise,
+            "microscope": self.priors.microscope,
+        }
+        if self.same_sphere:  # then the links come first, and the fits rest on them
+            linking = self.linking
+            options |= {"same_sphere": True, "search_range": linking.search_range, "memory": linking.memory}
+        return options | dataclasses.asdict(self.options)
+
+    def _digests(self) -> dict[str, str]:
+        if not (calibration := self.modelling.calibration):
+            return {}
+        return {"calibration": hashlib.sha256(json.dumps(calibration.microscope).encode()).hexdigest()}
+
+
+def _was_given(clock: Clock | None) -> bool:
+    return bool(clock and clock.given)

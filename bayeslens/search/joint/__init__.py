@@ -1,1 +1,0 @@
-"""Many holograms fitted as one, for what they share: a microscope, or a sphere."""
