@@ -26,7 +26,7 @@ from bayeslens.search.whole import WholeFit
 from bayeslens.storage.record import Record
 
 # The numbers of draws at which convergence is checked. They do not depend on when a run was stopped, so a
-# resumed run ends where an unbroken one does. The first is too few to pass, and is only the least cap.
+# resumed run ends where an unbroken one does. At the first, a run stops only if its budget is spent.
 CHECKS = (20, 32, 48, 64, 90, 128, 180, 256, 360, 500, 700, 1000, 1400, 2000)
 # The evaluations of the density that a run may spend on its draws, by its engine. A misfit gets less: it
 # is in doubt however well it is sampled. So does an image with no sphere, whose posterior is the whole prior.

@@ -26,7 +26,9 @@ Local = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 DRAWS, GROWTH = 128, 1.2  # in the first round, for each dimension, and the factor from round to round
 MISSED = 4.0  # a place is missed if its weight is so many times the mean
-BLIND, UNSEEN = 30.0, 0.005  # the pilot goes on while so much of the posterior has weights so many times it
+# A proposal is blind where a weight is BLIND times the mean. The pilot goes on for as long as such places
+# hold a share of the posterior above UNSEEN.
+BLIND, UNSEEN = 30.0, 0.005
 NEW, MOST_LOCAL = 24, 128  # local components that a round may add, and that are kept
 
 
