@@ -6,7 +6,7 @@ HOLOGRAMS ?= ../shared/holograms
 REAL_NOISE ?= --pair $(HOLOGRAMS)/leahy/image0029.tif $(HOLOGRAMS)/leahy/bkg0001.tif \
 	--avoid 574 691 --avoid 487 192 --avoid 520 439 --avoid 478 0 --avoid 443 333
 
-# Each study is a script in workflows/, and a target of its own: `make study-tempering`.
+# Each study is a script in workflows/studies/, and a target of its own: `make study-tempering`.
 SIMULATED := sedimentation tempering aberration focus_sweep focus_sweep_fit model_comparison fringe_spacing \
 	far_field interpolation model_speed energy_conservation anisotropic_particle whole_prior
 REAL := real_movies several odds neighbours microscopes calibrated real_holograms calibration noise_methods
@@ -36,16 +36,16 @@ bench: .venv/bench
 	$(BIN)/python benchmarks/main.py
 
 scorecard: .venv/dev
-	OMP_NUM_THREADS=1 $(BIN)/python workflows/scorecard.py $(HOLOGRAMS) $(REAL_NOISE)
+	OMP_NUM_THREADS=1 $(BIN)/python workflows/studies/scorecard.py $(HOLOGRAMS) $(REAL_NOISE)
 
 # The studies that need real holograms are left as they are if HOLOGRAMS is not there.
 results: $(addprefix study-,$(if $(FOUND),$(REAL)) $(SIMULATED))
 	$(if $(FOUND),,@echo "No $(HOLOGRAMS)/cases.json: the studies of real holograms and real noise were not run.")
-	$(BIN)/python workflows/results_page.py
+	$(BIN)/python workflows/studies/results_page.py
 
 # A study has a process on each core, and reports the seconds of one.
 study-%: .venv/dev .venv/bench
-	OMP_NUM_THREADS=1 $(BIN)/python workflows/$*.py $(ARGUMENTS)
+	OMP_NUM_THREADS=1 $(BIN)/python workflows/studies/$*.py $(ARGUMENTS)
 
 # Each stamp file stands for one set of installed extras.
 .venv/base: pyproject.toml

@@ -1,4 +1,4 @@
-"""Small, seeded versions of workflows/calibration.py and workflows/microscopes.py."""
+"""Small, seeded versions of workflows/studies/calibration.py and workflows/studies/microscopes.py."""
 
 import calibration
 import microscopes

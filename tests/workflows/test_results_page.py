@@ -12,7 +12,9 @@ def test_the_page_shows_whatever_a_workflow_has_saved(tmp_path, monkeypatch):
     common.save_results("depth", "Depth", rows, {common.save_figure(Figure(), "plot"): "A caption."})
 
     compared, section = results_page.pages(tmp_path)["paper.md"].split("## Depth")
-    assert r"| \|z\| | 5 µm | 3 µm | real | [depth.py](../workflows/depth.py) | Differs. |" in compared
+    assert (
+        r"| \|z\| | 5 µm | 3 µm | real | [depth.py](../workflows/studies/depth.py) | Differs. |" in compared
+    )
     assert "Time" not in compared
     assert "| Time | 2 s | simulated |" in section
     assert "![Depth](plot.png)\n\nA caption." in section

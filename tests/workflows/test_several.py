@@ -1,4 +1,4 @@
-"""A small, seeded version of workflows/several.py."""
+"""A small, seeded version of workflows/studies/several.py."""
 
 import numpy as np
 import pytest

@@ -1,4 +1,4 @@
-"""A small, seeded version of workflows/whole_prior.py, and spheres that have a lattice of modes."""
+"""A small, seeded version of workflows/studies/whole_prior.py, and spheres that have a lattice of modes."""
 
 import numpy as np
 import pytest

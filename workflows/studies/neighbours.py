@@ -1,6 +1,7 @@
 """Spheres whose fringes overlap, in `track`: does each get an honest row?
 
-    python workflows/neighbours.py [--holograms FOLDER] [--pair IMAGE BACKGROUND [--avoid COLUMN ROW]...]
+    python workflows/studies/neighbours.py [--holograms FOLDER]
+        [--pair IMAGE BACKGROUND [--avoid COLUMN ROW]...]
 
 The noise is speckle, or tiles of IMAGE over BACKGROUND. FOLDER has pylorenzmie/.
 """

@@ -1,6 +1,6 @@
 """Under an ideal lens, do the 94% intervals hold the truth 94% of the time? Random spheres, with no guess.
 
-    python workflows/calibration.py [--spheres 90] [--pair IMAGE BACKGROUND [--avoid COLUMN ROW]...]
+    python workflows/studies/calibration.py [--spheres 90] [--pair IMAGE BACKGROUND [--avoid COLUMN ROW]...]
 
 The spheres are simulated. Their noise is white, and then speckle or tiles of IMAGE over BACKGROUND.
 """

@@ -1,6 +1,6 @@
 """Ways to widen error bars for correlated noise, compared by coverage and width in linearised fits.
 
-    python workflows/noise_methods.py --pair IMAGE BACKGROUND [--avoid COLUMN ROW]...
+    python workflows/studies/noise_methods.py --pair IMAGE BACKGROUND [--avoid COLUMN ROW]...
 
 Each simulated sphere is multiplied into a tile of real noise. calibration.py tests the product itself.
 """

@@ -1,6 +1,6 @@
 """Does the search find the best mode, wherever in the default prior the sphere is?
 
-    python workflows/whole_prior.py [--count 300] [--first 0] [--workers N]
+    python workflows/studies/whole_prior.py [--count 300] [--first 0] [--workers N]
 
 Each sphere is simulated, and searched for with the defaults. No draws are taken: the question is whether the
 fit's likelihood is as good as that of the truth.

@@ -1,6 +1,6 @@
 """What a calibration, and a movie's shared microscope and sphere, give on simulated spheres.
 
-    python workflows/calibrated.py [--pair IMAGE BACKGROUND [--avoid COLUMN ROW]...]
+    python workflows/studies/calibrated.py [--pair IMAGE BACKGROUND [--avoid COLUMN ROW]...]
 
 Their noise is tiles of IMAGE over BACKGROUND, or simulated speckle.
 """

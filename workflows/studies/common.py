@@ -1,6 +1,6 @@
-"""What the workflows share: the paper's set-up, the plot style, and saving into results/.
+"""What the studies share: the paper's set-up, the plot style, and saving into results/.
 
-A workflow ends with one call of `save_results`, and results_page.py gathers what they all have saved.
+A study ends with one call of `save_results`, and results_page.py gathers what they all have saved.
 """
 
 import io
@@ -22,7 +22,7 @@ from threadpoolctl import threadpool_limits
 
 import bayeslens as bl
 
-RESULTS = Path(__file__).resolve().parents[1] / "results"
+RESULTS = Path(__file__).resolve().parents[2] / "results"
 
 # The paper's simulations: a polystyrene sphere 1 µm across, in water, in red light.
 WATER = bl.Optics(wavelength=0.66, medium_index=1.33, pixel_size=0.1)
@@ -57,7 +57,7 @@ class Row:
 def save_results(
     name: str, title: str, rows: Sequence[Row], figures: Mapping[str, str] | None = None, text: str = ""
 ) -> None:
-    """Write results/NAME.json for the script workflows/NAME.py, and print its numbers.
+    """Write results/NAME.json for the script workflows/studies/NAME.py, and print its numbers.
 
     Args:
         figures: The caption of each file that `save_figure` returned.

@@ -1,6 +1,7 @@
 """Accuracy and time on a fixed set of holograms: the quick check to steer a change by.
 
-    python workflows/scorecard.py FOLDER [--only PART...] [--workers N] --pair IMAGE BACKGROUND [--avoid ...]
+    python workflows/studies/scorecard.py FOLDER [--only PART...] [--workers N]
+        --pair IMAGE BACKGROUND [--avoid ...]
 
 FOLDER has the real holograms, and FOLDER/../inputs/spheres the simulated ones that are hard. Every fit has
 the defaults. A run of all the parts is saved as results/scorecard.md.

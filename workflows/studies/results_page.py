@@ -1,4 +1,4 @@
-"""Build results/README.md and results/paper.md from the JSON files that the other workflows have saved."""
+"""Build results/README.md and results/paper.md from the JSON files that the other studies have saved."""
 
 import json
 from collections.abc import Iterable, Sequence
@@ -10,8 +10,8 @@ ACCURACY = """\
 # Accuracy
 
 How often bayeslens is right, on real holograms first and then on simulated ones. [paper.md](paper.md) has
-the figures and numbers of Leahy et al. (2020). `make results` runs the scripts in `workflows/` and writes
-both pages.
+the figures and numbers of Leahy et al. (2020). `make results` runs the scripts in `workflows/studies/`
+and writes both pages.
 
 The search over the whole prior is measured with version 0.2.0. The other fits on both pages are those of
 version 0.1.0, whose density and sampler differ. [The scorecard](scorecard.md) has the same kinds of figure
@@ -48,11 +48,11 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 
 def pages(folder: Path) -> dict[str, str]:
-    """A section a workflow, with its figures and numbers. Those that the paper has too are in one table."""
+    """A section a study, with its figures and numbers. Those that the paper has too are in one table."""
     compared, sections = [], {}
     for path in sorted(folder.glob("*.json")):
         saved = json.loads(path.read_text("utf-8"))
-        script = f"[{path.stem}.py](../workflows/{path.stem}.py)"
+        script = f"[{path.stem}.py](../workflows/studies/{path.stem}.py)"
         others = []
         for row in saved["rows"]:
             if row["paper"]:

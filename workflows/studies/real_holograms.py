@@ -1,6 +1,6 @@
 """Real spheres: the default's answers beside the material's index, the ideal lens's and pylorenzmie's.
 
-    python workflows/real_holograms.py FOLDER
+    python workflows/studies/real_holograms.py FOLDER
 
 FOLDER/known.json and FOLDER/cases.json are lists. Each case has a `name`, an `image`, a list `background`,
 `optics`, `center` and `size`. Those of known.json have the material's `index` and the `side` of the focus.

@@ -1,6 +1,6 @@
 """Do the default's intervals hold when every sphere is seen through another imperfect microscope?
 
-    python workflows/microscopes.py [--spheres 90] [--pair IMAGE BACKGROUND [--avoid COLUMN ROW]...]
+    python workflows/studies/microscopes.py [--spheres 90] [--pair IMAGE BACKGROUND [--avoid COLUMN ROW]...]
 
 The spheres are simulated. Their noise is tiles of IMAGE over BACKGROUND, or simulated speckle.
 """

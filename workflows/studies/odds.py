@@ -1,6 +1,6 @@
 """Does `compare` prefer the model that made a hologram, and no more than a real one needs?
 
-    python workflows/odds.py FOLDER [--pair IMAGE BACKGROUND [--avoid COLUMN ROW]...]
+    python workflows/studies/odds.py FOLDER [--pair IMAGE BACKGROUND [--avoid COLUMN ROW]...]
 
 FOLDER is that of real_holograms.py and several.py. Simulated spheres are in speckle, or in tiles of IMAGE
 over BACKGROUND.

@@ -1,6 +1,7 @@
 """Pairs and coated spheres with no guess: do their intervals hold the truth, and what of real clusters?
 
-    python workflows/several.py [--pairs 20] [--fours 2] [--coated 12] [--workers N] [--holograms FOLDER]
+    python workflows/studies/several.py [--pairs 20] [--fours 2] [--coated 12] [--workers N]
+        [--holograms FOLDER]
                                 [--pair IMAGE BACKGROUND [--avoid COLUMN ROW]...]
 
 The noise is speckle, or tiles of IMAGE over BACKGROUND. FOLDER has dimers/ and holopy/.

@@ -1,6 +1,6 @@
 """What sharing a microscope, and a sphere, does on real data.
 
-    python workflows/real_movies.py FOLDER
+    python workflows/studies/real_movies.py FOLDER
 
 FOLDER has pylorenzmie/PS_silica.png, crowded/beads.tif, and leiden/sweep.tif with its stage.csv.
 """
