@@ -1,7 +1,7 @@
 """Files that earlier releases wrote open whole, and are reported as those releases reported them.
 
-Never write the files in format-1/ and format-2/ anew: they stand for users' files. Each reported.json has
-what `bayeslens report --json` printed of them at commit c228ab2. format-2/make.py says how they were made.
+Never write the files in format-1/, format-2/ and format-3/ anew: they stand for users' files. Each
+reported.json has what `bayeslens report --json` printed of them, and each make.py says how they were made.
 """
 
 import json
@@ -19,7 +19,7 @@ from bayeslens.report import warnings
 HERE = Path(__file__).parent
 REPORTED = {
     f"{home}/{name}": report
-    for home in ("format-1", "format-2")
+    for home in ("format-1", "format-2", "format-3")
     for name, report in json.loads((HERE / home / "reported.json").read_text()).items()
 }
 VERDICTS = ("no-sphere", "outside-prior", "misfit", "inconsistent")  # whose words cannot be worked out again
