@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import bayeslens as bl
 from bayeslens.cli import options, runs, terminal
 from bayeslens.cli.parser import Commands, given, number, require, whole
+from bayeslens.model.asymmetries import ASYMMETRIES
 from bayeslens.model.parameters import CONSTANTS, PARAMETERS, Parameter
 from bayeslens.storage import atomic
 from bayeslens.storage.paths import expanded
@@ -32,6 +33,9 @@ def register(commands: Commands) -> None:
     sphere = parser.add_argument_group("sphere and microscope")
     for name, each in _PARAMETERS.items():
         sphere.add_argument(f"--{name.replace('_', '-')}", type=number, help=_help(each))
+    for name, shape in ASYMMETRIES.items():
+        meaning = f"adds this × {shape} to the pupil's phase, rad; 0 by default"
+        sphere.add_argument(f"--{name.replace('_', '-')}", type=number, help=meaning)
     options.add_model(sphere)
     parser.set_defaults(run=run)
 
@@ -43,7 +47,7 @@ def _help(parameter: Parameter) -> str:
 
 def run(args: argparse.Namespace) -> int:
     optics = options.optics(args)
-    sphere = given(args, *_PARAMETERS, "model")
+    sphere = given(args, *_PARAMETERS, *ASYMMETRIES, "model")
     require(sphere | given(args, "shape", "out"), "shape", "x", "y", "z", "radius", "index", "out")
     out = expanded(args.out, "--out")
     runs.check_not_an_input(out, args.config)

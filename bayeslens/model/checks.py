@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from bayeslens.errors import InputError, finite_number, in_range, whole_number
+from bayeslens.model.asymmetries import ASYMMETRIES
 from bayeslens.model.optics import Optics
 
 DEFAULT_BETA = 0.8
@@ -21,6 +22,7 @@ TERM_RANGES: dict[str, tuple[float, float, str]] = {
     "apodization": (-20, 1000, ""),
     "soft_edge": (0, 0.5, " radians"),
     "offset": (-1, 1, ""),
+    **dict.fromkeys(ASYMMETRIES, (-50, 50, " radians")),
 }
 
 

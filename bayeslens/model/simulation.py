@@ -7,17 +7,16 @@ from functools import partial
 import numpy as np
 
 from bayeslens.errors import InputError, one_of
-from bayeslens.model import chebyshev, checks, lens, lensless
+from bayeslens.model import chebyshev, checks, lens, lensless, sources, wavefront
+from bayeslens.model.kernels.raster import Raster
 from bayeslens.model.microscope import Pupil, recorded
 from bayeslens.model.optics import Optics
 from bayeslens.model.parameters import MODELS
+from bayeslens.model.sources import Source
 
 _PIXELS_AT_ONCE = 2**14
 
 Each = float | Sequence[float]  # one value for all spheres, or one for each
-_Source = tuple[
-    chebyshev.RadialFields, np.ndarray, np.ndarray
-]  # a field, and k × each column's and row's offset
 
 
 def simulate(
@@ -38,6 +37,10 @@ def simulate(
     apodization: float = 0.0,
     offset: float = 0.0,
     soft_edge: float = 0.0,
+    coma_x: float = 0.0,
+    coma_y: float = 0.0,
+    astigmatism_0: float = 0.0,
+    astigmatism_45: float = 0.0,
     core_radius: float | None = None,
     core_index: float | None = None,
     core_absorption: float = 0.0,
@@ -66,6 +69,10 @@ def simulate(
         apodization: Multiplies the pupil by exp(−apodization × t).
         offset: The camera records offset + (1 − offset) × the intensity.
         soft_edge: The aperture fades between beta less this and beta plus this, radians.
+        coma_x: Adds the phase coma_x × sin³θ cos φ, with φ from +x toward +y; radians.
+        coma_y: Adds the phase coma_y × sin³θ sin φ.
+        astigmatism_0: Adds the phase astigmatism_0 × sin²θ cos 2φ.
+        astigmatism_45: Adds the phase astigmatism_45 × sin²θ sin 2φ.
         core_radius: With `core_index`, it makes a coated sphere, whose shell has `radius`, `index` and
             `absorption`. µm.
         core_index: The real part of the core's refractive index.
@@ -85,9 +92,12 @@ def simulate(
         apodization=apodization,
         soft_edge=soft_edge,
     )
+    asymmetries = checks.checked_terms(
+        coma_x=coma_x, coma_y=coma_y, astigmatism_0=astigmatism_0, astigmatism_45=astigmatism_45
+    )
     alpha, offset = checks.checked_terms(alpha=alpha, offset=offset).values()
 
-    sources = []
+    spheres = []
     for sphere in checks.spheres(x=x, y=y, z=z, radius=radius, index=index, absorption=absorption):
         across, down = checks.pixel_offsets(optics, shape, sphere["x"], sphere["y"])
         v = checks.scaled_height(optics, sphere["z"])
@@ -97,17 +107,36 @@ def simulate(
             pupil = Pupil.of(beta=checks.acceptance_angle(optics, beta), defocus=v, **terms)
             field, finest = partial(lens.scattered_field, pupil=pupil), chebyshev.WIDTH
         else:
-            _check_lensless(model, sphere["z"], sphere["radius"], beta, terms | {"offset": offset})
+            of_the_lens = terms | asymmetries | {"offset": offset}
+            _check_lensless(model, sphere["z"], sphere["radius"], beta, of_the_lens)
             # Just under a sphere, its field varies over distances as short as its height.
             field, finest = partial(lensless.scattered_field, v=v, far=model == "lensless-far"), v
-        interpolated = chebyshev.interpolate(
-            partial(field, size=size, relative_index=relative, core=core),
-            math.hypot(abs(across).min(), abs(down).min()),
-            math.hypot(abs(across).max(), abs(down).max()),
-            finest=finest,
+        spheres.append(
+            Source(
+                partial(field, size=size, relative_index=relative, core=core),
+                x=-across[0],
+                y=-down[0],
+                alpha=alpha,
+                finest=finest,
+            )
         )
-        sources.append((interpolated, across, down))
-    return _render(sources, alpha, offset, optics.twofold)
+
+    across, down = Raster(optics, (0, 0), shape).offsets(0.0, 0.0)
+    if any(asymmetries.values()):
+        image = wavefront.filtered_intensity(
+            spheres,
+            across,
+            down,
+            spacing=optics.wavenumber * optics.pixel_sides,
+            band=math.sin(pupil.rim[1]),
+            twofold=optics.twofold,
+            terms=np.array(list(asymmetries.values())),
+        )
+    else:
+        image = _round_intensity(spheres, across, down, optics.twofold)
+    for row in image:  # in place, since the image may be large
+        row[:] = recorded(row, offset)
+    return image
 
 
 def _check_lensless(model: str, z: float, radius: float, beta: float | None, terms: dict[str, float]) -> None:
@@ -120,16 +149,15 @@ def _check_lensless(model: str, z: float, radius: float, beta: float | None, ter
         raise InputError(f"The {model} model has no {name}. Leave it out, or use the lens model.")
 
 
-def _render(sources: list[_Source], alpha: float, offset: float, twofold: complex) -> np.ndarray:
+def _round_intensity(
+    spheres: list[Source], across: np.ndarray, down: np.ndarray, twofold: complex
+) -> np.ndarray:
     """Eq. 13 at every pixel, a few rows at a time so that only the image itself takes memory."""
-    image = np.empty((len(sources[0][2]), len(sources[0][1])))
-    step = _PIXELS_AT_ONCE // image.shape[1]
-    for start in range(0, len(image), step):
-        rows = image[start : start + step]
-        even, cosines, sines = np.zeros((3, rows.size), complex)
-        for field, across, down in sources:
-            place = (across + 1j * down[start : start + step, None]).ravel()
-            (plain, lobed), turn = alpha * field(abs(place)), np.exp(2j * np.angle(place))
-            even, cosines, sines = even + plain, cosines + lobed * turn.real, sines + lobed * turn.imag
-        rows[:] = recorded(lens.intensity(1 + even, cosines, sines, twofold), offset).reshape(rows.shape)
+    spheres = [each.interpolated(across, down) for each in spheres]
+    image, step = np.empty((len(down), len(across))), _PIXELS_AT_ONCE // len(across)
+    for start in range(0, len(down), step):
+        even, cosines, sines = sources.summed(spheres, across, down[start : start + step]).reshape(3, -1)
+        image[start : start + step] = lens.intensity(1 + even, cosines, sines, twofold).reshape(
+            -1, len(across)
+        )
     return image
