@@ -70,11 +70,12 @@ def make_record(shape=(8, 250), *, names=tuple(MEANS), values=None, **changes):
         "fit": FIT,
         "likelihood_state": {},
         "sampler_state": {},
+        "finished": True,
     }
     return Record(**fields | changes)
 
 
-def make_record_with_terms(shape=(8, 250)):
+def make_record_with_terms(shape=(8, 250), **changes):
     """Under an unknown microscope, whose aberration causes 90% of the variance of z and no other's."""
     random = np.random.default_rng(3)
     aberration, phase, noise = random.normal(size=(3, *shape))
@@ -89,4 +90,5 @@ def make_record_with_terms(shape=(8, 250)):
             name: {"distribution": "norm", "args": [0, sd], "kwds": {}}
             for name, sd in (("aberration", 150), ("phase", 0.2))
         },
+        **changes,
     )

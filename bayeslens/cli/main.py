@@ -52,7 +52,7 @@ def _run(argv: Sequence[str]) -> int:
         prog="bayeslens",
         description="Posteriors for a colloidal sphere's position, radius and index, from its hologram.",
         epilog="Lengths are in µm and angles in radians. Exit status: 0 done, 2 bad input, 3 saved but not "
-        "converged.",
+        "converged, 4 saved but with no answer.",
     )
     parser.add_argument("--version", action="version", version=f"bayeslens {__version__}")
     commands = parser.add_subparsers(title="commands", dest="command", metavar="COMMAND")

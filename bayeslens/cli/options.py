@@ -130,6 +130,15 @@ def add_draws(group: "argparse._ActionsContainer") -> None:
     group.add_argument("--draws", type=whole, metavar="N", help="total a chain; by default, until converged")
 
 
+def add_doubtful(parser: Parser) -> None:
+    parser.add_argument(
+        "--doubtful",
+        action="store_true",
+        default=None,
+        help="give the values even under the warning misfit or no-sphere, which withholds them",
+    )
+
+
 def add_fit(parser: Parser) -> "argparse._ArgumentGroup":
     """FIT."""
     group = parser.add_argument_group("fit")

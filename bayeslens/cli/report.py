@@ -5,7 +5,7 @@ import json
 from typing import TYPE_CHECKING
 
 import bayeslens as bl
-from bayeslens.cli import calibrate, runs, terminal
+from bayeslens.cli import calibrate, options, runs, terminal
 from bayeslens.cli.parser import Commands, given, number
 from bayeslens.storage.paths import PathLike, expanded
 
@@ -26,6 +26,7 @@ def register(commands: Commands) -> None:
     parser.add_argument("--html", metavar="PAGE", help="also write one self-contained page with the plots")
     parser.add_argument("--fps", type=number, metavar="F", help="for a movie, if `track` was not told it")
     parser.add_argument("--exposure", type=number, metavar="S", help="likewise, in seconds")
+    options.add_doubtful(parser)
     parser.set_defaults(run=run)
 
 
@@ -87,7 +88,7 @@ def _report_file(args: argparse.Namespace) -> int:
 
     from bayeslens.report.result import Result, as_json
 
-    result = Result(record)
+    result = Result(record, doubtful=bool(args.doubtful))
     if args.html is not None:
         result.write_html(args.html)
     if args.json:

@@ -16,6 +16,7 @@ def register(commands: Commands) -> None:
     )
     parser.add_argument("file", metavar="FILE", help="a run that `bayeslens sample` or `calibrate` wrote")
     options.add_draws(parser)
+    options.add_doubtful(parser)
     parser.set_defaults(run=run)
 
 
@@ -25,7 +26,7 @@ def run(args: argparse.Namespace) -> int:
     file = expanded(args.file)
     calibration.is_calibration(file)  # refuses a wrong file before the sampler's libraries load
     with runs.saying_how_to_resume(file, resuming=True), runs.printing_notices():
-        result = bl.resume(file, draws=args.draws)
+        result = bl.resume(file, draws=args.draws, doubtful=bool(args.doubtful))
     if isinstance(result, bl.Calibration):
         calibrate.show(result)
         return terminal.DONE

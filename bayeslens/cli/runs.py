@@ -69,6 +69,8 @@ def show(result: "Result", path: str | Path, *, truth: Mapping[str, float] | Non
 
     print(as_text(result, truth=truth))
     warn(result, path)
+    if result.withheld:
+        return terminal.NO_ANSWER
     return terminal.DONE if result.converged else terminal.NOT_CONVERGED
 
 

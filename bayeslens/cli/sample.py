@@ -20,6 +20,7 @@ def register(commands: Commands) -> None:
     parser.add_argument(
         "--overwrite", action="store_true", default=None, help="replace FILE if it is an earlier run"
     )
+    options.add_doubtful(parser)
     options.add_optics(parser)
     options.add_input(parser)
     options.add_fit(parser)
@@ -41,5 +42,5 @@ def run(args: argparse.Namespace) -> int:
         posterior = bl.Posterior(hologram, **inference)
         for note in (*hologram.notes, *notes_of(posterior)):
             terminal.remark(f"note: {note}")
-        result = bl.sample(posterior, out=out, **sampler)
+        result = bl.sample(posterior, out=out, doubtful=bool(args.doubtful), **sampler)
     return runs.show(result, out.path)

@@ -10,6 +10,7 @@ from typing import Any
 DONE = 0
 BAD_INPUT = 2
 NOT_CONVERGED = 3
+NO_ANSWER = 4
 INTERRUPTED = 130
 PIPE_CLOSED = 141
 

@@ -40,6 +40,11 @@ class Estimate:
     unit: str
     sd_noise: float  # the sd that would remain if the microscope were known
 
+    def without_values(self) -> "Estimate":
+        """Only its unit, and what it says of convergence."""
+        nan = math.nan
+        return replace(self, mean=nan, sd=nan, median=nan, hdi_low=nan, hdi_high=nan, sd_noise=nan)
+
 
 @dataclass(frozen=True)
 class Mode:
@@ -168,12 +173,19 @@ class Analysis:
         Beta is searched last and alone, so that its many teeth do not bury a distant mode of the sphere.
         """
         names = np.array(self.record.names)
-        ess = np.array([estimate.ess_bulk for estimate in self.estimates.values()])
         for searched in (names != "beta", names == "beta"):
-            parts = [self.pooled[rows] for rows in find_modes(self.pooled[:, searched], ess[searched])]
+            parts = self._split_along(searched)
             if len(parts) > 1 and self._others_matter(parts[0]):
                 return [self._mode(part) for part in parts]
         return []
+
+    @cached_property
+    def spheres(self) -> list[Mode]:
+        """The distinct spheres among the draws, heaviest first. The microscope's own modes do not count."""
+        if len(self.pooled) < 2:
+            return [Mode(1.0, {}, {})]
+        own = np.array([declared(name).owner != "microscope" for name in self.record.names])
+        return [self._mode(part) for part in self._split_along(own)]
 
     @cached_property
     def best(self) -> dict[str, float]:
@@ -240,6 +252,11 @@ class Analysis:
         places = [held.names.index(each) for each in (name, *self.unknowns) if each in held.names]
         covariance = held.covariance[np.ix_(places, places)]
         return float(1 / (np.linalg.inv(covariance)[0, 0] * covariance[0, 0]))
+
+    def _split_along(self, searched: np.ndarray) -> list[np.ndarray]:
+        """The draws of each mode that the `searched` parameters show."""
+        ess = np.array([estimate.ess_bulk for estimate in self.estimates.values()])
+        return [self.pooled[rows] for rows in find_modes(self.pooled[:, searched], ess[searched])]
 
     def _others_matter(self, main: np.ndarray) -> bool:
         heavy = len(main) < (1 - _MINOR_WEIGHT) * len(self.pooled)

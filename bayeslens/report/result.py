@@ -12,6 +12,7 @@ from bayeslens.report import diagnostics, tables
 from bayeslens.report.analysis import Analysis, Estimate
 from bayeslens.report.settings import settings
 from bayeslens.report.warnings import RunWarning, find_warnings
+from bayeslens.report.withholding import is_withheld
 from bayeslens.storage.groups import arviz_groups
 from bayeslens.storage.record import Record
 
@@ -19,21 +20,46 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+# The warnings whose messages quote the sphere's values, and what they say if those are withheld.
+_WITHOUT_VALUES = {
+    "multimodal": "The posterior has several modes. Their values are withheld with the rest.",
+    "prior-edge": "A prior sets a parameter more than the hologram does, as often happens in a wrong fit.",
+}
+
 
 class Result:
     """The posterior of one hologram. Printing it gives the table and the warnings."""
 
-    def __init__(self, record: Record) -> None:
-        self._run = Analysis(record)
+    def __init__(self, record: Record, *, doubtful: bool = False) -> None:
+        self._run, self._doubtful = Analysis(record), doubtful
 
     @property
     def converged(self) -> bool:
         """Whether all parameters have R-hat ≤ 1.01 and bulk and tail ESS ≥ 400, over both ensembles."""
         return self._run.converged
 
-    @functools.cached_property
+    @property
+    def finished(self) -> bool:
+        """Whether the run has the draws that were asked for, or has stopped by itself."""
+        return self._run.record.finished
+
+    @property
+    def withheld(self) -> bool:
+        """Whether the values are NaN because of a `misfit` or `no-sphere`. `doubtful=True` gives them."""
+        record, codes = self._run.record, (warning.code for warning in self._warnings)
+        # A calibration, or a movie's frames, may have been fitted with an ideal lens.
+        microscope = "ideal" if record.microscope == "calibrated" and not record.terms else record.microscope
+        kinds = {"model": record.model, "noise": record.noise, "microscope": microscope}
+        return not self._doubtful and is_withheld(codes, **kinds)
+
+    @property
     def warnings(self) -> list[RunWarning]:
         """Reasons for care, each with a `code` and a `message` that says what was seen and what to do."""
+        instead = _WITHOUT_VALUES if self.withheld else {}
+        return [RunWarning(each.code, instead.get(each.code, each.message)) for each in self._warnings]
+
+    @functools.cached_property
+    def _warnings(self) -> list[RunWarning]:
         return find_warnings(self._run)
 
     @property
@@ -46,18 +72,29 @@ class Result:
 
         The columns are mean, sd, median, hdi_low and hdi_high (94%), r_hat, ess_bulk, ess_tail, unit and
         sd_noise. sd is the whole uncertainty, and sd_noise what would remain if the microscope were known.
+        The values are NaN if they are `withheld`.
         """
-        return _data_frame(self._run.estimates, "parameter")
+        return _data_frame(self._shown(self._run.estimates), "parameter")
+
+    @property
+    def modes(self) -> "pd.DataFrame":
+        """A row for each distinct sphere that the hologram allows, heaviest first. There is at least one.
+
+        The columns are `weight`, which sums to 1, and NAME and NAME_sd for each free parameter.
+        """
+        import pandas as pd
+
+        return pd.DataFrame(self._mode_rows()).rename_axis("mode")
 
     @property
     def microscope(self) -> "pd.DataFrame":
         """A row for each of the microscope's terms that is not fixed, with the columns of `summary`."""
-        return _data_frame(self._run.terms, "term")
+        return _data_frame(self._shown(self._run.terms), "term")
 
     @property
     def derived(self) -> "pd.DataFrame":
         """A coated sphere's thickness, or how neighbouring spheres lie, with the columns of `summary`."""
-        return _data_frame(self._run.derived_estimates, "quantity")
+        return _data_frame(self._shown(self._run.derived_estimates), "quantity")
 
     @property
     def ladder(self) -> "pd.DataFrame":
@@ -89,49 +126,71 @@ class Result:
 
     def __repr__(self) -> str:
         warnings = (tables.wrapped(str(warning)) for warning in self.warnings)
-        return "\n\n".join([tables.text(self._run), *warnings])
+        return "\n\n".join([tables.text(self._run, withheld=self.withheld), *warnings])
 
     def _repr_html_(self) -> str:
         from bayeslens.report.pages import render
 
         return render("notebook.html", **self._context())
 
+    def _shown(self, estimates: Mapping[str, Estimate]) -> Mapping[str, Estimate]:
+        return (
+            {name: each.without_values() for name, each in estimates.items()} if self.withheld else estimates
+        )
+
+    def _mode_rows(self) -> list[dict[str, float]]:
+        rows, withheld = [], self.withheld
+        for mode in self._run.spheres:
+            row = {"weight": mode.weight}
+            for name in self._run.record.names:
+                for column, values in ((name, mode.mean), (f"{name}_sd", mode.sd)):
+                    row[column] = math.nan if withheld else values.get(name, math.nan)
+            rows.append(row)
+        return rows
+
     def _context(self) -> dict[str, Any]:
+        shown = not self.withheld
         return {
             "result": self,
             "source": self._run.record.hologram.source,
             "headline": tables.headline(self._run),
             "status": tables.status(self._run),
-            "table": tables.parameter_table(self._run),
-            "derived": tables.derived_table(self._run),
-            "terms": tables.term_table(self._run),
+            "table": tables.parameter_table(self._run) if shown else [],
+            "derived": tables.derived_table(self._run) if shown else [],
+            "terms": tables.term_table(self._run) if shown else [],
             "ladder": tables.ladder_table(self._run),
-            "footnotes": tables.footnotes(self._run),
+            "footnotes": tables.footnotes(self._run, withheld=self.withheld),
         }
 
 
 def as_record(result: Result) -> Record:
     """What is stored: the run, with its warnings as text."""
-    warnings = {warning.code: warning.message for warning in result.warnings}
+    warnings = {warning.code: warning.message for warning in result._warnings}
     return dataclasses.replace(result._run.sampled, warnings=warnings)
 
 
 def as_text(result: Result, *, truth: Mapping[str, float] | None = None) -> str:
     """The table, with the warnings by code alone, for a command that prints their messages elsewhere."""
     codes = ", ".join(warning.code for warning in result.warnings)
-    return tables.text(result._run, truth) + (f"\nWarnings: {codes}." if codes else "")
+    return tables.text(result._run, truth, withheld=result.withheld) + (
+        f"\nWarnings: {codes}." if codes else ""
+    )
 
 
 def as_json(result: Result) -> dict[str, Any]:
-    """What `bayeslens report --json` prints. A figure that is not defined is None."""
+    """What `bayeslens report --json` prints. A figure that is not defined, or is withheld, is None."""
+    run = result._run
     return {
         "converged": result.converged,
+        "finished": result.finished,
+        "withheld": result.withheld,
         "residual_rms": result.residual_rms,
         "warnings": [dataclasses.asdict(warning) for warning in result.warnings],
-        "parameters": _documents(result._run.estimates),
-        "microscope": _documents(result._run.terms),
-        "ladder": result._run.record.ladder,
-    } | ({"derived": _documents(result._run.derived_estimates)} if result._run.derived else {})
+        "parameters": _documents(result._shown(run.estimates)),
+        "microscope": _documents(result._shown(run.terms)),
+        "modes": [{key: _defined(value) for key, value in row.items()} for row in result._mode_rows()],
+        "ladder": run.record.ladder,
+    } | ({"derived": _documents(result._shown(run.derived_estimates))} if run.derived else {})
 
 
 def _data_frame(estimates: Mapping[str, Estimate], index: str) -> "pd.DataFrame":

@@ -37,7 +37,11 @@ def status(run: Analysis) -> str:
     chains, draws, _ = run.record.draws.shape
     if not draws:
         return "No draws yet"
-    return f"{'Converged' if run.converged else 'Not converged'}: {chains} chains of {draws:,} draws"
+    size = f"{chains} chains of {draws:,} draws"
+    if run.record.finished:
+        return f"{'Converged' if run.converged else 'Not converged'}: {size}"
+    goal = f", of the {asked:,} asked for" if (asked := run.record.options.get("draws")) else " so far"
+    return f"Unfinished: {size}{goal}, which have {'' if run.converged else 'not '}converged"
 
 
 def sampling(run: Analysis) -> str:
@@ -70,8 +74,8 @@ def ladder_table(run: Analysis) -> Table:
 
 
 def parameter_table(run: Analysis, truth: Mapping[str, float] | None = None) -> Table:
-    """A row for each free parameter, or no rows if there are no draws or no sphere."""
-    if not run.has_sphere or not len(run.pooled):
+    """A row for each free parameter, or no rows if there are no draws."""
+    if not len(run.pooled):
         return []
     widening = run.record.fit.widening
     table = []
@@ -89,7 +93,7 @@ def parameter_table(run: Analysis, truth: Mapping[str, float] | None = None) -> 
 
 def derived_table(run: Analysis) -> Table:
     """A row for each quantity that follows from the parameters."""
-    if not run.has_sphere or not len(run.pooled):
+    if not len(run.pooled):
         return []
     table = []
     for name, estimate in run.derived_estimates.items():
@@ -109,7 +113,7 @@ def _bound(edge: Edge | None, estimate: Estimate) -> dict[str, str]:
 
 def term_table(run: Analysis, truth: Mapping[str, float] | None = None) -> Table:
     """A row for each term that is integrated out. One that was given a prior is among the parameters."""
-    if not run.has_sphere or not len(run.pooled):
+    if not len(run.pooled):
         return []
     return [
         {
@@ -153,11 +157,15 @@ def _share(share: float) -> str:
     return ">99%" if 0.99 < share < 1 else f"{share:.0%}"
 
 
-def footnotes(run: Analysis) -> list[str]:
-    """Sentences that go under the table."""
-    if not run.has_sphere:
-        lacking = "Not every sphere" if run.makeup.spheres > 1 else "No sphere"
-        return [f"{lacking} was found, so no values are shown."]
+def footnotes(run: Analysis, *, withheld: bool = False) -> list[str]:
+    """Sentences that go under the table, or in its place."""
+    if withheld:
+        lacking = "Not every sphere was found" if run.makeup.spheres > 1 else "No sphere was found"
+        reason = "The model does not fit this hologram" if run.has_sphere else lacking
+        return [
+            f"No answer. {reason}, so the values are withheld. To see them all the same, give --doubtful "
+            "(in Python, doubtful=True)."
+        ]
     notes = [f"The best fit leaves a residual of {run.residual_rms:.4g} rms."]
     if run.unknowns and len(run.pooled):
         notes.append(
@@ -207,14 +215,13 @@ def wrapped(paragraph: str) -> str:
     return textwrap.fill(paragraph, 100, subsequent_indent="  ", break_on_hyphens=False)
 
 
-def text(run: Analysis, truth: Mapping[str, float] | None = None) -> str:
+def text(run: Analysis, truth: Mapping[str, float] | None = None, *, withheld: bool = False) -> str:
     """The whole summary, but for its warnings."""
+    values = [] if withheld else [parameter_table(run, truth), derived_table(run), term_table(run, truth)]
     heading = ": ".join(filter(None, [run.record.hologram.source, headline(run)]))
     blocks = [
         "\n".join(filter(None, [heading, sampling(run), status(run)])),
-        aligned(parameter_table(run, truth), left=2),
-        aligned(derived_table(run), left=2),
-        aligned(term_table(run, truth), left=2),
-        "\n".join(map(wrapped, footnotes(run))),
+        *(aligned(table, left=2) for table in values),
+        "\n".join(map(wrapped, footnotes(run, withheld=withheld))),
     ]
     return "\n\n".join(filter(None, blocks))

@@ -42,6 +42,7 @@ def sample(
     engine: str = "emcee",
     walkers: int | None = None,
     temperatures: int | None = None,
+    doubtful: bool = False,
     progress: bool = True,
 ) -> Result:
     """Find the posterior's modes, with no guess, and sample it.
@@ -55,6 +56,7 @@ def sample(
         engine: "emcee", or the much slower "ptemcee" as an independent check.
         walkers: In each of the two ensembles, at each temperature: even, and by default 16 for one sphere.
         temperatures: By default 3.
+        doubtful: Give the values even under the warning `misfit` or `no-sphere`, which withholds them.
         progress: Show a progress bar on standard error.
     """
     if not isinstance(posterior, Posterior):
@@ -79,10 +81,12 @@ def sample(
         if file:
             _save(job, file)
             file.saved()
-        return _run(job, file)
+        return Result(_run(job, file), doubtful=doubtful)
 
 
-def resume(path: PathLike, *, draws: int | None = None, progress: bool = True) -> Result | Calibration:
+def resume(
+    path: PathLike, *, draws: int | None = None, doubtful: bool = False, progress: bool = True
+) -> Result | Calibration:
     """Go on with a stored run or calibration, to the very draws that it would have given had it not stopped.
 
     If nothing is left to do, the file is not touched. If a release that samples otherwise left work to do,
@@ -91,45 +95,53 @@ def resume(path: PathLike, *, draws: int | None = None, progress: bool = True) -
     Args:
         draws: The total in each chain, never a number to add; none that are stored are dropped. By default
             an unfinished run goes on to the end that it was given, and a finished one until it converges.
+        doubtful: Give the values even under the warning `misfit` or `no-sphere`, which withholds them.
     """
-    path = expanded(path)
     draws = None if draws is None else whole_number("draws", draws, 1, MAX_DRAWS)
+    return _opened(_resumed(expanded(path), draws, progress), doubtful)
+
+
+def _resumed(path: Path, draws: int | None, progress: bool) -> Record | CalibrationRecord:
     if _nothing_left(path, stored := _read(path), draws):
-        return _opened(stored)
+        return stored
     target = path
     if stored.stamp != STAMP and (folder := Folder.owning(path)):  # whose table must not mix two kinds of run
         (folder.path / RESAMPLED).mkdir(exist_ok=True)
         target = folder.path / RESAMPLED / path.resolve().name
         notify(f"{path} {afresh.WHY}. It stays as it is for its folder's table, and the new run is {target}.")
         if target.exists():
-            return resume(target, draws=draws, progress=progress)
+            return _resumed(target, draws, progress)
 
     with claim(target, overwrite=True):
         stored = _read(path)  # again, now that no other run can be writing it
         if isinstance(stored, CalibrationRecord):
             from bayeslens.run.calibrating import resume_calibration
 
-            return resume_calibration(stored, target, progress)
+            return resume_calibration(stored, target, progress)._record
         if stored.stamp != STAMP:
             return _begin_afresh(stored, _draws_due(stored, draws), target, progress)
         chosen: dict[str, Any] = stored.options | {"draws": _draws_due(stored, draws)}
         options = check_options(len(stored.names), len(stored.terms), **chosen)
         with _working("resuming", progress):
             job = Job.resume(stored, options)
-            return Result(stored) if job.finished() else _run(job, path)
+            return stored if job.finished() else _run(job, path)
 
 
-def load(path: PathLike) -> Result | Calibration:
-    """Open a stored run or calibration, finished or not. It is safe while that is being written."""
-    return _opened(_read(expanded(path)))
+def load(path: PathLike, *, doubtful: bool = False) -> Result | Calibration:
+    """Open a stored run or calibration, finished or not. It is safe while that is being written.
+
+    Args:
+        doubtful: Give the values even under the warning `misfit` or `no-sphere`, which withholds them.
+    """
+    return _opened(_read(expanded(path)), doubtful)
 
 
 def _read(path: Path) -> Record | CalibrationRecord:
     return calibration.read(path) if calibration.is_calibration(path) else runfile.read(path)
 
 
-def _opened(stored: Record | CalibrationRecord) -> Result | Calibration:
-    return Result(stored) if isinstance(stored, Record) else Calibration(stored)
+def _opened(stored: Record | CalibrationRecord, doubtful: bool) -> Result | Calibration:
+    return Result(stored, doubtful=doubtful) if isinstance(stored, Record) else Calibration(stored)
 
 
 def _draws_due(record: Record, draws: int | None) -> int | None:
@@ -153,7 +165,7 @@ def _nothing_left(path: Path, stored: Record | CalibrationRecord, draws: int | N
     return (stored.finished or stored.stamp != STAMP) and Result(stored).converged
 
 
-def _begin_afresh(record: Record, draws: int | None, path: Path, progress: bool) -> Result:
+def _begin_afresh(record: Record, draws: int | None, path: Path, progress: bool) -> Record:
     with _working("finding the rings", progress):
         job = afresh.job_afresh(record, draws)
     afresh.make_way(path)
@@ -190,7 +202,7 @@ def _describe(bar: tqdm, description: str) -> None:
         bar.set_description_str(description)
 
 
-def _run(job: Job, out: PathLike | None) -> Result:
+def _run(job: Job, out: PathLike | None) -> Record:
     due = time.monotonic() + SAVE_EVERY
     try:
         while not job.finished():
@@ -202,10 +214,10 @@ def _run(job: Job, out: PathLike | None) -> Result:
         if out is not None:
             _save(job, out)
         raise
-    return Result(job.record()) if out is None else _save(job, out)
+    return job.record() if out is None else _save(job, out)
 
 
-def _save(job: Job, out: PathLike) -> Result:
-    result = Result(job.record())
-    runfile.write(out, as_record(result))
-    return result
+def _save(job: Job, out: PathLike) -> Record:
+    record = as_record(Result(job.record()))
+    runfile.write(out, record)
+    return record

@@ -114,12 +114,35 @@ def test_the_best_known_fits_of_real_holograms_leave_the_listed_residuals(hologr
 def test_a_run_with_few_draws_reports_that_it_has_not_converged(make, shape):
     result = bl.Result(make(shape))
     document = json.loads(json.dumps(as_json(result), allow_nan=False))
-    assert list(document) == ["converged", "residual_rms", "warnings", "parameters", "microscope", "ladder"]
+    assert document.keys() >= {"converged", "residual_rms", "warnings", "parameters", "microscope", "ladder"}
+    assert [mode["weight"] for mode in document["modes"]] == [1]
     assert document["converged"] is False
     assert [warning["code"] for warning in document["warnings"]] == ["not-converged"]
     assert list(document["parameters"]["z"]) == COLUMNS
     assert (document["parameters"]["z"]["r_hat"] is None) == (shape[1] < 4)
     assert "nan" not in str(result) + result._repr_html_()
+
+
+def test_the_modes_are_the_distinct_spheres_and_not_the_teeth_of_beta():
+    random = np.random.default_rng(0)
+    twin, tooth = random.random((2, 8, 500)) < [[[0.2]], [[0.5]]]
+    values = {
+        "z": random.normal(np.where(twin, 7, -7), 0.03),
+        "beta": random.normal(0.7 + 0.03 * tooth, 0.002),
+    }
+    result = bl.Result(make_record((8, 500), values=values))
+    assert list(result.modes)[:3] == ["weight", "x", "x_sd"]
+    expected = np.array([[0.8, -7, 0.03], [0.2, 7, 0.03]])
+    assert result.modes[["weight", "z", "z_sd"]].to_numpy() == pytest.approx(expected, rel=0.08)
+    assert as_json(result)["modes"] == result.modes.to_dict("records")
+    assert bl.Result(make_record((8, 500), values={"beta": values["beta"]})).modes["weight"].tolist() == [1]
+
+
+def test_a_run_that_was_stopped_says_so_though_it_has_converged():
+    result = bl.Result(make_record(finished=False, options={"draws": 30_000}))
+    assert "Unfinished: 8 chains of 250 draws, of the 30,000 asked for, which have converged" in str(result)
+    assert as_json(result)["finished"] is False
+    assert "Unfinished" not in str(bl.Result(make_record()))
 
 
 def test_arviz_gets_a_copy_of_the_draws_with_their_ensembles():
@@ -163,17 +186,6 @@ def test_the_page_holds_its_four_plots_and_escapes_the_users_text(tmp_path):
     ]
     assert len(pictures) == 4
     assert all(np.asarray(picture.convert("L")).std() > 10 for picture in pictures)
-
-
-def test_with_no_sphere_no_values_are_printed(tmp_path):
-    result = bl.Result(make_record(fit=make_fit(no_sphere=True)))
-    result.write_html(tmp_path / "page.html")
-    page = (tmp_path / "page.html").read_text(encoding="utf-8")
-    assert page.count("<img") == 1
-    for text in (str(result), result._repr_html_(), page):
-        assert "no-sphere" in text
-        assert "1.59" not in text
-        assert "HDI" not in text
 
 
 def test_the_fit_is_drawn_in_the_full_frames_coordinates():

@@ -52,12 +52,12 @@ def edited(name, folder, group="/", **changes):
 
 
 def said(path):
-    return {warning.code: warning.message for warning in bl.load(path).warnings}
+    return {warning.code: warning.message for warning in bl.load(path, doubtful=True).warnings}
 
 
 @pytest.mark.parametrize("name", REPORTED)
 def test_the_report_is_that_of_the_release_that_wrote_it(name, capsys):
-    assert main(["report", str(HERE / name), "--json"]) == 0
+    assert main(["report", str(HERE / name), "--json", "--doubtful"]) == 0
     assert_holds(json.loads(capsys.readouterr().out), REPORTED[name])
     assert main(["report", str(HERE / name)]) == 0
 

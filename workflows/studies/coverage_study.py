@@ -34,7 +34,9 @@ class Study:
 def judge(image: np.ndarray, sphere: dict[str, float], seed: int, **keywords) -> tuple:
     """One row of a Study. `keywords` are those of `Posterior`."""
     start = time.process_time()
-    result = bl.sample(bl.Posterior(bl.Hologram(image, OPTICS), **keywords), seed=seed, progress=False)
+    result = bl.sample(
+        bl.Posterior(bl.Hologram(image, OPTICS), **keywords), seed=seed, doubtful=True, progress=False
+    )
     seconds = time.process_time() - start
     summary, draws = result.summary(), result.to_arviz().posterior
     truth = np.array([sphere[name] for name in summary.index])

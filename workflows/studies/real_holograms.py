@@ -55,7 +55,7 @@ def load(folder: Path, case: dict, width: float = 1.0) -> bl.Hologram:
 def fit(folder: Path, case: dict, width: float, microscope: str) -> pd.DataFrame:
     """The summary of `SHOWN`, with the warnings and the processor's time in its `attrs`."""
     posterior, start = bl.Posterior(load(folder, case, width), microscope=microscope), time.process_time()
-    result = bl.sample(posterior, seed=0, progress=False)
+    result = bl.sample(posterior, seed=0, doubtful=True, progress=False)
     seconds, summary = time.process_time() - start, result.summary().loc[SHOWN]
     summary.attrs = {"warnings": [warning.code for warning in result.warnings], "seconds": seconds}
     return summary

@@ -36,7 +36,9 @@ def with_and_without(label: str, beads: list, index: float, others: list) -> lis
     lines, used = [], f"calibrated on {scope.spheres['used'].sum()} of {len(beads)}"
     for hologram in others:
         for kind, microscope in (("unknown", "unknown"), (used, scope)):
-            result = bl.sample(bl.Posterior(hologram, microscope=microscope), seed=0, progress=False)
+            result = bl.sample(
+                bl.Posterior(hologram, microscope=microscope), seed=0, doubtful=True, progress=False
+            )
             values = [plus_minus(row) for _, row in result.summary().loc[SHOWN].iterrows()]
             name = "{} at ({:.0f}, {:.0f})".format(label, *hologram.center) if kind == "unknown" else ""
             lines.append([name, kind, *values, ", ".join(warning.code for warning in result.warnings)])

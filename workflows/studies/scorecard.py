@@ -55,7 +55,7 @@ class Fit:
 
 def fit(hologram: bl.Hologram, priors: dict | None = None) -> Fit:
     start = time.process_time()
-    result = bl.sample(bl.Posterior(hologram, priors=priors), seed=0, progress=False)
+    result = bl.sample(bl.Posterior(hologram, priors=priors), seed=0, doubtful=True, progress=False)
     seconds = time.process_time() - start
     return Fit(result.summary().loc[SPHERE], ", ".join(each.code for each in result.warnings), seconds)
 

@@ -67,7 +67,7 @@ def simulated_movie(count: int) -> tuple[pd.DataFrame, np.ndarray]:
 def judged(table: pd.DataFrame, folder: Path, path: pd.DataFrame) -> pd.DataFrame:
     """The table with the true z, and whether each row's 94% interval holds it."""
     true_z = path["z"].to_numpy()[table["frame"]]
-    ends = pd.DataFrame([bl.load(folder / file).summary().loc["z"] for file in table["file"]])
+    ends = pd.DataFrame([bl.load(folder / file, doubtful=True).summary().loc["z"] for file in table["file"]])
     return table.assign(
         true_z=true_z, held=((ends["hdi_low"] <= true_z) & (true_z <= ends["hdi_high"])).values
     )

@@ -111,7 +111,7 @@ def noisy(image: np.ndarray, tile: np.ndarray | None, random: np.random.Generato
 def judge(make: Callable[..., Case], seed: int, *others: Any, draws: int | None = None) -> Outcome:
     """Of the case that `make` gives for this `seed` and the `others`."""
     case, start = make(seed, *others), time.process_time()
-    result = bl.sample(case.posterior, seed=seed, draws=draws, progress=False)
+    result = bl.sample(case.posterior, seed=seed, draws=draws, doubtful=True, progress=False)
     seconds, codes = time.process_time() - start, {warning.code for warning in result.warnings}
     found = pd.concat([result.summary(), result.derived]).filter(case.truth, axis=0)
     true = pd.Series(case.truth)[found.index]
@@ -142,7 +142,7 @@ def summary(label: str, outcomes: list[Outcome]) -> list[str]:
 def real(path: Path, optics: bl.Optics | None, priors: dict[str, Any]) -> list[str]:
     start = time.process_time()
     posterior = bl.Posterior(bl.load_hologram(path, optics), spheres=2, priors=priors)
-    result = bl.sample(posterior, seed=0, progress=False)
+    result = bl.sample(posterior, seed=0, doubtful=True, progress=False)
     seconds, codes = time.process_time() - start, [warning.code for warning in result.warnings]
     print(result, flush=True)
     found = pd.concat([result.summary(), result.derived])
