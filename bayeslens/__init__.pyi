@@ -3,6 +3,7 @@ from .images.hologram import Hologram as Hologram
 from .images.loading import load_hologram as load_hologram
 from .model.any_scatterer import simulate_scatterer as simulate_scatterer
 from .model.fringes import lensless_height as lensless_height
+from .model.materials import material as material
 from .model.optics import Optics as Optics
 from .model.simulation import simulate as simulate
 from .report.calibration import Calibration as Calibration

@@ -49,7 +49,8 @@ def _holds(prior: TypedPrior, args: argparse.Namespace, entries: dict[str, Any])
     value = getattr(args, prior.name) if prior.name in CONSTANTS else None
     if value is None or (value == entries.get(prior.name) and prior.family != "fixed"):
         return True
-    if math.isclose(value[0] if isinstance(value, tuple) else value, prior.center):
+    stated = value[0] if isinstance(value, tuple) else value
+    if not isinstance(stated, str) and math.isclose(stated, prior.center):
         return True
     terminal.remark(
         f"note: --{prior.name.replace('_', '-')} overrides {whose}, and is taken as exact. "

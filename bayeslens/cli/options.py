@@ -21,7 +21,12 @@ def add_optics(parser: Parser) -> None:
     parser.add_argument("--config", metavar="FILE", help="a TOML file of any options; flags override it")
     add = parser.add_argument_group("optics").add_argument
     add("--wavelength", type=number, metavar="UM", help="in vacuum, µm")
-    add("--medium-index", type=number, metavar="N", help="refractive index of the medium; water is 1.33")
+    add(
+        "--medium-index",
+        type=_medium,
+        metavar="N",
+        help="refractive index of the medium, or a name such as water, or water:25 for 25 °C",
+    )
     add(
         "--pixel-size",
         type=_sides,
@@ -55,6 +60,11 @@ def _sides(text: str) -> float | tuple[float, float]:
         if len(parts) == 2 and parts[1][:1] in {*"0123456789."}
         else number(text)
     )
+
+
+def _medium(text: str) -> float | str:
+    """Optics knows the names."""
+    return text if text.strip()[:1].isalpha() else number(text)
 
 
 def _polarization(text: str) -> float | str:
@@ -157,7 +167,7 @@ def add_fit(parser: Parser) -> "argparse._ArgumentGroup":
         action="append",
         metavar="NAME=PRIOR",
         help=f"once for each parameter, term of the microscope or constant of the optics: "
-        f"a number, which fixes it, or {FORMS}",
+        f"a number, which fixes it, or {FORMS}; or for an index, a material such as polystyrene",
     )
     add("--engine", type=choice(("emcee", "ptemcee")), help="emcee (the default) or ptemcee")
     add_draws(group)

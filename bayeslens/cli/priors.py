@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from bayeslens.cli.parser import number
 from bayeslens.errors import InputError, one_of
+from bayeslens.model import materials
 from bayeslens.model.parameters import PARAMETERS, numbered
 
 FAMILIES = {
@@ -24,8 +25,9 @@ class TypedPrior(NamedTuple):
     """A prior that has been read and checked, but not yet made into a scipy distribution."""
 
     name: str
-    family: str  # or "fixed"
+    family: str  # or "fixed", or "material"
     values: tuple[float, ...]
+    material: str = ""
 
     @property
     def center(self) -> float:
@@ -49,6 +51,9 @@ def _read(text: str) -> TypedPrior:
     name = name.replace("-", "_")
     one_of("the parameter", numbered(name)[0], PARAMETERS)
     family, colon, arguments = prior.partition(":")
+    if "index" in name and family[:1].isalpha() and "," not in arguments and family.lower() not in FAMILIES:
+        materials.check_named(name, prior)
+        return TypedPrior(name, "material", (), prior)
     if not colon:
         try:
             return TypedPrior(name, "fixed", (number(prior),))
@@ -74,7 +79,7 @@ def _read(text: str) -> TypedPrior:
 
 def as_priors(typed: Iterable[TypedPrior]) -> dict[str, Any]:
     """What `Posterior` takes. Of two priors for one parameter, the later holds."""
-    return {prior.name: _distribution(prior.family, prior.values) for prior in typed}
+    return {prior.name: prior.material or _distribution(prior.family, prior.values) for prior in typed}
 
 
 def _distribution(family: str, values: tuple[float, ...]) -> Any:

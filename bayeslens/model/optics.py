@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from bayeslens.errors import InputError, finite_number, in_range, one_of
+from bayeslens.model.materials import bulk_index
 
 if TYPE_CHECKING:
     import numpy as np
@@ -22,7 +23,8 @@ class Optics:
 
     Attributes:
         wavelength: In vacuum, µm.
-        medium_index: Refractive index of the medium around the sphere.
+        medium_index: Refractive index of the medium around the sphere. A name such as "water", or "water:25"
+            for 25 °C, is looked up at the wavelength and kept as a number. `material` lists the names.
         pixel_size: The side of a pixel measured in the sample, µm: the camera's pitch over the magnification.
             A pair gives the width (along a row) and the height of a pixel that is not square. It is kept
             as the width and `pixel_aspect`.
@@ -43,7 +45,7 @@ class Optics:
         self,
         *,
         wavelength: float,
-        medium_index: float,
+        medium_index: float | str,
         pixel_size: float | tuple[float, float],
         polarization: float | str = 0.0,
         numerical_aperture: float | None = None,
@@ -62,8 +64,11 @@ class Optics:
         )
         if numerical_aperture is not None:
             numerical_aperture = in_range("numerical_aperture", numerical_aperture, 0.05, 1.8)
+        wavelength = _checked_length("wavelength", wavelength, *WAVELENGTHS)
+        if isinstance(medium_index, str) and medium_index.strip()[:1].isalpha():
+            medium_index = bulk_index(medium_index, wavelength)
         vars(self).update(
-            wavelength=_checked_length("wavelength", wavelength, *WAVELENGTHS),
+            wavelength=wavelength,
             medium_index=in_range("medium_index", medium_index, *MEDIUM_INDICES, unit=" (water is 1.33)"),
             pixel_size=width,
             polarization=_checked_polarization(polarization),

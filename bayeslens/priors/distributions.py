@@ -218,7 +218,7 @@ def check_given(given: Mapping[str, Any] | None, model: str, makeup: Makeup = ON
     for name, prior in (given or {}).items():
         makeup.check(name, model)
         specs[name] = to_spec(name, prior)
-        if (own := numbered(name)[0]) not in "xy":
+        if (own := numbered(name)[0]) not in "xy" and "material" not in specs[name]:
             _within_limits(name, specs[name], *_limits(model)[own])
     return specs
 

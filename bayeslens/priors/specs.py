@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from bayeslens.errors import InputError, finite_number, unwrapped
+from bayeslens.model import materials
 from bayeslens.model.parameters import Spec, uniform
 
 
@@ -21,9 +22,12 @@ class Stored:
 
 
 def to_spec(name: str, prior: Any) -> Spec:
-    """Turn any form of prior into the one that is stored."""
+    """Turn any form of prior into the one that is stored. A material's name waits for `at_wavelength`."""
     if isinstance(prior, Stored):
         return prior.spec
+    if isinstance(prior, str) and prior.strip()[:1].isalpha():
+        materials.check_named(name, prior)
+        return {"material": prior}
     if isinstance(unwrapped(prior), numbers.Number):
         return {"fixed": finite_number(f"The value that fixes {name}", prior)}
     if isinstance(prior, tuple | list | np.ndarray) and np.shape(np.array(prior, object)) == (2,):
@@ -59,6 +63,13 @@ def to_spec(name: str, prior: Any) -> Spec:
         "args": [_finite(value) for value in prior.args],
         "kwds": {key: _finite(value) for key, value in prior.kwds.items()},
     }
+
+
+def at_wavelength(name: str, prior: Stored, wavelength: float) -> Stored:
+    """The same prior, in numbers if it was a material's name."""
+    if "material" not in prior.spec:
+        return prior
+    return Stored(to_spec(name, materials.material(prior.spec["material"], wavelength)))
 
 
 def _check_no_gap(name: str, density: np.ndarray, edges: np.ndarray) -> None:

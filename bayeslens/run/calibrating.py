@@ -84,12 +84,15 @@ def calibrate(
             file = stack.enter_context(output(out, calibration.KIND, overwrite=overwrite, may_exist=True))
         stored = calibration.read(file) if file and file.path.exists() else None
         if holograms := _holograms(images, optics, frames, background, dark, center, size, channel, series):
-            checked, optics = modelling.priors_on(holograms[0]), holograms[0].optics
+            optics = holograms[0].optics
+            modelling = modelling.under(optics)
+            checked = modelling.priors_on(holograms[0])
             pool = stack.enter_context(closing(_pool(None, workers, len(holograms))))
             record = begin(modelling, checked, optics, [Bead(*each) for each in enumerate(holograms)])
         else:
             movie = open_movie(images, optics, channel, series)  # type: ignore[arg-type]
             optics, chosen = movie_optics(movie, optics), checked_frames(frames, len(movie))
+            modelling = modelling.under(optics)
             checked = checked_priors(modelling, optics, movie.shape)
             center, size = None if center is None else checked_center(center, movie.shape), checked_size(size)
             correction = Correction(movie, optics, background=background, dark=dark)

@@ -16,7 +16,7 @@ from bayeslens.model.optics import Optics
 from bayeslens.model.parameters import MICROSCOPES, MODELS, TERMS, Spec
 from bayeslens.priors import labels, solids
 from bayeslens.priors.distributions import Priors, check_given
-from bayeslens.priors.specs import Stored, from_spec
+from bayeslens.priors.specs import Stored, at_wavelength, from_spec
 from bayeslens.report.calibration import Calibration, doubts
 from bayeslens.storage import calibration
 from bayeslens.storage.calibration import CalibrationRecord
@@ -69,6 +69,11 @@ class Modelling:
         bare = dataclasses.replace(record, beads=[], draws=None)
         return dataclasses.replace(known, priors=known.priors | given, calibration=bare)
 
+    def under(self, optics: Optics) -> "Modelling":
+        """With each material's name replaced by its prior at the wavelength, as it is stored."""
+        priors = {name: at_wavelength(name, prior, optics.wavelength) for name, prior in self.priors.items()}
+        return dataclasses.replace(self, priors=priors)
+
     def knowing(
         self, specs: Mapping[str, Spec], doubts: Mapping[str, str], noise: str | None = None
     ) -> "Modelling":
@@ -87,7 +92,7 @@ class Modelling:
     def priors_on(self, hologram: Hologram) -> Priors:
         if self.calibration:
             _check_optics(hologram.optics, self.calibration)
-        return Priors(self.priors, hologram, self.model, self.microscope, self.makeup)
+        return Priors(self.under(hologram.optics).priors, hologram, self.model, self.microscope, self.makeup)
 
 
 def calibration_of(microscope: Microscope) -> CalibrationRecord | None:

@@ -136,6 +136,7 @@ class Request:
         """`sampling` has the keywords of `check_options`."""
         if not isinstance(same_sphere, bool | np.bool_):
             raise InputError(f"same_sphere must be True or False, not {same_sphere!r:.60}.")
+        modelling = modelling.under(footage.optics)
         priors = checked_priors(modelling, footage.optics, footage.movie.shape)
         return cls(
             footage=footage,
