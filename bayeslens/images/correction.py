@@ -9,11 +9,18 @@ import numpy as np
 from bayeslens.errors import InputError, finite_number, unwrapped
 from bayeslens.images import defects
 from bayeslens.images.illumination import shading
+from bayeslens.images.mosaic import mosaic_of
 from bayeslens.images.movie import Movie, Source
 from bayeslens.model.optics import Optics
 
 UNLIT = 0.05  # a background under this share of its median has too little light to divide by
 EXPOSURE_TOLERANCE = 0.1
+
+MOSAIC_NOTE = (
+    "The pixels' sensitivity repeats every two rows and columns, as under a colour camera's Bayer filter, "
+    "and was evened out."
+)
+DARK_ADVICE = " If the camera has a dark level, give it: it matters most in the dim pixels."
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -23,7 +30,8 @@ class Frame:
     Attributes:
         image: float32, finite everywhere.
         mask: True where a pixel is left out.
-        saturated: True where a pixel is at the camera's ceiling; these are in `mask` too.
+        saturated: True where a pixel is at the camera's ceiling, if the counts pile up there. These are in
+            `mask` too.
         optics: The microscope's.
         source: The file's name, for display.
         notes: Sentences that tell the user of choices made.
@@ -91,8 +99,12 @@ class Correction:
         if self._light is not None:
             image /= self._light
         mask |= ~np.isfinite(image)
-        level = self._level(image[~mask], label)
         notes = movie.notes
+        if (mosaic := mosaic_of(image, mask)) is not None:
+            mask |= mosaic < UNLIT * np.median(mosaic[:2, :2])
+            image /= np.where(mask, 1, mosaic)
+            notes += (MOSAIC_NOTE + DARK_ADVICE * (self._dark is None),)
+        level = self._level(image[~mask], label)
         unreferenced = self._light is None and not (maybe_normalised and 0.5 < level < 2)
         if unreferenced:
             image /= level
@@ -114,7 +126,7 @@ class Correction:
         return Frame(
             image=image.astype(np.float32),
             mask=mask | saturated,
-            saturated=saturated,
+            saturated=saturated & (saturated.sum() >= defects.FEWEST_CLIPPED),
             optics=self._optics,
             source=movie.name(index),
             notes=notes,

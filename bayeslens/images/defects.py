@@ -8,6 +8,8 @@ from bayeslens.model.optics import Optics
 
 # Full scale at each bit depth, also when shifted up to fill 12 or 16 bits.
 CEILINGS = {(2**bits - 1) << shift for bits in (8, 10, 12, 14, 16) for shift in (0, 16 - bits)} | {255 << 4}
+# Fewer pixels than this at the ceiling are no pile. An image that was stretched to full scale has one or two.
+FEWEST_CLIPPED = 6
 
 _AROUND = np.delete(np.arange(25), 12)
 _BESIDE = [6, 7, 8, 11, 13, 16, 17, 18]
@@ -23,7 +25,7 @@ def saturated_pixels(raw: np.ndarray, ignore: np.ndarray) -> np.ndarray:
     if top.item() in CEILINGS:
         return at_top
     count = np.count_nonzero(at_top)
-    if 6 <= count < values.size / 2:
+    if FEWEST_CLIPPED <= count < values.size / 2:
         below = values[values < top]
         highest = np.partition(below, -count)[-count:]
         if count > 5 * np.unique(highest, return_counts=True)[1][-3:].mean():

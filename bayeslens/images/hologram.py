@@ -99,13 +99,15 @@ def locate(frame: Frame, *, center: tuple[float, float] | None = None, size: int
             frame = replace(frame, notes=(*frame.notes, note))
         return cut(frame, contents, contents.likeliest, size=size)
 
-    center = checked_center(center, frame.image.shape)
+    center = given = checked_center(center, frame.image.shape)
     reach = max(round(SEARCH_REACH / frame.optics.pixel_size), size or 0, WHOLE_FRAME)
     region = window(center, 2 * reach, frame.image.shape)
     contents = survey(frame.image, frame.mask, frame.optics, region=region)
-    own = min(contents.spheres, key=lambda sphere: math.dist(sphere.center, center), default=None)
+    own = min(contents.spheres, key=lambda sphere: math.dist(sphere.center, given), default=None)
     if own and math.dist(own.center, center) > (size or own.size) / 4:
         own = None
+    if own and not _is_within(own.center, frame.image.shape):
+        center = own.center  # which could not have been given
     return cut(frame, contents, own, center=center, size=size)
 
 
@@ -163,12 +165,16 @@ def checked_center(center: Any, shape: tuple[int, ...]) -> tuple[float, float]:
     except (TypeError, ValueError):
         raise InputError(f"center must be (column, row) in pixels, not {center!r}.") from None
     column, row = finite_number("center's column", column), finite_number("center's row", row)
-    if not (-0.5 <= column <= shape[1] - 0.5 and -0.5 <= row <= shape[0] - 0.5):
+    if not _is_within((column, row), shape):
         raise InputError(
             f"center ({column:g}, {row:g}) is outside the frame, which has {shape[1]} columns and {shape[0]} "
-            "rows. Give it as (column, row) in pixels."
+            "rows. Give it as (column, row) in pixels. For a sphere beyond the edge, give the nearest pixel."
         )
     return column, row
+
+
+def _is_within(center: tuple[float, float], shape: tuple[int, ...]) -> bool:
+    return -0.5 <= center[0] <= shape[1] - 0.5 and -0.5 <= center[1] <= shape[0] - 0.5
 
 
 def _cluster_at(center: tuple[float, float], clusters: list[Fringes]) -> Fringes | None:

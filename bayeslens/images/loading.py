@@ -1,6 +1,7 @@
 """From image files to a Hologram."""
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from bayeslens.errors import InputError, whole_number
@@ -73,9 +74,15 @@ def stored_optics(
 
 
 def movie_optics(movie: Movie, optics: Optics | None) -> Optics:
-    """Return `optics` if given, or else those that the movie's first file records."""
+    """Return `optics` if given, or else those that the movie's first file records.
+
+    A pixel has the shape that the movie states, unless `optics` gave both its sides.
+    """
+    if isinstance(optics, Optics):
+        aspect = optics.pixel_aspect or movie.pixel_aspect
+        return replace(optics, pixel_aspect=None if aspect == 1 else aspect)
     if optics is not None:
-        return optics
+        return optics  # which is refused where it is used
     if missing := [name for name in ("wavelength", "medium_index", "pixel_size") if name not in movie.optics]:
         raise InputError(f"{movie.label(0)} does not record its {', '.join(missing)}, so give the optics.")
     return Optics(**movie.optics)

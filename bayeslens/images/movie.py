@@ -48,6 +48,7 @@ class Movie:
         axes: The lengths of those that the frames run through.
         channel: The index of the channel in use; None if the frames are grey and none was asked for.
         optics: The fields of `Optics` that the first readable frame records for that channel.
+        pixel_aspect: A pixel's height over its width, as that frame's file states it.
         notes: Sentences that tell the user of choices made.
     """
 
@@ -124,6 +125,7 @@ class Movie:
         if rank not in firsts:
             raise InputError(f"The series at {in_words(self._series)} has no image in channel {number}.")
         self.optics, self._channel_name = optics[number], names[number] or known.colors[number] or ""
+        self.pixel_aspect = description.pixel_aspect
         self._images, self.shape = layers[rank], firsts[rank][0].shape[:2]
         self._only = firsts[rank][0] if len(self) == 1 else None  # a single image is not decoded twice
 

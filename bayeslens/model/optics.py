@@ -17,7 +17,7 @@ ASPECTS = (0.25, 4.0)
 POLARIZATIONS = ("circular", "unpolarized")
 
 
-@dataclass(frozen=True, kw_only=True, init=False)
+@dataclass(frozen=True, kw_only=True, init=False, eq=False)
 class Optics:
     """The illumination, the medium and the camera's scale.
 
@@ -31,7 +31,8 @@ class Optics:
         polarization: Angle of the incident field from +x (along a row) toward +y (down a column), radians.
             Or "circular" or "unpolarized".
         numerical_aperture: The objective's, if known. It bounds the default prior of beta.
-        pixel_aspect: A pixel's height over its width; None if it is square.
+        pixel_aspect: A pixel's height over its width. With None it is square, unless a video states
+            another shape.
     """
 
     wavelength: float
@@ -57,11 +58,8 @@ class Optics:
             pixel_aspect = height / width
         else:
             width = _checked_pixel(pixel_size)
-        aspect = (
-            1.0
-            if pixel_aspect is None
-            else in_range("A pixel's height over its width", pixel_aspect, *ASPECTS)
-        )
+        if pixel_aspect is not None:
+            pixel_aspect = in_range("A pixel's height over its width", pixel_aspect, *ASPECTS)
         if numerical_aperture is not None:
             numerical_aperture = in_range("numerical_aperture", numerical_aperture, 0.05, 1.8)
         wavelength = _checked_length("wavelength", wavelength, *WAVELENGTHS)
@@ -73,8 +71,19 @@ class Optics:
             pixel_size=width,
             polarization=_checked_polarization(polarization),
             numerical_aperture=numerical_aperture,
-            pixel_aspect=None if aspect == 1 else aspect,
+            pixel_aspect=pixel_aspect,
         )
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Optics) and self._values == other._values
+
+    def __hash__(self) -> int:
+        return hash(self._values)
+
+    @property
+    def _values(self) -> tuple[object, ...]:
+        """A square pixel is the same whether one side was given or two."""
+        return tuple((vars(self) | {"pixel_aspect": self.pixel_aspect or 1.0}).values())
 
     @property
     def pixel_sides(self) -> "np.ndarray":

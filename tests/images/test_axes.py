@@ -258,6 +258,12 @@ def test_a_metamorph_stack_has_all_its_frames_and_their_times(tmp_path):
     (tmp_path / "a.stk").write_bytes(data + DATA[1:, 0, 0].tobytes())
     assert tags(tmp_path) == [0, 100, 200, 300]
     assert np.diff(Movie(tmp_path).stamps().seconds) == pytest.approx([0.25] * 3, abs=1e-5)
+    assert Movie(tmp_path).notes == ()
+
+    for count in (0, 2, 10**6):
+        damaged = data.replace(entry + struct.pack("<I", TIMES), entry + struct.pack("<I", count))
+        (tmp_path / "a.stk").write_bytes(damaged + DATA[1:, 0, 0].tobytes())
+        assert "has room for 4 images" in Movie(tmp_path).notes[0]
 
 
 def test_the_real_nd2_has_times_heights_and_named_channels(shared):

@@ -7,6 +7,7 @@ import tifffile
 
 import bayeslens as bl
 from bayeslens.images.correction import Correction
+from bayeslens.images.mosaic import mosaic_of
 from bayeslens.images.movie import Movie
 
 SPHERE = (110, 90, 10, 0.5, 1.59)
@@ -95,6 +96,34 @@ def test_the_cameras_ceiling_is_found(ceiling, dtype, truth, optics):
     assert frame.saturated.sum() > 50
     np.testing.assert_array_equal(frame.saturated, raw == ceiling)
     np.testing.assert_array_equal(frame.mask, raw == ceiling)
+
+
+def test_an_image_that_was_stretched_to_full_scale_is_not_saturated(truth, optics):
+    raw = np.round(255 * (truth - truth.min()) / np.ptp(truth)).astype(np.uint8)
+    hologram = bl.load_hologram(raw, optics)
+    assert hologram.saturated == 0
+    np.testing.assert_array_equal(hologram.mask, raw == 255)
+
+
+@pytest.mark.parametrize("gains", [(1, 0.15, 0.15, 0.04), (0.2, 1, 1, 0.1), (0.9, 1, 0.9, 1)])
+def test_a_bayer_mosaic_is_evened_out_and_keeps_every_pixels_own_value(gains, truth, optics):
+    mosaic = np.tile(np.reshape(gains, (2, 2)), np.floor_divide(truth.shape, 2))
+    hologram = bl.load_hologram(3000 * truth * mosaic + 50, optics, dark=50)
+    assert "Bayer" in hologram.notes[0] and not hologram.mask.any()
+    np.testing.assert_allclose(hologram.image, truth / np.median(truth), rtol=0.003)
+
+
+def test_the_pixels_of_a_mosaic_that_get_no_light_are_left_out(truth, optics):
+    mosaic = np.tile([[0.001, 1], [1, 0.3]], np.floor_divide(truth.shape, 2))
+    np.testing.assert_array_equal(bl.load_hologram(3000 * truth * mosaic, optics).mask, mosaic < 0.01)
+
+
+@pytest.mark.parametrize(("pixel", "noise", "side"), [(0.1, 0.3, 16), (0.35, 0, 32), (0.6, 0.01, 20)])
+def test_neither_noise_nor_fringes_as_fine_as_the_pixels_pass_for_a_mosaic(pixel, noise, side, draw, optics):
+    optics = replace(optics, pixel_size=pixel)
+    for middle in (side / 2, side / 2 + 0.5):
+        image = draw((middle, middle, 4, 1.0, 1.59), shape=(side, side), noise=noise, optics=optics)
+        assert mosaic_of(image, np.zeros(image.shape, bool)) is None
 
 
 def test_hot_and_dead_pixels_are_masked_and_are_not_saturation(truth, optics):

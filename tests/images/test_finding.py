@@ -50,6 +50,17 @@ def test_a_sphere_at_the_edge_is_found(place, draw, optics):
     assert_found(find(draw((*place, 10, 0.5, 1.59)), optics), [place])
 
 
+@pytest.mark.parametrize("place", [(-10.3, 100.5), (60.7, -24.1), (244.2, 40.0), (120.4, 216.0)])
+def test_a_sphere_just_beyond_the_edge_is_found(place, draw, optics):
+    assert_found(find(draw((*place, 12, 0.7, 1.59)), optics), [place])
+
+
+def test_the_nearest_pixel_stands_for_a_centre_beyond_the_edge(draw, optics):
+    hologram = bl.Hologram(draw((-10.3, 100.5, 12, 0.7, 1.59)), optics, center=(0, 100), size=120)
+    assert math.dist(hologram.center, (-10.3, 100.5)) < 0.5
+    assert hologram.image.shape == (120, 50)
+
+
 @pytest.mark.parametrize("pixel", [0.03, 0.35, 0.6])
 def test_a_sphere_is_found_with_fine_or_coarse_pixels(pixel, draw, optics):
     optics = replace(optics, pixel_size=pixel)

@@ -36,3 +36,18 @@ def test_a_cameras_files_are_not_inverted_wrapped_or_in_false_colour(shared):
 @pytest.mark.parametrize("side", ["above", "near", "below"])
 def test_a_printed_grey_with_a_slight_tint_is_not_called_false_colour(side, holograms):
     assert Movie(holograms / f"leahy/sweep-{side}.png", wavelength=0.66).channel == 0
+
+
+def test_every_kind_of_sphere_and_camera_is_centred_and_whole_with_no_options(shared):
+    usual = {"wavelength": 0.66, "medium_index": 1.33, "pixel_size": 0.175}
+    cameras = {"bayer.tif", "stretched.tif", "beyond-the-edge.tif", "coma.tif", "sharpened.tif"}
+    for folder in (shared / "inputs/spheres", shared / "inputs/camera"):
+        for case in json.loads((folder / "cases.json").read_text()):
+            if not (name := case.get("image") or (case["file"] in cameras and case["file"])):
+                continue
+            optics = bl.Optics(**case.get("optics", usual))
+            hologram = bl.load_hologram(folder / name, optics)
+            truth = [case["truth"][axis] / optics.pixel_size for axis in "xy"]
+            assert hologram.center == pytest.approx(truth, abs=0.5), name
+            assert hologram.image.shape == tifffile.imread(folder / name).shape, name
+            assert not hologram.saturated and not hologram.neighbors, name

@@ -144,6 +144,15 @@ def test_interlacing_and_pixels_that_are_not_square_get_notes(tmp_path):
     assert "interlaced" in movie.notes[0] and "16/15 as wide" in movie.notes[1]
 
 
+@pytest.mark.parametrize(
+    ("given", "sides"), [(0.16, (0.16, 0.12)), ((0.16, 0.16), (0.16, 0.16)), ((0.16, 0.2), (0.16, 0.2))]
+)
+def test_a_videos_pixel_shape_is_used_unless_both_sides_are_given(given, sides, tmp_path):
+    path = write(tmp_path / "a.mp4", "libx264", "yuv420p", H264, sample_aspect_ratio=Fraction(4, 3))
+    optics = bl.Optics(wavelength=0.66, medium_index=1.33, pixel_size=given)
+    assert bl.load_hologram(path, optics, frame=0).optics.pixel_sides == pytest.approx(sides)
+
+
 def test_a_missing_codec_is_not_called_damage(tmp_path):
     path = write(tmp_path / "a.avi", *VIDEOS["ffv1.avi"])
     path.write_bytes(path.read_bytes().replace(b"FFV1", b"QQQQ"))

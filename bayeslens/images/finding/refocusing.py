@@ -21,6 +21,7 @@ REACH = 24.0  # the radius out to which fringes are gathered
 HIGHEST = 330.0  # 110 µm for blue light in water
 THRESHOLD = 20.0  # Gaussian noise passes it at two places in 10⁹
 PEAKS_PER_PLANE = 200
+BEYOND = REACH / 4  # how far past the frame's edge a sphere's centre may lie
 MARGIN = 16  # pixels over which one edge of the frame is blended into the opposite one
 
 
@@ -60,17 +61,21 @@ def whiten(contrast: np.ndarray, valid: np.ndarray, pixel: float) -> np.ndarray:
 
 def focal_peaks(white: np.ndarray, pixel: float) -> list[Peak]:
     """Return the foci of a whitened frame, brightest first. There is always one, if only of noise."""
-    shape = [fft.next_fast_len(side + round(REACH / 2 / pixel)) for side in white.shape]
+    shape = [fft.next_fast_len(side + round(2 * BEYOND / pixel)) for side in white.shape]
     spectrum = fft.fft2(white, shape)
     peaks = []
     for height, aperture in _planes():
         field = _refocus(spectrum, pixel, height, aperture)
         steps = np.divide(shape, field.shape)
-        rows, columns = np.ceil(white.shape / steps).astype(int)
+        # The padding is shared out between the opposite edges, since a focus may lie beyond either.
+        spare = np.array(field.shape) - np.ceil(white.shape / steps).astype(int)
+        top, left = spare // 2
+        field = np.roll(field, (top, left), axis=(0, 1))
+        frame = np.s_[top : top - spare[0] or None, left : left - spare[1] or None]
         # Near the focus, the two parts of the field hold very different shares of the noise.
-        power = (_over_noise(field.real[:rows, :columns]) + _over_noise(field.imag[:rows, :columns])) / 2
+        power = (_over_noise(field.real, frame) + _over_noise(field.imag, frame)) / 2
         for row, column in maxima(power, min(THRESHOLD, power.max())):
-            down, across = _summit(power[:, column], row), _summit(power[row], column)
+            down, across = _summit(power[:, column], row) - top, _summit(power[row], column) - left
             peaks.append(Peak(float(power[row, column]), across * steps[1], down * steps[0], height))
     return sorted(peaks, reverse=True)
 
@@ -109,10 +114,10 @@ def _refocus(spectrum: np.ndarray, pixel: float, height: float, aperture: float)
     return fft.ifft2(field, overwrite_x=True)
 
 
-def _over_noise(values: np.ndarray) -> np.ndarray:
-    """The squares of `values` in units of their robust variance."""
+def _over_noise(values: np.ndarray, frame: tuple[slice, slice]) -> np.ndarray:
+    """The squares of `values` in units of their robust variance within the `frame`."""
     squares = values**2
-    sample = squares[:: 1 + squares.shape[0] // 48, :: 1 + squares.shape[1] // 48]
+    sample = squares[frame][:: 1 + squares.shape[0] // 48, :: 1 + squares.shape[1] // 48]
     return squares * np.float32(0.455 / (np.median(sample) + 1e-20))  # the median of χ² with one degree
 
 

@@ -149,10 +149,9 @@ def _monotonic(values: np.ndarray, weights: np.ndarray, *, rising: bool) -> np.n
 
 
 def converging_point(image: np.ndarray, valid: np.ndarray, blur: float) -> tuple[float, float]:
-    """The (column, row) in the frame that lies nearest to all the lines along the image's gradient."""
+    """The (column, row) that lies nearest to all the lines along the image's gradient."""
     down, across = np.gradient(ndimage.gaussian_filter(image, blur))
     rows, columns = np.nonzero(valid)
     normals = np.column_stack([down[valid], -across[valid]])
-    point = np.linalg.lstsq(normals, normals[:, 0] * columns + normals[:, 1] * rows)[0]
-    column, row = np.clip(point, 0, np.array(image.shape[::-1]) - 1)
+    column, row = np.linalg.lstsq(normals, normals[:, 0] * columns + normals[:, 1] * rows)[0]
     return float(column), float(row)

@@ -115,9 +115,15 @@ class Search:
         """Look for one pattern that fills the frame. If a fringe or two is all it shows, it has no focus."""
         plain = self.plain.copy()
         column, row = converging_point(plain, self.valid, 1 / self.pixel)
-        peak, symmetry = self._centered(plain, Peak(0.0, column, row, refocusing.HIGHEST / 2))
+        peak, symmetry = self._centered(plain, self._in_reach(Peak(0.0, column, row, refocusing.HIGHEST / 2)))
         if symmetry > PLAIN_SYMMETRY:
             self._take(plain, peak)
+
+    def _in_reach(self, peak: Peak) -> Peak:
+        """The nearest place that is in the frame, or not far beyond its edge."""
+        beyond, last = refocusing.BEYOND / self.pixel, np.array(self.valid.shape[::-1]) - 1
+        column, row = np.clip((peak.column, peak.row), -beyond, last + beyond).tolist()
+        return peak._replace(column=column, row=row)
 
     def _near(self, peak: Peak, others: list[Peak], distance: float) -> int:
         """How many of `others` are within `distance` wavelengths."""
@@ -163,8 +169,7 @@ class Search:
             if symmetry < min(PROMISE * (attempt + weighted), SYMMETRY / 2):
                 break
             step = np.clip(profile.shift(weights), -1, 1)
-            column, row = np.clip(np.add((peak.column, peak.row), step), 0, np.array(image.shape[::-1]) - 1)
-            peak = peak._replace(column=float(column), row=float(row))
+            peak = self._in_reach(peak._replace(column=peak.column + step[0], row=peak.row + step[1]))
             if np.abs(step).max() < 0.02:
                 break
         return peak, symmetry

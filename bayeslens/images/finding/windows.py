@@ -52,7 +52,11 @@ class Fringes:
 def window(center: tuple[float, float], size: int, shape: tuple[int, ...]) -> tuple[slice, slice]:
     """The rows and columns of a square about (column, row), clipped at the frame's edge."""
     left, top = (round(value) - size // 2 for value in center)
-    return slice(max(top, 0), min(top + size, shape[0])), slice(max(left, 0), min(left + size, shape[1]))
+    rows, columns = (
+        np.clip((first, first + size), 0, side).tolist()
+        for first, side in ((top, shape[0]), (left, shape[1]))
+    )
+    return slice(*rows), slice(*columns)
 
 
 def usual_size(optics: Optics, width: float = USUAL_WIDTHS[1]) -> int:

@@ -47,6 +47,7 @@ class Description:
         wavelengths: In µm, of the places along "channel" that record one.
         maybe_channels: Whether the file calls its axis of time channels, as some writers do by default.
         own: Of a set of files that is read as one, the places along "channel" that the user's files hold.
+        pixel_aspect: A pixel's height over its width.
         notes: Sentences that the user should see.
     """
 
@@ -56,6 +57,7 @@ class Description:
     wavelengths: Mapping[Label, float] = field(default_factory=dict)
     maybe_channels: bool = False
     own: frozenset[Label] = frozenset()
+    pixel_aspect: float = 1.0
     notes: tuple[str, ...] = ()
 
 

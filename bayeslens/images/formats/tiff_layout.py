@@ -84,9 +84,20 @@ def layout_of(file: tifffile.TiffFile, path: Path, named: Collection[Path]) -> L
     description = Description(
         places=grid(_sizes("T" if doubtful else axes, shape), len(planes)),
         maybe_channels=doubtful and first.samplesperpixel == 1,
-        notes=(note,) if lost else (),
+        notes=(note,) * bool(lost) + _uncounted(file, path, len(planes)),
     )
     return Layout(planes, description)
+
+
+def _uncounted(file: tifffile.TiffFile, path: Path, count: int) -> tuple[str, ...]:
+    """A note if an STK has room for more planes than its header counts, since nothing else shows that."""
+    first = file.pages.first
+    if not (file.is_stk or path.suffix.lower() == ".stk") or not first.is_contiguous:
+        return ()
+    end = first.offset if first.offset > first.dataoffsets[0] else file.filehandle.size
+    if (room := (end - first.dataoffsets[0]) // first.nbytes) <= count:
+        return ()
+    return (f"{path.name} has room for {room:,} images, but its header gives {count:,}. It may be damaged.",)
 
 
 def _may_be_frames(axes: str, shape: Sequence[int], by_tifffile: bool) -> bool:

@@ -88,11 +88,14 @@ class Video(Stack):
             f"{path.name} was cut short: it has {self.length:,} whole frames.": cut or self._lost,
             "The video is interlaced, so the odd and even rows of a frame may be of different moments. "
             "That distorts a sphere that moves.": interlaced,
-            f"The video says that its pixels are not square, but {aspect} as wide as they are high. "
-            "If that is true, give a pair for the pixel size.": aspect and aspect != 1,
+            f"The video says that its pixels are {aspect} as wide as they are high. A single pixel size is "
+            "taken as their width, with that shape. A pair of sizes overrides it.": aspect and aspect != 1,
             GAMMA_NOTE: curve in _TELEVISION,
         }
-        self.description = Description(notes=tuple(note for note, holds in notes.items() if holds))
+        self.description = Description(
+            pixel_aspect=float(1 / aspect) if aspect else 1.0,
+            notes=tuple(note for note, holds in notes.items() if holds),
+        )
 
     def read(self, index: int) -> np.ndarray:
         if self._times is None:
