@@ -19,7 +19,8 @@ def lensless_height(
     """The least height, µm, above which the lensless model puts the fourth fringe within 2% of its place.
 
     Its place is where the lens model has it. Below this height, a lensless fit gives a biased z. The
-    arguments are those of `simulate`.
+    arguments are those of `simulate`. The search comes down from far above in steps of 2%, and can step over
+    a narrower band of disagreement. It returns the radius if the models agree all the way down.
     """
     checks.check_optics(optics)
     size, relative_index = checks.scaled_sphere(optics, radius, index, absorption)
