@@ -88,6 +88,7 @@ class Movie:
         layers = dict(enumerate(images.by_channel()))
         firsts = {rank: self._first_readable(layer) for rank, layer in layers.items() if len(layer)}
         image, description = next(iter(firsts.values()))
+        self.notes = tuple(dict.fromkeys(self.notes + description.notes))  # a table's show once it is read
         within, labels = image.shape[2], images.labels.get("channel", [0])
         if within == len(channels.COLORS) and not description.channels and is_color_mapped(image):
             raise InputError(

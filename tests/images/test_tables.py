@@ -66,6 +66,17 @@ def test_a_mark_that_may_be_decimal_or_group_thousands_is_refused(separator, mar
         read(table(separator, "{:.3f}".format, VALUES + 1).replace(".", mark), tmp_path)
 
 
+@pytest.mark.parametrize(
+    ("separator", "form", "noted"),
+    [("\t", "{:.3f}", True), (" ", "{:.3f}", True), (",", "{:.3f}", False), ("\t", "{:.4f}", False)],
+)
+def test_a_point_that_may_group_thousands_is_read_as_decimal_with_a_note(separator, form, noted, tmp_path):
+    (tmp_path / "a.tsv").write_text(table(separator, form.format, VALUES + 1))
+    movie = Movie(tmp_path / "a.tsv")
+    np.testing.assert_allclose(movie.read(0), VALUES + 1)
+    assert any("groups thousands" in note for note in movie.notes) == noted
+
+
 @pytest.mark.parametrize("labels", [False, True])
 @pytest.mark.parametrize("separator", ",\t")
 @pytest.mark.parametrize(

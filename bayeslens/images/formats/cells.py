@@ -85,6 +85,13 @@ def decimal_mark(cells: Sequence[str], separator: str, path: Path) -> str:
     )
 
 
+def doubtful_point(cells: Sequence[str], separator: str) -> str | None:
+    """A cell such as 1.996, if nothing in the table rules out that its point groups thousands."""
+    if separator == "," or any(is_number(cell) and not _NUMBERS[","].fullmatch(cell) for cell in cells):
+        return None
+    return next((cell for cell in cells if "." in cell and is_number(cell)), None)
+
+
 def as_number(cell: str, mark: str) -> float | None:
     """The value of a cell whose decimal mark is `mark`, or None if it is no such number."""
     if not _NUMBERS[mark].fullmatch(cell):

@@ -2,6 +2,7 @@
 
 import re
 import statistics
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,12 @@ from bayeslens.images.formats.stack import Stack, check_shape
 
 _MASKED = re.compile(r"|-|n/?a|null|none|[-+]?(nan|inf|infinity)|#n/a|#[a-z/0]+!", re.IGNORECASE)
 _TORN = re.compile(r"0\d+")  # what is left of 2,043 or 0,05 if that is cut at its comma
+# ImageJ writes three decimals, so such a table is not refused. The two readings differ only by a factor.
+_POINT_NOTE = (
+    "Took the point in {cell!r} as decimal. If it groups thousands, all the counts are 1,000 times too "
+    "small. That cancels in the hologram, unless a dark level is given in true counts: then save the table "
+    "with no grouping."
+)
 
 Row = tuple[int, list[str]]  # a line's number and its cells
 
@@ -34,6 +41,8 @@ class Table(Stack):
         if separator == "," and any(map(_TORN.fullmatch, every)) and len(set(map(len, every))) > 1:
             raise InputError(f"In {path}, commas seem to stand within numbers too. Save it with tabs.")
         mark = cells.decimal_mark(every, separator, path)
+        if mark == "." and (doubtful := cells.doubtful_point(every, separator)):
+            self.description = replace(self.description, notes=(_POINT_NOTE.format(cell=doubtful),))
         image = np.array([[self._value(cell, mark, line) for cell in row] for line, row in rows])
         check_shape(image.shape, str(path))
         return image
