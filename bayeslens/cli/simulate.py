@@ -11,7 +11,7 @@ from bayeslens.cli.parser import Commands, given, number, require, whole
 from bayeslens.model.asymmetries import ASYMMETRIES
 from bayeslens.model.parameters import CONSTANTS, PARAMETERS, Parameter
 from bayeslens.storage import atomic
-from bayeslens.storage.paths import expanded
+from bayeslens.storage.paths import expanded, making_folder
 
 if TYPE_CHECKING:
     import numpy as np
@@ -51,16 +51,17 @@ def run(args: argparse.Namespace) -> int:
     require(sphere | given(args, "shape", "out"), "shape", "x", "y", "z", "radius", "index", "out")
     out = expanded(args.out, "--out")
     runs.check_not_an_input(out, args.config)
-    atomic.check_writable(out)
     if out.suffix.lower() not in (".tif", ".tiff", ".npy"):
         raise bl.InputError(f"--out {out} must end in .tif or .npy, which hold floating-point pixels.")
-    if out.exists() and not args.overwrite:
-        raise bl.InputError(f"{out} exists. Replace it with --overwrite, or choose another name.")
-    image = bl.simulate(optics, tuple(args.shape), **sphere)
-    if out.suffix.lower() == ".npy":
-        _write_npy(out, image)
-    else:
-        write_tiff(out, image.astype("float32"))
+    with making_folder(out):
+        atomic.check_writable(out)
+        if out.exists() and not args.overwrite:
+            raise bl.InputError(f"{out} exists. Replace it with --overwrite, or choose another name.")
+        image = bl.simulate(optics, tuple(args.shape), **sphere)
+        if out.suffix.lower() == ".npy":
+            _write_npy(out, image)
+        else:
+            write_tiff(out, image.astype("float32"))
     return terminal.DONE
 
 

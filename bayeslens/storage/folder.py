@@ -4,7 +4,6 @@ import dataclasses
 import hashlib
 import json
 import os
-import re
 import shutil
 import zlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -18,6 +17,7 @@ from bayeslens.notices import notify
 from bayeslens.outcomes import Fit, from_document
 from bayeslens.storage import atomic, hdf5, migration, paths, runfile
 from bayeslens.storage.record import FORMAT_VERSION, Record
+from bayeslens.storage.spreadsheets import as_csv
 from bayeslens.storage.stamp import STAMP
 
 MANIFEST = "track.json"
@@ -238,9 +238,7 @@ class Folder:
 
     def write_table(self, name: str, table: Any) -> None:
         """Write a DataFrame as CSV in which no text can be taken for a formula. The user's edits are kept."""
-        text = table.select_dtypes(exclude=["number", "bool"])
-        safe = table.assign(**{column: text[column].map(_as_text) for column in text})
-        path, data = self.path / name, safe.to_csv(index=False, lineterminator="\n").encode()
+        path, data = self.path / name, as_csv(table)
         written = self._checksums("tables")
         if path.is_file():
             if (there := path.read_bytes()) == data:
@@ -273,11 +271,6 @@ def file_name(frame: int, number: int) -> str:
 def _is_whole(path: Path, row: Row) -> bool:
     """With no checksum to go by, a file is whole if it opens as a run."""
     return hdf5.kind_of(path) == "run" if row.crc is None else zlib.crc32(path.read_bytes()) == row.crc
-
-
-def _as_text(cell: str) -> str:
-    """Put an apostrophe before what would begin a formula. Some spreadsheets split cells at ; or a tab."""
-    return re.sub(r"""(^|;)(?=[\s"]*[-+=@])""", r"\1'", re.sub(r"[\t\r\n]", " ", cell))
 
 
 def _write(path: Path, content: Manifest | Entry) -> None:

@@ -10,7 +10,7 @@ from bayeslens.errors import InputError
 from bayeslens.storage import hdf5
 from bayeslens.storage.atomic import check_writable
 from bayeslens.storage.claims import claim
-from bayeslens.storage.paths import PathLike, expanded, set_aside
+from bayeslens.storage.paths import PathLike, expanded, making_folder, set_aside
 
 
 @dataclass
@@ -35,7 +35,7 @@ class Output(os.PathLike):
 
 @contextmanager
 def output(out: PathLike, kind: str, *, overwrite: bool, may_exist: bool = False) -> Iterator[Output]:
-    """Claim the file of a new "run" or "calibration". An `Output` is claimed already.
+    """Claim the file of a new "run" or "calibration", and make its folder. An `Output` is claimed already.
 
     Only a file of the same `kind` is overwritten. No input is of that kind, so none is, under any name.
     It leaves its place at once, so that it cannot pass for a new run that is stopped before its first save.
@@ -46,7 +46,14 @@ def output(out: PathLike, kind: str, *, overwrite: bool, may_exist: bool = False
     if isinstance(out, Output):
         yield out
         return
-    claimed = Output(path := expanded(out, "The output"))
+    path = expanded(out, "The output")
+    with making_folder(path), _claimed(path, kind, overwrite, may_exist) as claimed:
+        yield claimed
+
+
+@contextmanager
+def _claimed(path: Path, kind: str, overwrite: bool, may_exist: bool) -> Iterator[Output]:
+    claimed = Output(path)
     check_writable(path)
     if path.exists() and not (overwrite and path.stat().st_size == 0) and hdf5.kind_of(path) != kind:
         raise InputError(

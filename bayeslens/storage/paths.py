@@ -2,6 +2,8 @@
 
 import itertools
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from bayeslens.errors import InputError
@@ -17,6 +19,24 @@ def expanded(path: object, name: str = "A path") -> Path:
     if not os.fspath(path):
         raise InputError(f"{name} cannot be used: its name is empty.")
     return Path(os.path.expanduser(path))  # noqa: PTH111 (Path's own raises on a name such as ~run.h5)
+
+
+@contextmanager
+def making_folder(file: Path) -> Iterator[None]:
+    """Make the folders that an output lies in. Work that is refused leaves none of them behind."""
+    missing = list(itertools.takewhile(lambda folder: not os.path.lexists(folder), file.parents))
+    try:
+        try:
+            if missing:
+                file.parent.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise WriteError(f"The folder {file.parent} cannot be made: {error.strerror}.") from None
+        yield
+    except InputError:
+        for folder in missing:
+            with suppress(OSError):  # another job has put something there
+                folder.rmdir()
+        raise
 
 
 def name_beside(path: Path) -> Path:

@@ -144,7 +144,7 @@ def test_simulate_replaces_a_file_only_when_told_to(cli, refusal):
         (f"{SIMULATE} --out a.tif", "Missing --z"),
         (f"{SIMULATE} --z nan --out a.tif", "not a number"),
         (f"{SIMULATE} --z 5 --out a.png", ".tif or .npy"),
-        (f"{SIMULATE} --z 5 --out none/a.tif", "no folder none"),
+        (f"{SIMULATE} --z -5 --out none/a.tif --model lensless", "lens model"),
         (f"{SIMULATE} --z -5 --out a.tif --model lensless", "lens model"),
         ("report none.h5", "none.h5 does not exist"),
     ],
