@@ -34,7 +34,8 @@ def fill(args: argparse.Namespace, parser: Parser, commands: Iterable[Parser]) -
         kept = [prior for prior in entries.pop("prior") if _holds(prior, args, entries)]
         args.prior = kept + (args.prior or [])
     overridden = flags.union(*(pair for pair in _ALTERNATIVES if pair & flags))
-    for name in entries.keys() - overridden:
+    args.configured = entries.keys() - overridden
+    for name in args.configured:
         setattr(args, name, entries[name])
 
 

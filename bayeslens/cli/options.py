@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from bayeslens.cli.parser import Parser, choice, given, number, require, whole
 from bayeslens.cli.priors import FORMS, as_priors, read_prior
@@ -14,6 +14,9 @@ from bayeslens.model.makeup import ONE_SPHERE, Makeup
 from bayeslens.model.optics import Optics
 from bayeslens.model.parameters import MICROSCOPES, MODELS
 from bayeslens.storage.paths import expanded
+
+if TYPE_CHECKING:
+    from bayeslens.images.hologram import Hologram
 
 
 def add_optics(parser: Parser) -> None:
@@ -112,9 +115,28 @@ def input_keywords(args: argparse.Namespace) -> dict[str, Any]:
     if args.dark and len(args.dark) == 1 and not Path(args.dark[0]).exists():
         with suppress(argparse.ArgumentTypeError):
             keywords["dark"] = number(args.dark[0])
+    if args.background == ["median"]:
+        keywords["background"] = "median"
     if args.center:
         keywords["center"] = tuple(args.center)
     return keywords
+
+
+def hologram(
+    args: argparse.Namespace, images: list[str], chosen: Optics, *, default_frame: int | None = None
+) -> "Hologram":
+    """The window that INPUT chooses. A config file's INPUT is for images, and not for a run."""
+    from bayeslens.images.loading import load_hologram
+    from bayeslens.images.stored import is_run
+
+    keywords = input_keywords(args) | given(args, "frame")
+    if len(images) == 1 and is_run(images[0]):
+        typed = {
+            name: value for name, value in keywords.items() if name not in getattr(args, "configured", ())
+        }
+        return load_hologram(images[0], chosen, **typed)
+    keywords.setdefault("frame", default_frame)
+    return load_hologram(images, chosen, **keywords)
 
 
 def add_movie_input(parser: Parser) -> None:
@@ -128,8 +150,8 @@ def movie_keywords(args: argparse.Namespace) -> dict[str, Any]:
     """That, as `track` takes it."""
     if args.frame is not None and args.frames is not None:
         raise InputError("Give --frame or --frames, not both.")
-    keywords = input_keywords(args) | ({"background": "median"} if args.background == ["median"] else {})
-    return keywords | {"frames": args.frames if args.frame is None else slice(args.frame, args.frame + 1)}
+    frames = args.frames if args.frame is None else slice(args.frame, args.frame + 1)
+    return input_keywords(args) | {"frames": frames}
 
 
 def add_model(group: "argparse._ArgumentGroup") -> None:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +14,13 @@ from bayeslens.images.finding.windows import Fringes, usual_size, window
 from bayeslens.images.formats.arrays import axis_names, is_named
 from bayeslens.images.formats.stack import MIN_SIDE
 from bayeslens.images.movie import Movie
+from bayeslens.images.overview import Overview
+from bayeslens.images.propagation import refocus
 from bayeslens.model.optics import Optics
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.figure import FigureBase
 
 MAX_SIZE = 2048
 WHOLE_FRAME = 256  # a frame no larger than this, with one sphere, is its own window
@@ -44,6 +50,7 @@ class Hologram:
         neighbors: (column, row) of the other spheres, and clusters, whose fringes would bias a fit.
         source: The file's name, or "".
         notes: Sentences about the choices made in reading the file.
+        inputs: The files of the image, the background and the dark level, by name and checksum.
     """
 
     image: np.ndarray
@@ -55,6 +62,8 @@ class Hologram:
     neighbors: tuple[tuple[float, float], ...]
     source: str
     notes: tuple[str, ...]
+    inputs: dict[str, Any]
+    _overview: Overview | None
 
     def __init__(
         self,
@@ -66,6 +75,32 @@ class Hologram:
         mask: ArrayLike | None = None,
     ) -> None:
         vars(self).update(vars(locate(_as_frame(image, mask, optics), center=center, size=size)))
+
+    def plot(self, *, figure: "FigureBase | None" = None) -> Any:
+        """A matplotlib Figure of the corrected frame, with the spheres found in it, and of this window.
+
+        A window that was read back from a run is drawn alone.
+
+        Args:
+            figure: A figure or subfigure of your own to draw into, which is then returned.
+        """
+        from bayeslens.report.preview import preview
+
+        return preview(self, figure)
+
+    def refocus(self, z: ArrayLike) -> "xr.DataArray":
+        """The complex field at the height `z` in µm, or at several, reconstructed with no model.
+
+        The beam alone gives 1. An object is sharpest near its own height, and its twin image at minus that.
+        The dimensions are (y, x) or (z, y, x), with coordinates in µm of the full frame.
+        """
+        return refocus(self, z)
+
+    def pixel_centers(self) -> tuple[np.ndarray, np.ndarray]:
+        """x of each of the window's columns and y of each of its rows, in µm of the full frame."""
+        (rows, columns), (left, top) = self.image.shape, self.origin
+        width, height = self.optics.pixel_sides
+        return (left + np.arange(columns)) * width, (top + np.arange(rows)) * height
 
     def __repr__(self) -> str:
         rows, columns = self.image.shape
@@ -81,10 +116,14 @@ class Hologram:
 def restore(*, image: np.ndarray, mask: np.ndarray, **others: Any) -> Hologram:
     """Rebuild a Hologram from its attributes, with no checks and no search."""
     hologram = object.__new__(Hologram)
-    hologram.__setstate__(
-        {"image": np.array(image, dtype=float), "mask": np.array(mask, dtype=bool), **others}
-    )
+    pixels = {"image": np.array(image, dtype=float), "mask": np.array(mask, dtype=bool)}
+    hologram.__setstate__({"inputs": {}, "_overview": None, **pixels, **others})
     return hologram
+
+
+def changed(hologram: Hologram, **attributes: Any) -> Hologram:
+    """A copy with some other attributes, likewise unchecked."""
+    return restore(**vars(hologram) | attributes)
 
 
 def locate(frame: Frame, *, center: tuple[float, float] | None = None, size: int | None = None) -> Hologram:
@@ -97,7 +136,7 @@ def locate(frame: Frame, *, center: tuple[float, float] | None = None, size: int
                 f"Took the strongest of {len(contents.spheres)} spheres; the center option chooses another."
             )
             frame = replace(frame, notes=(*frame.notes, note))
-        return cut(frame, contents, contents.likeliest, size=size)
+        return _with_overview(cut(frame, contents, contents.likeliest, size=size), frame, contents)
 
     center = given = checked_center(center, frame.image.shape)
     reach = max(round(SEARCH_REACH / frame.optics.pixel_size), size or 0, WHOLE_FRAME)
@@ -108,7 +147,23 @@ def locate(frame: Frame, *, center: tuple[float, float] | None = None, size: int
         own = None
     if own and not _is_within(own.center, frame.image.shape):
         center = own.center  # which could not have been given
-    return cut(frame, contents, own, center=center, size=size)
+    return _with_overview(cut(frame, contents, own, center=center, size=size), frame, contents)
+
+
+def _with_overview(hologram: Hologram, frame: Frame, contents: Contents) -> Hologram:
+    boxes = [
+        window(each.center, default_size(frame, contents, each), frame.image.shape)
+        for each in contents.spheres
+    ]
+    return changed(hologram, _overview=Overview.of(frame, contents, boxes))
+
+
+def default_size(frame: Frame, contents: Contents, sphere: Sighting | None) -> int:
+    """The side of a sphere's window, if the user gives none. It may reach beyond the frame."""
+    side = max(frame.image.shape)
+    if side <= WHOLE_FRAME and len(contents.spheres) + len(contents.clusters) <= 1:
+        return 2 * side + 2
+    return sphere.size if sphere else usual_size(frame.optics)
 
 
 def cut(
@@ -123,9 +178,7 @@ def cut(
     shape = frame.image.shape
     center = center or (sphere or contents.likeliest).center
     patterns = [each.fringes for each in contents.spheres] + contents.clusters
-    if size is None and max(shape) <= WHOLE_FRAME and len(patterns) <= 1:
-        size = 2 * WHOLE_FRAME + 2
-    size = size or (sphere.size if sphere else usual_size(frame.optics))
+    size = size or default_size(frame, contents, sphere)
     box = window(center, size, shape)
     own = sphere.fringes if sphere else _cluster_at(center, contents.clusters)
 
@@ -134,15 +187,9 @@ def cut(
     for column, row, radius in contents.dust:
         if math.dist((column, row), center) > 2 * radius:  # or it may be the sphere itself, in the focus
             dust |= np.hypot(columns - column, rows - row) <= radius
-    mask = frame.mask[box] | dust
-    if (usable := np.count_nonzero(~mask)) < FEWEST_PIXELS:
-        raise InputError(
-            f"The window about ({center[0]:.0f}, {center[1]:.0f}) has only {usable} usable pixels: the rest "
-            "are saturated, NaN, masked or outside the frame."
-        )
     return restore(
         image=frame.image[box],
-        mask=mask,
+        mask=checked_mask(frame.mask[box] | dust, center),
         optics=frame.optics,
         origin=(box[1].start, box[0].start),
         center=center,
@@ -151,6 +198,16 @@ def cut(
         source=frame.source,
         notes=frame.notes + ((f"Left out {dust.sum()} pixels that look like dust.",) if dust.any() else ()),
     )
+
+
+def checked_mask(mask: np.ndarray, center: tuple[float, float]) -> np.ndarray:
+    """Return the mask of the window about `center`, or refuse one that leaves too little."""
+    if (usable := np.count_nonzero(~mask)) < FEWEST_PIXELS:
+        raise InputError(
+            f"The window about ({center[0]:.0f}, {center[1]:.0f}) has only {usable} usable pixels: the rest "
+            "are saturated, NaN, masked or outside the frame."
+        )
+    return mask
 
 
 def checked_size(size: int | None) -> int | None:

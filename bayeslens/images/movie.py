@@ -175,6 +175,10 @@ class Movie:
         """What a message calls the whole."""
         return self.paths[0].name if len(self.paths) == 1 else "The input"
 
+    def file(self, index: int) -> Path | None:
+        """The file that holds the frame; None for an array."""
+        return self._names[index][0]
+
     def name(self, index: int) -> str:
         """The frame's file name, with its place if the file is a stack; "" for an array."""
         file, place = self._names[index]

@@ -1,14 +1,18 @@
 """The look that every plot shares. Nothing here touches pyplot or rcParams, or needs a display."""
 
 import io
+from typing import Any
 
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, FigureBase
+
+from bayeslens.errors import InputError
 
 INK = "#1d2733"
 GREY = "#8a94a0"
 BLUE = "#1f66ad"
 ORANGE = "#d9701a"
+MASKED = "#f2c94c"
 COLORS = (BLUE, ORANGE, "#2e8b6f", "#9350a8", "#c23b55", "#7a6a3a")
 
 _DPI = 150
@@ -21,9 +25,19 @@ class Plot(Figure):
         return png(self, dpi=100)
 
 
-def png(figure: Figure, *, dpi: int = _DPI) -> bytes:
+def canvas(figure: FigureBase | None, size: tuple[float, float], layout: Any = "constrained") -> FigureBase:
+    """The user's figure or subfigure, or else a new one of this size in inches."""
+    if not isinstance(figure, FigureBase | None):
+        raise InputError(
+            f"figure must be a matplotlib Figure or SubFigure, not {figure!r:.60}. A plot has several "
+            "panels, so give it one of figure.subfigures()."
+        )
+    return Plot(figsize=size, layout=layout) if figure is None else figure
+
+
+def png(figure: Figure, *, dpi: int = _DPI, software: str | None = None) -> bytes:
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=dpi, facecolor="white", metadata={"Software": None})
+    figure.savefig(buffer, format="png", dpi=dpi, facecolor="white", metadata={"Software": software})
     return buffer.getvalue()
 
 

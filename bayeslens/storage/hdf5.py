@@ -1,21 +1,18 @@
 """What our HDF5 files have in common: they are netCDF-4 too, and are written whole or not at all."""
 
-import dataclasses
 import io
 import json
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import h5py
 import numpy as np
 
 from bayeslens import __version__
 from bayeslens.errors import InputError
-from bayeslens.model.optics import Optics
-from bayeslens.outcomes import from_document
 from bayeslens.storage import atomic
 from bayeslens.storage.groups import Group, Variable, observed
 from bayeslens.storage.record import FORMAT_VERSION
@@ -23,7 +20,6 @@ from bayeslens.storage.record import FORMAT_VERSION
 if TYPE_CHECKING:
     from bayeslens.images.hologram import Hologram
 
-_HOLOGRAM_FIELDS = ("origin", "center", "saturated", "neighbors", "source", "notes")
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 # netCDF's own words for a dimension that has no coordinate.
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable."
@@ -94,22 +90,16 @@ def write_window(parent: h5py.Group, name: str, hologram: "Hologram") -> h5py.Gr
 
 
 def window_attributes(hologram: "Hologram") -> dict[str, str]:
-    details = {field: getattr(hologram, field) for field in _HOLOGRAM_FIELDS}
-    return {"optics": to_json(dataclasses.asdict(hologram.optics)), "hologram": to_json(details)}
+    from bayeslens.images import stored
+
+    return {name: to_json(document) for name, document in stored.documents(hologram).items()}
 
 
 def read_window(pixels: h5py.Group, described: h5py.Group | None = None) -> "Hologram":
     """`described` is the group that has its `window_attributes`, if that is another."""
-    from bayeslens.images.hologram import restore  # late, so that a wrong file is refused at once
+    from bayeslens.images import stored  # late, so that a wrong file is refused at once
 
-    attributes = (pixels if described is None else described).attrs
-    details = json.loads(attributes["hologram"])
-    return restore(
-        image=array(pixels["image"]).astype(float),
-        mask=array(pixels["mask"]),
-        optics=from_document(Optics, json.loads(attributes["optics"])),
-        **{field: _tuples(details[field]) for field in _HOLOGRAM_FIELDS},
-    )
+    return stored.read_window(pixels, (pixels if described is None else described).attrs)
 
 
 def write_group(parent: h5py.Group, title: str, group: Group) -> h5py.Group:
@@ -152,7 +142,3 @@ def _check_format(file: h5py.File, path: str | os.PathLike[str]) -> None:
             f"{path} has the newer format {version}, and bayeslens {__version__} reads format "
             f"{FORMAT_VERSION}. Upgrade bayeslens."
         )
-
-
-def _tuples(value: Any) -> Any:
-    return tuple(map(_tuples, value)) if isinstance(value, list) else value

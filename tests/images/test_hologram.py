@@ -93,7 +93,8 @@ def test_a_speck_of_dust_in_the_window_is_masked(image, optics):
 def test_a_hologram_is_read_only_also_when_pickled_or_restored(counts, optics):
     original = bl.Hologram(counts, optics)
     for hologram in (original, pickle.loads(pickle.dumps(original)), restore(**vars(original))):
-        np.testing.assert_equal(vars(hologram), vars(original))
+        np.testing.assert_equal(*(vars(each) | {"_overview": None} for each in (hologram, original)))
+        np.testing.assert_array_equal(hologram._overview.image, original._overview.image)
         with pytest.raises(ValueError, match="read-only"):
             hologram.image[0, 0] = 2
         with pytest.raises(AttributeError):
