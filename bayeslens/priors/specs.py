@@ -38,6 +38,8 @@ def to_spec(name: str, prior: Any) -> Spec:
 
     from scipy import stats
 
+    if hasattr(prior, "icdf"):
+        prior = _as_frozen(name, prior)
     family: Any = prior.dist if hasattr(prior, "dist") else prior
     if isinstance(family, stats.rv_histogram):
         edges, density = np.asarray(family._hbins), np.asarray(family._hpdf[1:-1])
@@ -70,6 +72,21 @@ def at_wavelength(name: str, prior: Stored, wavelength: float) -> Stored:
     if "material" not in prior.spec:
         return prior
     return Stored(to_spec(name, materials.material(prior.spec["material"], wavelength)))
+
+
+def _as_frozen(name: str, variable: Any) -> Any:
+    """One of scipy's newer random variables. Most have no name and arguments by which to store them."""
+    from scipy import stats
+
+    if isinstance(variable, stats.Normal):
+        return stats.norm(variable.mean(), variable.standard_deviation())
+    if isinstance(variable, stats.Uniform):
+        low, high = variable.support()
+        return stats.uniform(low, high - low)
+    raise InputError(
+        f"The prior of {name} is {variable!s:.60}, and of scipy's newer random variables only Normal and "
+        "Uniform are taken. Give a frozen distribution, such as stats.lognorm(0.1, scale=0.5)."
+    )
 
 
 def _check_no_gap(name: str, density: np.ndarray, edges: np.ndarray) -> None:

@@ -5,6 +5,7 @@ import pytest
 from scipy import integrate, stats
 
 import bayeslens as bl
+from bayeslens.priors.specs import from_spec, to_spec
 from tests.spheres import OPTICS, SPHERE, noisy, whole
 
 HOLOGRAM = whole(noisy())
@@ -103,3 +104,12 @@ def test_a_prior_with_a_gap_is_refused():
     gapped = stats.rv_histogram(([1, 0, 0, 1], [1.4, 1.45, 1.5, 1.55, 1.6]), density=False)
     with pytest.raises(bl.InputError, match=r"index has a gap: its density is 0 from 1\.45 to 1\.55"):
         bl.Posterior(HOLOGRAM, priors={"index": gapped})
+
+
+def test_scipys_newer_normal_and_uniform_are_taken_and_any_other_is_refused_by_name():
+    values = np.linspace(0.3, 0.7, 9)
+    for variable in (stats.Normal(mu=0.5, sigma=0.05), stats.Uniform(a=0.35, b=0.6)):
+        frozen = from_spec("radius", to_spec("radius", variable))
+        np.testing.assert_allclose(frozen.cdf(values), variable.cdf(values), atol=1e-12)
+    with pytest.raises(bl.InputError, match="only Normal and Uniform"):
+        to_spec("radius", stats.exp(stats.Normal(mu=-0.7, sigma=0.1)))
