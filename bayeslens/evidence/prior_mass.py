@@ -17,6 +17,12 @@ DRAWS = 2**15
 
 def prior_mass(priors: Priors, random: np.random.Generator) -> Integral | None:
     """By importance sampling from the parameters' own priors. None if it is too small to see."""
+    _, weights = weighted_draws(priors, random)
+    return Integral(math.log(weights.mean()), relative_error(weights)) if weights.any() else None
+
+
+def weighted_draws(priors: Priors, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Rows of the free parameters from their own priors, and the weights that make them the joint prior's."""
     scores = random.standard_normal((DRAWS, len(priors.names)))
     log_drawn = np.zeros(DRAWS)
     if tied := [priors.names.index(name) for name in priors.correlated.names]:
@@ -30,8 +36,6 @@ def prior_mass(priors: Priors, random: np.random.Generator) -> Integral | None:
         column[:] = prior.quantile(column)
         log_drawn += prior.log_density(column)
     log_joint = priors.log_density(theta)
-    if not (allowed := np.isfinite(log_joint)).any():
-        return None
-    weights = np.zeros(DRAWS)
+    allowed, weights = np.isfinite(log_joint), np.zeros(DRAWS)
     weights[allowed] = np.exp(log_joint[allowed] - log_drawn[allowed])
-    return Integral(math.log(weights.mean()), relative_error(weights))
+    return theta, weights

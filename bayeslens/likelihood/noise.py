@@ -82,6 +82,13 @@ class Noise:
         """Each image, (n, pixels), through the filter that makes correlated noise white."""
         return _filtered(self._roots * images, np.sqrt(self._gains))
 
+    def draw(self, random: np.random.Generator) -> np.ndarray:
+        """An image of this noise, (pixels,), which is 0 where it is masked."""
+        image = random.standard_normal((1, len(self.weights)))
+        if self.correlated:
+            image = _filtered(image, self._gains**-0.5)
+        return np.divide(image[0], np.sqrt(self.weights), out=np.zeros_like(image[0]), where=self.weights > 0)
+
 
 def learn(pixels: Pixels, centre: np.ndarray) -> Spectrum:
     """From what the rings leave of the data. Their centre is then found again, in that noise."""

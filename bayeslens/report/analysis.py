@@ -1,12 +1,14 @@
 """Everything that is worked out from a Record, each part once and only when it is needed."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from bayeslens.binning import ring_means
 from bayeslens.model.makeup import Makeup
 from bayeslens.model.parameters import CONSTANTS, TERMS, declared, owned_by
 from bayeslens.priors.correlated import Correlated
@@ -155,6 +157,15 @@ class Analysis:
         return Correlated.among({name: self.record.priors[name] for name in self.limits})
 
     @property
+    def fixed_of_note(self) -> dict[str, float]:
+        """The fixed parameters, less those that are neutral as they usually are."""
+        return {
+            name: value
+            for name, value in self.fixed.items()
+            if declared(name).prior or value != declared(name).neutral
+        }
+
+    @property
     def notes_on_priors(self) -> list[str]:
         own = (name for name in self.record.names if name not in self.learned.names)
         return [note for name in own if (note := note_of_cut(name, self.priors[name], self.limits[name]))]
@@ -201,12 +212,11 @@ class Analysis:
         """A parameter of every sphere, in `best`."""
         return np.array([self.best[each] for each in self.makeup.each(name)])
 
-    @cached_property
-    def best_image(self) -> np.ndarray:
-        """The exact model of `best` in the window."""
+    def image_at(self, values: Mapping[str, float]) -> np.ndarray:
+        """The exact model in the window, at these values of the free parameters and terms."""
         from bayeslens.model.simulation import simulate
 
-        hologram, sphere = self.record.hologram, dict[str, Any](self.best)
+        hologram, sphere = self.record.hologram, dict[str, Any](self.fixed | dict(values))
         optics = replace(hologram.optics, **{name: sphere.pop(name) for name in CONSTANTS if name in sphere})
         for name, start in zip("xy", hologram.origin * optics.pixel_sides, strict=True):
             for each in self.makeup.each(name):
@@ -218,12 +228,32 @@ class Analysis:
         return simulate(optics, hologram.image.shape, model=self.record.model, **sphere)
 
     @cached_property
-    def data(self) -> np.ma.MaskedArray:
-        """The window, divided by the illumination level at which `best_image` fits it best."""
+    def best_image(self) -> np.ndarray:
+        return self.image_at(self.best)
+
+    @cached_property
+    def level(self) -> float:
+        """The illumination at which `best_image` fits the window best."""
         hologram = self.record.hologram
         pixels, model = hologram.image[~hologram.mask], self.best_image[~hologram.mask]
-        level = (model @ pixels) / (model @ model)
-        return np.ma.array(hologram.image / level, mask=hologram.mask)
+        return float((model @ pixels) / (model @ model))
+
+    @cached_property
+    def data(self) -> np.ma.MaskedArray:
+        """The window, divided by that."""
+        return np.ma.array(self.record.hologram.image / self.level, mask=self.record.hologram.mask)
+
+    def profile(self, image: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The radii in µm of rings one pixel wide about the first sphere, and an image's mean over each."""
+        hologram, distances = self.record.hologram, self._distances
+        values = np.asarray(image)[~hologram.mask]
+        _, radii, means = ring_means(distances / hologram.optics.pixel_size, distances, values)
+        return radii, means
+
+    @cached_property
+    def _distances(self) -> np.ndarray:
+        x, y = (hologram := self.record.hologram).pixel_centers()
+        return np.hypot(x - self.best_of_each("x")[0], y[:, None] - self.best_of_each("y")[0])[~hologram.mask]
 
     @cached_property
     def residual_rms(self) -> float:

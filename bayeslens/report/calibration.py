@@ -11,10 +11,11 @@ from bayeslens.model.optics import Optics
 from bayeslens.model.parameters import PARAMETERS
 from bayeslens.outcomes import DISAGREES, Fit, Learned
 from bayeslens.priors.distributions import prior_of
-from bayeslens.report import diagnostics, tables
+from bayeslens.report import tables
 from bayeslens.report.analysis import margin
+from bayeslens.report.exports import for_arviz
 from bayeslens.report.rounding import percent, plus_minus, rounded
-from bayeslens.report.settings import prior_text, shown
+from bayeslens.report.settings import files_shown, prior_text, shown
 from bayeslens.report.warnings import RunWarning, misfit_text, outside_text
 from bayeslens.storage.calibration import Bead, CalibrationRecord
 
@@ -67,7 +68,7 @@ class Calibration:
 
     def to_arviz(self) -> Any:
         """Independent draws of the shared parameters, as `Result.to_arviz` gives them."""
-        return diagnostics.to_arviz(self._record.posterior())
+        return for_arviz(self._record.posterior(), self._settings())
 
     def plot(self) -> "Figure":
         """A matplotlib Figure: what each sphere says alone of each parameter, against the calibration."""
@@ -95,6 +96,8 @@ class Calibration:
             settings={
                 "Optics (µm, rad)": shown(vars(record.optics)),
                 "Priors": {name: prior_text(spec) for name, spec in record.priors.items()},
+                "Inputs (SHA-256)": files_shown(record.inputs),
+                "Versions": record.versions,
             },
         )
 
@@ -119,10 +122,16 @@ class Calibration:
             "independent_spheres": learned.independent if learned else 0,
             "microscope": self._estimates(),
             "spheres": self._spheres(),
+            "settings": self._settings(),
         }
 
     def __repr__(self) -> str:
         return "\n\n".join([self.text(), *(tables.wrapped(str(warning)) for warning in self.warnings)])
+
+    def _settings(self) -> dict[str, Any]:
+        record = self._record
+        stored = {name: getattr(record, name) for name in ("priors", "options", "versions", "inputs")}
+        return {"optics": vars(record.optics), **stored}
 
     def _estimates(self) -> dict[str, dict[str, Any]]:
         if not (learned := self._record.learned):

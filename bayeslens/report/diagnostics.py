@@ -20,6 +20,7 @@ MAX_R_HAT = 1.01
 MIN_ESS = 400
 
 _FEWEST_DRAWS = 4  # ArviZ's least, for a chain
+_POWERS = (0.99, 1.01)  # ArviZ's, for a sensitivity
 
 
 class Diagnostics:
@@ -76,11 +77,20 @@ def hdi(values: np.ndarray) -> tuple[float, float]:
     return float(low), float(high)
 
 
-def to_arviz(groups: dict[str, Group]) -> Any:
-    """An InferenceData under ArviZ 0.x, and an xarray DataTree from 1.0 on."""
+def power_sensitivity(chains: np.ndarray, log_density: np.ndarray) -> float:
+    """Of one parameter's draws to the power of a density, whose logarithm is given at each draw."""
+    # So near 1 the weights are all but equal, and need no Pareto smoothing.
+    lower, upper = (np.exp((power - 1) * (log_density - log_density.mean())) for power in _POWERS)
+    return float(_statistics().power_scale_sense(chains, lower / lower.sum(), upper / upper.sum(), *_POWERS))
+
+
+def to_arviz(groups: dict[str, Group], attributes: dict[str, str]) -> Any:
+    """An InferenceData under ArviZ 0.x, and a DataTree from 1.0 on. `attributes` are the posterior's."""
     import xarray as xr
 
     datasets = {name: xr.decode_cf(xr.Dataset(group)).copy(deep=True) for name, group in groups.items()}
+    if "posterior" in datasets:
+        datasets["posterior"].attrs = attributes
     if _arviz().__version__.startswith("0."):
         return _arviz().InferenceData(**datasets)
     return xr.DataTree.from_dict(datasets)

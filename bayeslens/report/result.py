@@ -4,21 +4,27 @@ import dataclasses
 import functools
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from bayeslens.errors import one_of
-from bayeslens.report import diagnostics, tables
+import numpy as np
+
+from bayeslens.images.hologram import Hologram
+from bayeslens.report import tables
 from bayeslens.report.analysis import Analysis, Estimate
-from bayeslens.report.settings import settings
+from bayeslens.report.exports import for_arviz, groups_of
+from bayeslens.report.methods import paragraph
+from bayeslens.report.sensitivity import sensitivities
+from bayeslens.report.settings import document, settings
 from bayeslens.report.warnings import RunWarning, find_warnings
 from bayeslens.report.withholding import is_withheld
-from bayeslens.storage.groups import arviz_groups
 from bayeslens.storage.record import Record
 
 if TYPE_CHECKING:
     import pandas as pd
-    from matplotlib.figure import Figure
+    from matplotlib.figure import FigureBase
+
+    from bayeslens.run.posterior import Posterior
 
 # The warnings whose messages quote the sphere's values, and what they say if those are withheld.
 _WITHOUT_VALUES = {
@@ -108,15 +114,75 @@ class Result:
         columns = ["temperature", "acceptance", "swap_rate"]
         return pd.DataFrame(self._run.record.ladder, columns=columns, dtype=float)
 
-    def to_arviz(self) -> Any:
-        """The draws as the installed ArviZ takes them: an InferenceData, or from ArviZ 1.0 a DataTree."""
-        return diagnostics.to_arviz(arviz_groups(self._run.sampled))
+    @property
+    def hologram(self) -> Hologram:
+        """The pixels that were fitted, with their mask and optics."""
+        return self._run.record.hologram
 
-    def plot(self, kind: str = "fit") -> "Figure":
-        """A matplotlib Figure: "fit" (data, best fit and residual), "profile", "corner" or "traces"."""
-        from bayeslens.report.plots import PLOTS
+    @functools.cached_property
+    def posterior(self) -> "Posterior":
+        """That hologram under this run's model and priors, to evaluate or to sample again."""
+        from bayeslens.run.afresh import posterior_of
 
-        return PLOTS[one_of("kind", kind, PLOTS)](self._run)
+        return posterior_of(self._run.sampled)
+
+    def model_image(self) -> np.ndarray:
+        """The hologram of the likeliest draw, at the data's level, with the shape of `hologram.image`."""
+        return self._run.level * self._run.best_image
+
+    def residual_image(self) -> np.ndarray:
+        """`hologram.image` less `model_image()`, and NaN where a pixel was left out."""
+        return np.where(self.hologram.mask, np.nan, self.hologram.image - self.model_image())
+
+    def sensitivity(self) -> "pd.DataFrame":
+        """How much each parameter leans on the `prior` and on the `likelihood`, with no new sampling.
+
+        It is the power-scaling sensitivity of Kallioinen et al. (2024), for whom 0.05 or more is notable.
+        If only `prior` reaches that, the priors set the parameter. If both do, they pull against the data.
+        """
+        import pandas as pd
+
+        return pd.DataFrame.from_dict(sensitivities(self._run), orient="index").rename_axis("parameter")
+
+    def methods(self) -> str:
+        """A paragraph for a paper: the optics, model, priors, sampler and version, and what to cite."""
+        return paragraph(self._run, [warning.code for warning in self.warnings], withheld=self.withheld)
+
+    def to_arviz(self, microscope: bool = False, predictive: bool = False) -> Any:
+        """The draws as the installed ArviZ takes them: an InferenceData, or from ArviZ 1.0 a DataTree.
+
+        `posterior.attrs` has the run's settings and warnings, each as JSON. Withheld draws are given too.
+
+        Args:
+            microscope: Put the microscope's terms into `posterior`, beside the parameters.
+            predictive: Add the group `prior`, and the variable `profile`, which is the mean over each ring
+                of pixels, to `observed_data`, `prior_predictive` and `posterior_predictive`.
+        """
+        groups = groups_of(self._run, microscope=microscope)
+        if predictive:
+            from bayeslens.run.predicting import with_predictions
+
+            groups = with_predictions(groups, self._run)
+        warnings = [dataclasses.asdict(warning) for warning in self.warnings]
+        return for_arviz(groups, document(self._run) | {"warnings": warnings})
+
+    def plot(
+        self,
+        kind: str = "fit",
+        *,
+        parameters: Sequence[str] | None = None,
+        figure: "FigureBase | None" = None,
+    ) -> Any:
+        """A matplotlib Figure: "fit" (data, best fit and residual), "profile", "corner" or "traces".
+
+        Args:
+            parameters: Those to show in "corner" or "traces", which may include the microscope's terms and
+                derived quantities. By default, those of `summary`.
+            figure: A figure or subfigure of your own to draw into, which is then returned.
+        """
+        from bayeslens.report.plots import draw
+
+        return draw(self._run, kind, parameters, figure)
 
     def write_html(self, path: str | os.PathLike[str]) -> None:
         """Write the table, the warnings and the plots as one page that needs no other file."""
@@ -181,6 +247,7 @@ def as_json(result: Result) -> dict[str, Any]:
     """What `bayeslens report --json` prints. A figure that is not defined, or is withheld, is None."""
     run = result._run
     return {
+        "source": result.hologram.source,
         "converged": result.converged,
         "finished": result.finished,
         "withheld": result.withheld,
@@ -190,6 +257,7 @@ def as_json(result: Result) -> dict[str, Any]:
         "microscope": _documents(result._shown(run.terms)),
         "modes": [{key: _defined(value) for key, value in row.items()} for row in result._mode_rows()],
         "ladder": run.record.ladder,
+        "settings": document(run),
     } | ({"derived": _documents(result._shown(run.derived_estimates))} if run.derived else {})
 
 

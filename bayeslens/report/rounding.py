@@ -1,6 +1,7 @@
 """Numbers written to the digits that their uncertainty supports."""
 
 import math
+from collections.abc import Sequence
 
 from bayeslens.model.parameters import declared
 
@@ -35,6 +36,11 @@ def r_hat_text(r_hat: float) -> str:
 def ess_text(ess: float) -> str:
     """Rounded down, for the same reason."""
     return str(int(ess)) if math.isfinite(ess) else MISSING
+
+
+def listed(words: Sequence[str]) -> str:
+    """Such as "x, y and z"."""
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
 def percent(share: float) -> str:

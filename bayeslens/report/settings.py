@@ -1,21 +1,50 @@
-"""How a run was made, in words, so that its page is enough to repeat it."""
+"""How a run was made, as a document and in words, so that any export of it is enough to repeat it."""
 
 import dataclasses
 from typing import Any
 
+import numpy as np
+
+from bayeslens.images.provenance import ROLES
 from bayeslens.model.parameters import declared
-from bayeslens.priors.distributions import Prior
 from bayeslens.report.analysis import Analysis
+from bayeslens.storage.runfile import versions
 
 _OPTICS_UNITS = {"wavelength": "µm", "pixel_size": "µm", "polarization": "rad"}
+_FAMILIES = {  # by their names in scipy.stats
+    "loguniform": "log-uniform",
+    "reciprocal": "log-uniform",
+    "lognorm": "log-normal",
+    "truncnorm": "truncated normal",
+    "johnsonsu": "Johnson's SU",
+    "rv_histogram": "tabulated",
+}
+
+
+def document(run: Analysis) -> dict[str, Any]:
+    """The JSON's "settings". What a file from an earlier release does not record is None."""
+    record, hologram = run.record, run.record.hologram
+    kinds = {"model": record.model, "noise": record.noise, "microscope": record.microscope}
+    window = {
+        "origin": list(hologram.origin),
+        "shape": list(hologram.image.shape),
+        "center": list(hologram.center),
+    }
+    return {
+        "optics": dataclasses.asdict(hologram.optics),
+        "priors": record.priors,
+        "options": kinds | vars(run.makeup) | record.options,
+        "versions": record.versions or versions(),
+        "inputs": dict.fromkeys(ROLES) | hologram.inputs | {"source": hologram.source, "window": window},
+    }
 
 
 def settings(run: Analysis) -> dict[str, dict[str, str]]:
-    """Names and values, under the headings Optics, Priors and Sampler."""
+    """Names and values for a page, by heading."""
     optics = dataclasses.asdict(run.record.hologram.optics)
-    priors = {name: _prior(prior) for name, prior in run.priors.items()}
+    priors = {name: prior_words(run, name) for name in run.priors}
     priors |= {name: f"jointly {priors[name]}" for name in run.learned.names}
-    priors |= {name: f"fixed at {value:g}" for name, value in run.fixed.items()}
+    priors |= {name: f"fixed at {value:g} {declared(name).unit}" for name, value in run.fixed.items()}
     return {
         "Optics": {
             name.replace("_", " "): value
@@ -24,18 +53,33 @@ def settings(run: Analysis) -> dict[str, dict[str, str]]:
             for name, value in optics.items()
             if value is not None
         },
-        "Priors": {name: f"{words} {declared(name).unit}" for name, words in priors.items()},
+        "Priors": priors,
         "Sampler": {name: str(value) for name, value in run.record.options.items() if value is not None},
+        "Inputs (SHA-256)": files_shown(run.record.hologram.inputs),
     }
 
 
-def _prior(prior: Prior) -> str:
-    name = prior.distribution.dist.name
-    if name == "norm":
-        return f"normal, {prior.distribution.mean():g} ± {prior.distribution.std():g}"
+def files_shown(inputs: dict[str, Any]) -> dict[str, str]:
+    """Each input's names, with the start of their checksums."""
+
+    def words(given: Any) -> str:
+        if not isinstance(given, list):
+            return str(given)
+        return ", ".join(f"{file['name']} ({(file['sha256'] or 'not summed')[:12]})" for file in given)
+
+    return {role: words(inputs[role]) for role in ROLES if inputs.get(role) not in (None, [])}
+
+
+def prior_words(run: Analysis, name: str) -> str:
+    """Such as "normal, 0.5 ± 0.05 µm"."""
+    prior, unit = run.priors[name], f" {declared(name).unit}".rstrip()
+    family = run.record.priors[name].get("distribution", "a mixture")
+    if family == "norm":
+        return f"normal, {prior.distribution.mean():.5g} ± {prior.distribution.std():.3g}{unit}"
     if prior.flat:
-        return f"{name}, {prior.low:.4g} to {prior.high:.4g}"
-    return f"{name}, 94% from {prior.quantile(0.03):.4g} to {prior.quantile(0.97):.4g}"
+        return f"{_FAMILIES.get(family, family)} from {prior.low:.4g} to {prior.high:.4g}{unit}"
+    low, high = prior.quantile(np.array([0.03, 0.97]))
+    return f"{_FAMILIES.get(family, family)} with 94% from {low:.4g} to {high:.4g}{unit}"
 
 
 def prior_text(spec: dict[str, Any]) -> str:

@@ -169,30 +169,25 @@ def footnotes(run: Analysis, *, withheld: bool = False) -> list[str]:
     notes = [f"The best fit leaves a residual of {run.residual_rms:.4g} rms."]
     if run.unknowns and len(run.pooled):
         notes.append(
-            "Noise and microscope are shares of the variance: the first would remain if the microscope were "
-            "known, and other frames through it may share the second."
+            "The columns noise and microscope split each variance by its source. A quieter image shrinks the "
+            "first part, and a calibration the second. Averaging frames does not shrink the second."
         )
     if widening := [ratio for name, ratio in run.record.fit.widening.items() if name in run.chains]:
         span = " to ".join(dict.fromkeys(f"{ratio:.1f}" for ratio in (min(widening), max(widening))))
         notes.append(f"The intervals are {span} times as wide as white noise would make them.")
     if run.sampled.shared:
         notes.append(
-            "What this frame shares with others was held at one value while it was sampled. The intervals "
-            "include that value's error, and noise is the share that is this frame's own."
+            "The parameters that this frame shares with others were fixed while it was sampled, and their "
+            "error was added afterwards. The column noise is the part that is this frame's own."
         )
     if run.record.sampler_state.get("uncovered"):
         notes.append(
-            "The warm-up ended with some draws in places that the sampler seldom jumps to, so a tail or a "
-            "minor mode may have the wrong weight. Compare with another --seed."
+            "The sampler moves slowly through part of this posterior, so a tail or a minor mode may have the "
+            "wrong weight. Compare with another --seed."
         )
     if run.makeup.spheres > 1:
         notes.append("Light that one sphere scatters onto another is left out.")
-    fixed = {
-        name: value
-        for name, value in run.fixed.items()
-        if declared(name).prior or value != declared(name).neutral  # or it needs no remark
-    }
-    if fixed:
+    if fixed := run.fixed_of_note:
         values = (f"{name} = {value:g} {declared(name).unit}".rstrip() for name, value in fixed.items())
         notes.append(f"Fixed: {', '.join(values)}.")
     return notes + run.notes_on_priors

@@ -14,6 +14,7 @@ from bayeslens.images.correction import Correction
 from bayeslens.images.hologram import Hologram, checked_center, checked_size
 from bayeslens.images.loading import movie_optics, open_movie
 from bayeslens.images.movie import Movie, Source
+from bayeslens.images.provenance import gathered, inputs_of
 from bayeslens.images.series import Series
 from bayeslens.model.optics import Optics
 from bayeslens.model.parameters import MICROSCOPES, PARAMETERS
@@ -32,6 +33,7 @@ from bayeslens.storage import calibration
 from bayeslens.storage.calibration import Bead, CalibrationRecord
 from bayeslens.storage.outputs import Output, output
 from bayeslens.storage.paths import PathLike
+from bayeslens.storage.runfile import versions
 from bayeslens.storage.stamp import STAMP
 
 MOST_BEADS = 24  # beyond which the scatter between spheres, and not their number, limits a calibration
@@ -101,6 +103,8 @@ def calibrate(
             )
             pool = stack.enter_context(closing(_pool(cutter, workers, MOST_BEADS)))
             record = _from_movie(begin(modelling, checked, optics, []), pool, movie, chosen)
+            used = (bead.frame for bead in record.beads)
+            record = dataclasses.replace(record, inputs=inputs_of(movie, used, background, dark))
         material = [name for name in MATERIAL if name in checked.given and name in checked.free]
         options = record.options | {"seed": drawn.seed, "draws": drawn.draws or DRAWS}
         record = dataclasses.replace(record, shared=[*material, *record.shared], options=options)
@@ -134,6 +138,8 @@ def begin(modelling: Modelling, priors: Priors, optics: Optics, chosen: list[Bea
         shared=[name for name in priors.names if PARAMETERS[name].owner == "microscope"],
         beads=chosen,
         notes=priors.notes,
+        inputs=gathered(bead.hologram.inputs for bead in chosen),
+        versions=versions(),
     )
 
 

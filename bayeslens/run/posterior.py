@@ -51,7 +51,9 @@ class Posterior:
         layers: int = 1,
     ) -> None:
         makeup = Makeup.checked(spheres=spheres, layers=layers)
-        modelling = Modelling.of(priors, model, noise, microscope, makeup)
+        self._begin(hologram, Modelling.of(priors, model, noise, microscope, makeup))
+
+    def _begin(self, hologram: Hologram, modelling: Modelling) -> None:
         self._problem, self._doubts = _pose(hologram, modelling), modelling.doubts
         self._searched: Searched | None = None
         self._marginal: Marginal | None = None
@@ -106,6 +108,13 @@ def _pose(hologram: Hologram, modelling: Modelling) -> Problem:
             "bayeslens.load_hologram(path, optics) or bayeslens.Hologram(image, optics)."
         )
     return modelling.pose(hologram)
+
+
+def posed(hologram: Hologram, modelling: Modelling) -> Posterior:
+    """A Posterior whose assumptions have been checked already."""
+    posterior = object.__new__(Posterior)
+    posterior._begin(hologram, modelling)
+    return posterior
 
 
 def notes_of(posterior: Posterior) -> list[str]:

@@ -63,6 +63,8 @@ class CalibrationRecord:
         learned: None until it is `finished`, and then too if too few beads could be used.
         warnings: Each message by its code. None if they have not been put into words yet.
         stamp: Of the core that made it.
+        inputs: The files that it was made from, as a `Hologram` lists them.
+        versions: Of the packages that began it.
         draws: Those of the file's group `posterior`, if it was read from one.
     """
 
@@ -79,6 +81,8 @@ class CalibrationRecord:
     learned: Learned | None = None
     warnings: dict[str, str] | None = None
     stamp: int = STAMP
+    inputs: dict[str, Any] = field(default_factory=dict)
+    versions: dict[str, str] = field(default_factory=dict)
     draws: dict[str, np.ndarray] | None = None
 
     @property
@@ -93,7 +97,7 @@ class CalibrationRecord:
         if not self.learned:
             return {}
         if self.draws:
-            return {"posterior": drawn(self.draws, np.arange(CHAINS))}
+            return {"posterior": drawn(self.draws)}
         specs, random = self.learned.typical, np.random.default_rng(self.options["seed"])
         normal = Correlated.among(specs)
         points = random.multivariate_normal(normal.mean, normal.covariance, (CHAINS, self.options["draws"]))
@@ -101,7 +105,7 @@ class CalibrationRecord:
             name: values_at(specs[name], points[..., i]).clip(*PARAMETERS[name].limits)
             for i, name in enumerate(normal.names)
         }
-        return {"posterior": drawn(values, np.arange(CHAINS))}
+        return {"posterior": drawn(values)}
 
 
 def write(path: str | os.PathLike[str], record: CalibrationRecord) -> None:

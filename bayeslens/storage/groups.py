@@ -22,10 +22,11 @@ class Variable(NamedTuple):
 Group = dict[str, Variable]
 
 
-def arviz_groups(sampled: Record) -> dict[str, Group]:
+def arviz_groups(sampled: Record, *, ensembles: bool = True) -> dict[str, Group]:
     """The groups `posterior`, `sample_stats` and `observed_data`, and `microscope` if it has any terms.
 
-    If parameters were held, `conditional` has the draws as they were sampled.
+    If parameters were held, `conditional` has the draws as they were sampled. With `ensembles`, each chain's
+    is a coordinate.
     """
     record = sampled.reported
     values = {
@@ -42,18 +43,22 @@ def arviz_groups(sampled: Record) -> dict[str, Group]:
         "total_log_likelihood": record.log_likelihood,
         "log_prior": record.log_prior,
     }
-    groups = {name: drawn(each, record.ensemble) for name, each in values.items() if each}
+    groups = {
+        name: drawn(each, record.ensemble if ensembles else None) for name, each in values.items() if each
+    }
     return groups | {"observed_data": observed(record.hologram)}
 
 
-def drawn(values: dict[str, np.ndarray], ensemble: np.ndarray) -> Group:
+def drawn(values: dict[str, np.ndarray], ensemble: np.ndarray | None = None) -> Group:
     """Arrays (chain, draw) by name. Those of parameters get their units."""
     chains, draws = next(iter(values.values())).shape
     group = _coordinates(chain=np.arange(chains), draw=np.arange(draws))
-    group["ensemble"] = Variable(("chain",), ensemble, {})
+    linked = {}
+    if ensemble is not None:
+        group["ensemble"], linked = Variable(("chain",), ensemble, {}), {"coordinates": "ensemble"}
     for name, array in values.items():
         units = {"units": declared(name).unit or "1"} if numbered(name)[0] in PARAMETERS else {}
-        group[name] = Variable(("chain", "draw"), array, {"coordinates": "ensemble", **units})
+        group[name] = Variable(("chain", "draw"), array, linked | units)
     return group
 
 

@@ -47,7 +47,7 @@ def _attributes(record: Record) -> dict[str, object]:
     documents = {field: getattr(record, field) for field in _JSON_FIELDS} | {
         "fit": dataclasses.asdict(record.fit),
         "shared": record.shared and dataclasses.asdict(record.shared),
-        "versions": record.versions or _versions(),
+        "versions": record.versions or versions(),
     }
     return {
         **{field: getattr(record, field) for field in _PLAIN_FIELDS},
@@ -57,7 +57,8 @@ def _attributes(record: Record) -> dict[str, object]:
 
 
 @functools.cache
-def _versions() -> dict[str, str]:
+def versions() -> dict[str, str]:
+    """Of bayeslens, Python and the libraries on which the draws depend."""
     packages = {name: importlib.metadata.version(name) for name in _PACKAGES}
     return {"bayeslens": __version__, "python": platform.python_version(), **packages}
 

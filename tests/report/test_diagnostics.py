@@ -49,7 +49,7 @@ def test_ess_is_that_of_an_autoregressive_chain():
 def test_the_figures_are_those_that_arviz_itself_gives():
     chains = np.random.default_rng(0).normal(size=(6, 91)).cumsum(axis=1).round(1) ** 2  # skewed, with ties
     arviz, found = diagnostics._arviz(), diagnose(chains)
-    data = diagnostics.to_arviz({"posterior": {"z": (("chain", "draw"), chains)}})
+    data = diagnostics.to_arviz({"posterior": {"z": (("chain", "draw"), chains)}}, {})
     theirs = [arviz.rhat(data), arviz.ess(data), arviz.ess(data, method="tail", prob=(0.05, 0.95))]
     assert [found.r_hat, found.ess_bulk, found.ess_tail] == pytest.approx(
         [float(each["z"]) for each in theirs]

@@ -147,9 +147,10 @@ def test_a_run_that_was_stopped_says_so_though_it_has_converged():
 
 def test_arviz_gets_a_copy_of_the_draws_with_their_ensembles():
     record = make_record()
-    posterior = bl.Result(record).to_arviz().posterior
+    data = bl.Result(record).to_arviz()
+    posterior = data.posterior
     np.testing.assert_array_equal(posterior["z"], record.draws[..., 2])
-    np.testing.assert_array_equal(posterior["z"].coords["ensemble"], record.ensemble)
+    np.testing.assert_array_equal(data.sample_stats["ensemble"].sel(draw=0), record.ensemble)
     assert not np.shares_memory(posterior["z"].values, record.draws)
 
 
