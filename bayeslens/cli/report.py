@@ -5,7 +5,7 @@ import json
 from typing import TYPE_CHECKING
 
 import bayeslens as bl
-from bayeslens.cli import calibrate, options, runs, terminal
+from bayeslens.cli import calibrate, gather, options, runs, terminal
 from bayeslens.cli.parser import Commands, given, number
 from bayeslens.storage.paths import PathLike, expanded
 
@@ -16,12 +16,13 @@ if TYPE_CHECKING:
 def register(commands: Commands) -> None:
     parser = commands.add_parser(
         "report",
-        help="print a stored run, or write its HTML page",
+        help="print a stored run, write its HTML page, or gather many into a table",
         description="Report on a run. It may still be going.",
     )
     parser.add_argument(
-        "path", metavar="FILE|DIR", help="what `bayeslens sample`, `calibrate` or `track` wrote"
+        "paths", metavar="FILE|DIR", nargs="+", help="what `bayeslens sample`, `calibrate` or `track` wrote"
     )
+    parser.add_argument("--csv", metavar="FILE", help="gather many runs, or a folder of them, into one table")
     parser.add_argument("--json", action="store_true", help="print JSON in place of the table")
     parser.add_argument("--html", metavar="PAGE", help="also write one self-contained page with the plots")
     parser.add_argument("--fps", type=number, metavar="F", help="for a movie, if `track` was not told it")
@@ -31,11 +32,17 @@ def register(commands: Commands) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    if args.csv is not None:
+        return gather.run(args)
+    if len(args.paths) > 1:
+        raise bl.InputError(
+            f"A report is of one file or folder. To gather these {len(args.paths)}, give --csv FILE."
+        )
     if args.html is not None:
         from bayeslens.report.pages import checked_page
 
         checked_page(args.html)
-    args.path = expanded(args.path)
+    args.path = expanded(args.paths[0])
     if args.path.is_dir():
         return _report_folder(args)
     for name in given(args, "fps", "exposure"):

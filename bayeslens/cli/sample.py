@@ -13,9 +13,14 @@ def register(commands: Commands) -> None:
         "sample",
         help="sample the posterior of one hologram",
         usage="%(prog)s IMAGE --wavelength UM --medium-index N --pixel-size UM --out FILE [options]",
-        description="Find the sphere in a hologram, sample its posterior and print the result.",
+        description="Find the sphere in a hologram, sample its posterior and print the result. The same "
+        "command again goes on with the run, or prints it if it has finished.",
     )
-    parser.add_argument("image", metavar="IMAGE", help="the hologram; a HoloPy file brings its own optics")
+    parser.add_argument(
+        "image",
+        metavar="IMAGE",
+        help="the hologram, or a run to fit again; that or a HoloPy file has its optics",
+    )
     parser.add_argument("--out", metavar="FILE", help="the HDF5 file to write, such as frame.h5")
     parser.add_argument(
         "--overwrite", action="store_true", default=None, help="replace FILE if it is an earlier run"
@@ -32,15 +37,21 @@ def register(commands: Commands) -> None:
 
 def run(args: argparse.Namespace) -> int:
     require(given(args, "out"), "out")
-    with runs.output(args, "run", args.image) as out, runs.saying_how_to_resume(out.path):
+    with (
+        runs.output(args, "run", args.image, may_exist=True) as out,
+        runs.saying_how_to_resume(out.path, resuming=(again := out.path.exists())),
+        runs.printing_notices(),
+    ):
         from bayeslens.run.posterior import notes_of
 
         optics, sampler = options.optics(args, args.image), options.sampler_keywords(args)
         scene = given(args, "spheres", "layers")
         inference = options.posterior_keywords(args, Makeup.checked(**scene)) | scene
-        hologram = bl.load_hologram(args.image, optics, frame=args.frame, **options.input_keywords(args))
+        hologram = options.hologram(args, [args.image], optics)
         posterior = bl.Posterior(hologram, **inference)
-        for note in (*hologram.notes, *notes_of(posterior)):
+        for note in () if again else (*hologram.notes, *notes_of(posterior)):
             terminal.remark(f"note: {note}")
         result = bl.sample(posterior, out=out, doubtful=bool(args.doubtful), **sampler)
+    if again:
+        terminal.remark(f"note: {out} held this run already. To begin afresh, give --overwrite.")
     return runs.show(result, out.path)

@@ -16,6 +16,7 @@ from bayeslens.run import afresh
 from bayeslens.run.job import Job
 from bayeslens.run.options import MAX_DRAWS, check_options
 from bayeslens.run.posterior import Posterior, searched
+from bayeslens.run.repeating import check_same_run
 from bayeslens.runtime.compiling import on_compile
 from bayeslens.runtime.progress import progress_bar
 from bayeslens.runtime.threads import cores
@@ -48,7 +49,8 @@ def sample(
     """Find the posterior's modes, with no guess, and sample it.
 
     Args:
-        out: The HDF5 file to write as the run goes. On Ctrl-C it is saved, and `resume` goes on from it.
+        out: The HDF5 file to write as the run goes. If it holds a run of the same pixels, priors and options,
+            that goes on, or is returned untouched if it has finished. Any other run is refused.
         overwrite: Replace `out` if it is an earlier run. No other file is ever replaced.
         seed: The same seed gives the same draws. By default one is chosen, and stored.
         draws: In each chain. By default the run ends when it has converged, or has done as much
@@ -73,15 +75,19 @@ def sample(
         walkers=walkers,
         temperatures=temperatures,
     )
-    with (
-        nullcontext() if out is None else output(out, "run", overwrite=overwrite) as file,
-        _working("finding the rings", progress),
-    ):
-        job = Job.start(searched(posterior), options)
-        if file:
-            _save(job, file)
-            file.saved()
-        return Result(_run(job, file), doubtful=doubtful)
+    with nullcontext() if out is None else output(out, "run", overwrite=overwrite, may_exist=True) as file:
+        if file and file.path.exists():
+            record = runfile.read(file)
+            check_same_run(file, record, posterior._problem, options, seeded=seed is not None)
+            if not _nothing_left(file.path, record, options.draws):
+                record = _go_on(record, options.draws, file.path, progress)
+            return Result(record, doubtful=doubtful)
+        with _working("finding the rings", progress):
+            job = Job.start(searched(posterior), options)
+            if file:
+                _save(job, file)
+                file.saved()
+            return Result(_run(job, file), doubtful=doubtful)
 
 
 def resume(
@@ -118,13 +124,18 @@ def _resumed(path: Path, draws: int | None, progress: bool) -> Record | Calibrat
             from bayeslens.run.calibrating import resume_calibration
 
             return resume_calibration(stored, target, progress)._record
-        if stored.stamp != STAMP:
-            return _begin_afresh(stored, _draws_due(stored, draws), target, progress)
-        chosen: dict[str, Any] = stored.options | {"draws": _draws_due(stored, draws)}
-        options = check_options(len(stored.names), len(stored.terms), **chosen)
-        with _working("resuming", progress):
-            job = Job.resume(stored, options)
-            return stored if job.finished() else _run(job, path)
+        return _go_on(stored, draws, target, progress)
+
+
+def _go_on(stored: Record, draws: int | None, path: Path, progress: bool) -> Record:
+    """For the holder of the file's claim."""
+    if stored.stamp != STAMP:
+        return _begin_afresh(stored, _draws_due(stored, draws), path, progress)
+    chosen: dict[str, Any] = stored.options | {"draws": _draws_due(stored, draws)}
+    options = check_options(len(stored.names), len(stored.terms), **chosen)
+    with _working("resuming", progress):
+        job = Job.resume(stored, options)
+        return stored if job.finished() else _run(job, path)
 
 
 def load(path: PathLike, *, doubtful: bool = False) -> Result | Calibration:

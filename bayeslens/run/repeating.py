@@ -1,0 +1,54 @@
+"""Whether a file holds the very run that is asked for again, as by a job that a cluster has requeued."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from bayeslens import shell
+from bayeslens.errors import InputError
+from bayeslens.images.hologram import Hologram
+from bayeslens.likelihood.problem import Problem
+from bayeslens.run.options import Options
+from bayeslens.run.resuming import Settings, differences
+from bayeslens.storage.paths import PathLike
+from bayeslens.storage.record import Record
+from bayeslens.storage.stamp import STAMP
+
+_CLAUSES_LISTED = 4
+
+
+def check_same_run(
+    path: PathLike, stored: Record, problem: Problem, options: Options, *, seeded: bool
+) -> None:
+    """Refuse a run of other pixels, optics, priors or options. Unless it is `seeded`, any seed will do."""
+    wanted = dataclasses.asdict(options) | ({} if seeded else {"seed": stored.options["seed"]})
+    found = differences(
+        _settings(stored, stored.priors, {name: stored.options.get(name) for name in wanted}),
+        _settings(problem, problem.priors.specs, wanted),
+    )
+    if not _same_pixels(stored.hologram, problem.hologram):  # the priors of x and y follow from the window
+        found = ["the image, its background or its window is not the same"]
+    if not found:
+        return
+    more = ["and more"] * (len(found) > _CLAUSES_LISTED)
+    older = "" if stored.stamp == STAMP else " An earlier release began it, whose defaults may differ."
+    raise InputError(
+        f"{path} exists, and holds a different run: {'; '.join(found[:_CLAUSES_LISTED] + more)}.{older} "
+        f"Go on with that by `{shell.command('resume', path)}`, or replace it with --overwrite (in Python, "
+        "bl.resume or overwrite=True)."
+    )
+
+
+def _settings(run: Record | Problem, priors: dict[str, Any], options: dict[str, Any]) -> Settings:
+    kinds = {"model": run.model, "noise": run.noise, "microscope": run.microscope}
+    return dataclasses.asdict(run.hologram.optics) | kinds, priors, options
+
+
+def _same_pixels(stored: Hologram, wanted: Hologram) -> bool:
+    """As exactly as they are stored."""
+    return (
+        tuple(stored.origin) == tuple(wanted.origin)
+        and np.array_equal(stored.mask, wanted.mask)
+        and np.array_equal(*(each.image[~each.mask].astype(np.float32) for each in (stored, wanted)))
+    )
