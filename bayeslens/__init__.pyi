@@ -1,5 +1,6 @@
 from .errors import InputError as InputError
 from .images.hologram import Hologram as Hologram
+from .images.loading import find as find
 from .images.loading import load_hologram as load_hologram
 from .model.any_scatterer import simulate_scatterer as simulate_scatterer
 from .model.fringes import lensless_height as lensless_height
@@ -7,9 +8,11 @@ from .model.materials import material as material
 from .model.optics import Optics as Optics
 from .model.simulation import simulate as simulate
 from .report.calibration import Calibration as Calibration
+from .report.gathering import table as table
 from .report.result import Result as Result
 from .run.calibrating import calibrate as calibrate
 from .run.comparing import compare as compare
+from .run.examples import example as example
 from .run.posterior import Posterior as Posterior
 from .run.sampling import load as load
 from .run.sampling import resume as resume

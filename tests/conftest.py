@@ -23,3 +23,13 @@ def shared():
 @pytest.fixture(scope="session")
 def holograms(shared):
     return shared / "holograms"
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _no_downloads(tmp_path_factory):
+    """Unless a test serves the examples itself, `example` has no address to ask and nothing in its cache."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("BAYESLENS_EXAMPLES_URL", "offline:")
+        patch.setenv("BAYESLENS_EXAMPLES", str(tmp_path_factory.mktemp("examples")))
+        patch.setenv("no_proxy", "127.0.0.1,localhost")
+        yield

@@ -25,9 +25,19 @@ STAGES = [
 ]
 
 
+# A Hologram and a Result have methods that a later stage carries out. These are imported only when called.
+FOR_METHODS = {
+    "hologram.py": {"bayeslens.report.preview"},
+    "result.py": {"bayeslens.run.afresh", "bayeslens.run.posterior", "bayeslens.run.predicting"},
+}
+
+
 def names_imported_by(stage):
     nodes = [
-        node for path in (PACKAGE / stage).rglob("*.py") for node in ast.walk(ast.parse(path.read_bytes()))
+        node
+        for path in (PACKAGE / stage).rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_bytes()))
+        if getattr(node, "module", None) not in FOR_METHODS.get(path.name, ())
     ]
     return [
         f"{node.module}.{alias.name}"
@@ -60,7 +70,7 @@ def test_the_exports_are_those_that_are_promised_and_each_is_documented():
     assert set(bl.__all__) == {
         *("Optics", "simulate", "simulate_scatterer", "lensless_height", "Hologram", "load_hologram"),
         *("Posterior", "sample", "resume", "load", "Result", "track", "compare", "InputError"),
-        *("calibrate", "Calibration", "material"),
+        *("calibrate", "Calibration", "material", "find", "table", "example"),
     }
     assert all(getattr(bl, name).__doc__ for name in bl.__all__)
 
