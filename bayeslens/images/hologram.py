@@ -16,6 +16,7 @@ from bayeslens.images.formats.stack import MIN_SIDE
 from bayeslens.images.movie import Movie
 from bayeslens.images.overview import Overview
 from bayeslens.images.propagation import refocus
+from bayeslens.images.surroundings import Surroundings
 from bayeslens.model.optics import Optics
 
 if TYPE_CHECKING:
@@ -48,6 +49,8 @@ class Hologram:
         center: (column, row) in the frame of the sphere, as found or as given.
         saturated: How many of the window's pixels are at the camera's ceiling.
         neighbors: (column, row) of the other spheres, and clusters, whose fringes would bias a fit.
+        taken_out: (column, row) of the neighbours whose fringes are no longer in `image`. Only a run's
+            hologram has any.
         source: The file's name, or "".
         notes: Sentences about the choices made in reading the file.
         inputs: The files of the image, the background and the dark level, by name and checksum.
@@ -60,10 +63,13 @@ class Hologram:
     center: tuple[float, float]
     saturated: int
     neighbors: tuple[tuple[float, float], ...]
+    taken_out: tuple[tuple[float, float], ...]
     source: str
     notes: tuple[str, ...]
     inputs: dict[str, Any]
     _overview: Overview | None
+    _surroundings: Surroundings | None  # until the neighbours have been fitted
+    _recorded: np.ndarray | None  # the image with those that were taken out still in it
 
     def __init__(
         self,
@@ -117,13 +123,44 @@ def restore(*, image: np.ndarray, mask: np.ndarray, **others: Any) -> Hologram:
     """Rebuild a Hologram from its attributes, with no checks and no search."""
     hologram = object.__new__(Hologram)
     pixels = {"image": np.array(image, dtype=float), "mask": np.array(mask, dtype=bool)}
-    hologram.__setstate__({"inputs": {}, "_overview": None, **pixels, **others})
+    unset = dict.fromkeys(("_overview", "_surroundings", "_recorded"))
+    hologram.__setstate__({"inputs": {}, "taken_out": (), **unset, **pixels, **others})
     return hologram
 
 
 def changed(hologram: Hologram, **attributes: Any) -> Hologram:
     """A copy with some other attributes, likewise unchecked."""
     return restore(**vars(hologram) | attributes)
+
+
+def without(hologram: Hologram, places: tuple[tuple[float, float], ...], image: np.ndarray) -> Hologram:
+    """A copy whose `image` lacks the fringes of the neighbours at these `places`."""
+    return changed(
+        hologram,
+        image=image.astype(np.float32),  # as it is stored, so that a run resumes on the very same pixels
+        neighbors=tuple(place for place in hologram.neighbors if place not in places),
+        taken_out=places,
+        notes=(*hologram.notes, note_of_taking_out(places)),
+        _recorded=hologram.image,
+    )
+
+
+def as_recorded(hologram: Hologram) -> Hologram:
+    """A copy with the fringes of every neighbour in it, to stay."""
+    return changed(
+        hologram,
+        image=hologram.image if hologram._recorded is None else hologram._recorded,
+        neighbors=hologram.neighbors + hologram.taken_out,
+        taken_out=(),
+        notes=tuple(note for note in hologram.notes if note != note_of_taking_out(hologram.taken_out)),
+        _surroundings=None,
+        _recorded=None,
+    )
+
+
+def note_of_taking_out(places: tuple[tuple[float, float], ...]) -> str:
+    listed = ", ".join("({:.0f}, {:.0f})".format(*place) for place in places)
+    return f"Fitted the neighbours at (column, row) {listed}, and took their fringes out of the window."
 
 
 def locate(frame: Frame, *, center: tuple[float, float] | None = None, size: int | None = None) -> Hologram:
@@ -136,7 +173,9 @@ def locate(frame: Frame, *, center: tuple[float, float] | None = None, size: int
                 f"Took the strongest of {len(contents.spheres)} spheres; the center option chooses another."
             )
             frame = replace(frame, notes=(*frame.notes, note))
-        return _with_overview(cut(frame, contents, contents.likeliest, size=size), frame, contents)
+        return _in_frame(
+            cut(frame, contents, contents.likeliest, size=size), frame, contents, contents.likeliest
+        )
 
     center = given = checked_center(center, frame.image.shape)
     reach = max(round(SEARCH_REACH / frame.optics.pixel_size), size or 0, WHOLE_FRAME)
@@ -147,15 +186,17 @@ def locate(frame: Frame, *, center: tuple[float, float] | None = None, size: int
         own = None
     if own and not _is_within(own.center, frame.image.shape):
         center = own.center  # which could not have been given
-    return _with_overview(cut(frame, contents, own, center=center, size=size), frame, contents)
+    return _in_frame(cut(frame, contents, own, center=center, size=size), frame, contents, own)
 
 
-def _with_overview(hologram: Hologram, frame: Frame, contents: Contents) -> Hologram:
+def _in_frame(hologram: Hologram, frame: Frame, contents: Contents, own: Sighting | None) -> Hologram:
+    """With as much of the frame as its plot needs, and the fit of its neighbours."""
     boxes = [
         window(each.center, default_size(frame, contents, each), frame.image.shape)
         for each in contents.spheres
     ]
-    return changed(hologram, _overview=Overview.of(frame, contents, boxes))
+    surroundings = Surroundings.of(frame, contents, own, hologram.neighbors)
+    return changed(hologram, _overview=Overview.of(frame, contents, boxes), _surroundings=surroundings)
 
 
 def default_size(frame: Frame, contents: Contents, sphere: Sighting | None) -> int:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import math
 import os
 from collections.abc import Mapping
 from contextlib import suppress
@@ -14,7 +15,15 @@ import numpy as np
 from bayeslens.errors import InputError
 from bayeslens.images.finding.windows import window
 from bayeslens.images.formats.stack import decoding
-from bayeslens.images.hologram import Hologram, changed, checked_center, checked_mask, checked_size, restore
+from bayeslens.images.hologram import (
+    Hologram,
+    as_recorded,
+    changed,
+    checked_center,
+    checked_mask,
+    checked_size,
+    restore,
+)
 from bayeslens.model.optics import Optics
 from bayeslens.outcomes import from_document
 
@@ -23,7 +32,7 @@ _DETAILS = ("origin", "center", "saturated", "neighbors", "source", "notes")
 
 def documents(hologram: Hologram) -> dict[str, Any]:
     """All but its pixels, as the attributes that are stored in JSON."""
-    details = {field: getattr(hologram, field) for field in (*_DETAILS, "inputs")}
+    details = {field: getattr(hologram, field) for field in (*_DETAILS, "inputs", "taken_out")}
     return {"optics": dataclasses.asdict(hologram.optics), "hologram": details}
 
 
@@ -35,6 +44,8 @@ def read_window(pixels: h5py.Group, attributes: Mapping[str, Any]) -> Hologram:
         mask=pixels["mask"][...],
         optics=from_document(Optics, json.loads(attributes["optics"])),
         inputs=details.get("inputs", {}),
+        taken_out=_tuples(details.get("taken_out", [])),
+        _recorded=pixels["recorded"][...] if details.get("taken_out") else None,
         **{field: _tuples(details[field]) for field in _DETAILS},
     )
 
@@ -61,7 +72,10 @@ def window_of_run(
     if not isinstance(optics, Optics | None):
         raise InputError(f"optics must be a bayeslens.Optics, not {optics!r:.60}.")
     narrowed = _narrowed(hologram, center, checked_size(size), file)
-    return changed(hologram, optics=optics or hologram.optics, **narrowed)
+    spheres = (hologram.center, *hologram.taken_out)
+    meant = min(spheres, key=lambda place: math.dist(place, narrowed["center"]))
+    hologram = changed(hologram, optics=optics or hologram.optics, **narrowed)
+    return as_recorded(hologram) if meant in hologram.taken_out else hologram
 
 
 def _narrowed(hologram: Hologram, center: Any, size: int | None, file: Path) -> dict[str, Any]:
@@ -84,6 +98,7 @@ def _narrowed(hologram: Hologram, center: Any, size: int | None, file: Path) -> 
     saturated = min(hologram.saturated, int(mask.sum()))  # which of the masked pixels they were is not stored
     return {
         "image": hologram.image[box],
+        "_recorded": None if hologram._recorded is None else hologram._recorded[box],
         "mask": mask,
         "origin": origin,
         "center": center,

@@ -68,7 +68,11 @@ def _pixels(run: Analysis) -> str:
     steps += [] if background is None else [f"dividing by {_reference(background, 'background')}"]
     after = f", after {listed(steps)}" if steps else ""
     masked = f", less {count:,} that were masked," if (count := int(hologram.mask.sum())) else ""
-    return "A window of {} × {} pixels{} was used{}.".format(*hologram.image.shape, masked, after)
+    used = "A window of {} × {} pixels{} was used{}.".format(*hologram.image.shape, masked, after)
+    if count := len(hologram.taken_out):
+        others = f"{count} neighbouring spheres" if count > 1 else "a neighbouring sphere"
+        used += f" The fringes of {others} were fitted and subtracted."
+    return used
 
 
 def _reference(given: Any, role: str) -> str:

@@ -3,6 +3,7 @@
 import textwrap
 from collections.abc import Mapping, Sequence
 
+from bayeslens.images.hologram import note_of_taking_out
 from bayeslens.intervals import INTERVAL
 from bayeslens.model.parameters import declared
 from bayeslens.report.analysis import Analysis, Estimate
@@ -185,6 +186,8 @@ def footnotes(run: Analysis, *, withheld: bool = False) -> list[str]:
             "The sampler moves slowly through part of this posterior, so a tail or a minor mode may have the "
             "wrong weight. Compare with another --seed."
         )
+    if places := run.record.hologram.taken_out:
+        notes.append(note_of_taking_out(places))
     if run.makeup.spheres > 1:
         notes.append("Light that one sphere scatters onto another is left out.")
     if fixed := run.fixed_of_note:

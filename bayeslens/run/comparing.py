@@ -9,6 +9,7 @@ import numpy as np
 from bayeslens.errors import InputError
 from bayeslens.evidence.bridge import Integral
 from bayeslens.evidence.prior_mass import prior_mass
+from bayeslens.images.hologram import Hologram, as_recorded, changed
 from bayeslens.notices import notify
 from bayeslens.report.comparison import Comparison, Entrant
 from bayeslens.report.result import Result
@@ -48,7 +49,8 @@ def compare(*runs: Result | str | os.PathLike[str], progress: bool = True) -> Co
         _check_alike(f"{names[0]} and {name}", records[0], record)
 
     with cores():
-        records = [_current(name, record, progress) for name, record in zip(names, records, strict=True)]
+        pixels = _common_window(records)
+        records = [_current(name, each, pixels, progress) for name, each in zip(names, records, strict=True)]
         weighed = _weighed(names, [Weighing.of(record) for record in records], progress)
         entrants = [
             Entrant(name=name, file=file, record=record, evidence=evidence, error_left=run.error_left())
@@ -57,11 +59,27 @@ def compare(*runs: Result | str | os.PathLike[str], progress: bool = True) -> Co
     return Comparison.of(entrants)
 
 
-def _current(name: str, record: Record, progress: bool) -> Record:
-    """A run of today's density. One under another stamp is sampled again, in memory."""
-    if record.stamp == STAMP:
+def _common_window(records: Sequence[Record]) -> Hologram:
+    """Odds are of one set of pixels, so neighbours stay out of it only if every run took them out."""
+    first = records[0].hologram
+    return (
+        first if all(each.hologram.taken_out == first.taken_out for each in records) else as_recorded(first)
+    )
+
+
+def _differ(one: Hologram, other: Hologram) -> bool:
+    return bool((one.mask != other.mask).any() or (one.image != other.image)[~one.mask].any())
+
+
+def _current(name: str, record: Record, pixels: Hologram, progress: bool) -> Record:
+    """A run of today's density and of these `pixels`. Any other is sampled again, in memory."""
+    why = afresh.WHY
+    if _differ(record.hologram, pixels):
+        why = "had a neighbour's fringes taken out, which another run did not do alike"
+        record = dataclasses.replace(record, hologram=changed(pixels, optics=record.hologram.optics))
+    elif record.stamp == STAMP:
         return record
-    notify(f"{name} {afresh.WHY}, so it is sampled again for these odds. Its file is not changed.")
+    notify(f"{name} {why}, so it is sampled again for these odds. Its file is not changed.")
     asked = record.options["draws"]
     with progress_bar(shown=progress, desc=f"{name} again", unit=" sweeps", leave=False) as bar:
         job = afresh.job_afresh(record, asked and max(asked, FEWEST_DRAWS))
@@ -125,7 +143,7 @@ def _check_alike(both: str, first: Record, second: Record) -> None:
             f"{both} are runs of different pixels: their windows are {windows[0]} and {windows[1]}. Sample "
             "both from one image, with the same --center and --size."
         )
-    if (one.mask != other.mask).any() or (one.image != other.image)[~one.mask].any():
+    if _differ(as_recorded(one), as_recorded(other)):
         raise InputError(
             f"{both} are runs of different pixels: the image, its background or the mask is not the same."
         )

@@ -1,20 +1,24 @@
-"""A frame's windows with each one's neighbours fitted and taken out, so that it can be sampled alone."""
+"""A frame's windows with each one's neighbours fitted and taken out, so that it can be sampled alone.
+
+`track` and `calibrate` do this for all of a frame's windows at once, and `sample` for its one.
+"""
 
 import contextlib
 import math
 from collections.abc import Iterable
-from typing import Any
+
+import numpy as np
 
 from bayeslens.errors import InputError
 from bayeslens.hierarchy import crowd
 from bayeslens.images.correction import Frame
 from bayeslens.images.finding.spheres import Contents
-from bayeslens.images.finding.windows import usual_size
-from bayeslens.images.hologram import Hologram, cut, restore
+from bayeslens.images.hologram import Hologram, changed, cut, without
+from bayeslens.images.surroundings import widest_size
 from bayeslens.model.scene import Scenes
+from bayeslens.priors.specs import from_spec
 from bayeslens.run.modelling import Modelling
 
-WIDEST = 2  # times the usual window, of one in which a neighbour is fitted
 # To hold a neighbour still leaves out its error. Up to this `coupling`, an sd is then under 10% short.
 MOST_COUPLING = 0.4
 
@@ -52,11 +56,7 @@ class Neighbours:
             return hologram
         image, used = hologram.image.copy(), ~hologram.mask
         image[used] = crowd.less(problem, own, list(held.values())).data[used.ravel()]
-        places = ", ".join("({:.0f}, {:.0f})".format(*place) for place in held)
-        note = f"Fitted the neighbours at (column, row) {places}, and took their fringes out of the window."
-        left = tuple(place for place in hologram.neighbors if place not in held)
-        changes: dict[str, Any] = {"image": image, "neighbors": left, "notes": (*hologram.notes, note)}
-        return restore(**vars(hologram) | changes)
+        return without(hologram, tuple(held), image)
 
     def _near(self, hologram: Hologram) -> list[int]:
         return [self._numbers[place] for place in hologram.neighbors if place in self._numbers]
@@ -68,7 +68,31 @@ class Neighbours:
             for number in (self._numbers[hologram.center], *self._near(hologram)):
                 sphere = self._spheres[number]
                 across = math.ceil(2 * math.dist(sphere.center, hologram.center)) + max(hologram.image.shape)
-                sizes[number] = max(
-                    sizes.get(number, sphere.size), min(across, WIDEST * usual_size(hologram.optics))
-                )
+                sizes[number] = max(sizes.get(number, sphere.size), min(across, widest_size(hologram.optics)))
         return sizes
+
+
+def without_neighbours(hologram: Hologram, modelling: Modelling) -> Hologram:
+    """The window in which one sphere is sampled under `modelling`.
+
+    The neighbours are fitted under the defaults. What the user knows of this sphere need not hold for them,
+    and runs under other priors or models then have the same pixels, so that they can be compared.
+    """
+    if not (around := hologram._surroundings):
+        return hologram
+    centred = changed(hologram, center=around.own.center, _surroundings=None)
+    if _means_its_own(centred, modelling):
+        defaults = Modelling.of(None, "lens", "correlated", "unknown")
+        centred = Neighbours(around.frame(), around.contents, [centred], defaults).taken_from(centred)
+    return changed(centred, center=hologram.center)
+
+
+def _means_its_own(hologram: Hologram, modelling: Modelling) -> bool:
+    """Priors on x and y may choose a neighbour in place of the window's own sphere, and it must then stay."""
+    places = np.array([hologram.center, *hologram.neighbors]) * hologram.optics.pixel_sides
+    squares = np.zeros(len(places))
+    for name, along in zip("xy", places.T, strict=True):
+        if prior := modelling.priors.get(name):
+            meant = prior.spec["fixed"] if "fixed" in prior.spec else from_spec(name, prior.spec).median()
+            squares += (along - meant) ** 2
+    return bool(squares.argmin() == 0)

@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayeslens.errors import InputError
-from bayeslens.images.hologram import Hologram
+from bayeslens.images.hologram import Hologram, as_recorded
 from bayeslens.likelihood.problem import Problem
 from bayeslens.model.makeup import Makeup
 from bayeslens.run.modelling import Microscope, Modelling
+from bayeslens.run.neighbours import without_neighbours
 from bayeslens.run.searching import Searched, search
 from bayeslens.runtime.threads import cores
 from bayeslens.search.marginal import Marginal
@@ -24,7 +25,7 @@ class Posterior:
     is fixed.
 
     Args:
-        hologram: The pixels to fit.
+        hologram: The pixels to fit. If one sphere is fitted, its neighbours' fringes are first taken out.
         priors: By parameter: a frozen continuous `scipy.stats` distribution, a (low, high) pair, or a number,
             which fixes it. The others have wide defaults, but `absorption` is fixed at 0, the microscope's
             terms are as `microscope` says, and `wavelength`, `medium_index` and `pixel_size` are exact.
@@ -55,6 +56,7 @@ class Posterior:
 
     def _begin(self, hologram: Hologram, modelling: Modelling) -> None:
         self._problem, self._doubts = _pose(hologram, modelling), modelling.doubts
+        self._modelling = modelling
         self._searched: Searched | None = None
         self._marginal: Marginal | None = None
 
@@ -107,7 +109,7 @@ def _pose(hologram: Hologram, modelling: Modelling) -> Problem:
             f"Posterior needs a Hologram, not {type(hologram).__name__}. Make one with "
             "bayeslens.load_hologram(path, optics) or bayeslens.Hologram(image, optics)."
         )
-    return modelling.pose(hologram)
+    return modelling.pose(as_recorded(hologram) if modelling.makeup.spheres > 1 else hologram)
 
 
 def posed(hologram: Hologram, modelling: Modelling) -> Posterior:
@@ -127,5 +129,8 @@ def searched(posterior: Posterior) -> Searched:
     """The posterior's modes and the verdict on them, which are found on first use."""
     if posterior._searched is None:
         with cores():
+            hologram, modelling = posterior._problem.hologram, posterior._modelling
+            if (alone := without_neighbours(hologram, modelling)) is not hologram:
+                posterior._problem = modelling.pose(alone)
             posterior._searched = search(posterior._problem)
     return posterior._searched

@@ -56,7 +56,8 @@ def with_predictions(groups: dict[str, Group], run: Analysis) -> dict[str, Group
             "prior_predictive": predicted(prior, round(OF_THE_PRIOR * count)),
         }
     # ArviZ wants a prediction of every observed variable, so the pixels become the profile's coordinates.
-    seen = Variable(("distance",), observed, {"coordinates": "image mask"})
+    pixels = [name for name, each in groups["observed_data"].items() if len(each.dimensions) == 2]
+    seen = Variable(("distance",), observed, {"coordinates": " ".join(pixels)})
     shown = {name: each for name, each in prior.items() if name in groups["posterior"]}
     return (
         groups

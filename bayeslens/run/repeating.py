@@ -7,7 +7,7 @@ import numpy as np
 
 from bayeslens import shell
 from bayeslens.errors import InputError
-from bayeslens.images.hologram import Hologram
+from bayeslens.images.hologram import Hologram, as_recorded
 from bayeslens.likelihood.problem import Problem
 from bayeslens.run.options import Options
 from bayeslens.run.resuming import Settings, differences
@@ -46,7 +46,8 @@ def _settings(run: Record | Problem, priors: dict[str, Any], options: dict[str, 
 
 
 def _same_pixels(stored: Hologram, wanted: Hologram) -> bool:
-    """As exactly as they are stored."""
+    """As exactly as they are stored, and before any neighbour is taken out."""
+    stored, wanted = as_recorded(stored), as_recorded(wanted)
     return (
         tuple(stored.origin) == tuple(wanted.origin)
         and np.array_equal(stored.mask, wanted.mask)

@@ -64,9 +64,14 @@ def drawn(values: dict[str, np.ndarray], ensemble: np.ndarray | None = None) -> 
 
 def observed(hologram: "Hologram") -> Group:
     (rows, columns), (left, top) = hologram.image.shape, hologram.origin
+    images = {"image": hologram.image, "recorded": hologram._recorded}
     return {
         **_coordinates(row=top + np.arange(rows), column=left + np.arange(columns)),
-        "image": Variable(("row", "column"), hologram.image.astype(np.float32), {}),
+        **{
+            name: Variable(("row", "column"), pixels.astype(np.float32), {})
+            for name, pixels in images.items()
+            if pixels is not None
+        },
         "mask": Variable(("row", "column"), hologram.mask, {}),
     }
 
