@@ -35,6 +35,7 @@ def paragraph(run: Analysis, codes: list[str], *, withheld: bool) -> str:
         _pixels(run),
         f"It was fitted with bayeslens {version} as {_scene(run)}, using {_MODELS[record.model]}.",
         _microscope(run),
+        "The level of illumination was fitted too.",
         _NOISES.get(record.noise, f"The noise model was {record.noise}."),
         _priors(run),
         _sampler(run),
@@ -122,7 +123,7 @@ def _sampler(run: Analysis) -> str:
     heat = f", tempered at {len(record.ladder)} temperatures" if len(record.ladder) > 1 else ""
     return (
         f"The posterior was sampled by {ensembles} affine-invariant ensembles (Goodman and Weare, 2010) of "
-        f"{chains // ensembles} walkers{heat}, with {_ENGINES[record.options['engine']]} and the seed "
+        f"{chains // ensembles} walkers{heat}, with {_ENGINES[record.options['engine']]}. The seed was "
         f"{record.options['seed']}. After warm-up, {draws:,} draws were kept from each walker"
         f"{'' if record.finished else ' before the run was stopped'}."
     )

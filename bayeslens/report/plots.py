@@ -61,6 +61,7 @@ def fit(run: Analysis, figure: FigureBase | None) -> FigureBase:
         axes.set(title=title, xlabel=label("x"))
         tidy(axes)
         bar = figure.colorbar(shown, ax=axes, location="bottom", shrink=0.7, aspect=30, pad=0.03)
+        bar.locator = MaxNLocator(4)
         bar.ax.tick_params(labelsize=8)
     row[0].set_ylabel(label("y"))
     return figure

@@ -38,9 +38,11 @@ def _frame(axes: Axes, hologram: Hologram, overview: Overview, limits: tuple[flo
     image = np.ma.array(overview.image.astype(float), mask=overview.mask)
     _show(axes, hologram, image, (0, 0), overview.binning, limits)
     (rows, columns), (left, top) = hologram.image.shape, hologram.origin
-    for number, (center, box) in enumerate(overview.windows):
+    tag = {"facecolor": _OTHERS, "linewidth": 0, "pad": 1.5}
+    for number, (_, box) in enumerate(overview.windows):
         axes.add_patch(_outline(box, _OTHERS, "found"))
-        axes.annotate(str(number), center, (6, 6), textcoords="offset points", color=_OTHERS, weight="bold")
+        corner = box[1].start, box[0].start
+        axes.annotate(str(number), corner, (3, -3), textcoords="offset points", va="top", size=8, bbox=tag)
     axes.add_patch(_outline(np.s_[top : top + rows, left : left + columns], ORANGE, "to be fitted"))
     for column, row, radius in overview.dust:
         axes.add_patch(Circle((column, row), radius, fill=False, color=MASKED, label="dust"))

@@ -138,7 +138,8 @@ class Result:
         """How much each parameter leans on the `prior` and on the `likelihood`, with no new sampling.
 
         It is the power-scaling sensitivity of Kallioinen et al. (2024), for whom 0.05 or more is notable.
-        If only `prior` reaches that, the priors set the parameter. If both do, they pull against the data.
+        If only `prior` reaches that, the priors set the parameter. If both do, the priors and the hologram
+        share in it, and may conflict. The priors are scaled together, with those of the microscope's terms.
         """
         import pandas as pd
 

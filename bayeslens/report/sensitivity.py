@@ -22,7 +22,9 @@ def sensitivities(run: Analysis) -> dict[str, dict[str, float]]:
     """For each parameter that was sampled, that to the "prior" and that to the "likelihood"."""
     record = run.sampled
     if record.log_prior.size < _FEWEST_DRAWS:
-        raise InputError(f"A sensitivity needs {_FEWEST_DRAWS} draws in all. Resume the run first.")
+        raise InputError(
+            f"A sensitivity needs {_FEWEST_DRAWS} draws in all. Take the run further with resume."
+        )
     log_prior = record.log_prior.copy()
     columns = np.moveaxis(np.concatenate([record.draws, record.term_draws], axis=-1), -1, 0)
     for name, values in zip(record.names + record.terms, columns, strict=True):

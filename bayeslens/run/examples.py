@@ -1,6 +1,7 @@
 """Real holograms that other people have published. They are downloaded from their owners, once."""
 
 import os
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -99,7 +100,8 @@ def example(name: str, *, folder: PathLike | None = None) -> Hologram:
         folder: Where to keep the files, under those names. By default it is the folder that
             BAYESLENS_EXAMPLES names, or else one in your cache.
     """
-    import pooch
+    with warnings.catch_warnings(action="ignore"):  # in a notebook, it asks for widgets that are not used
+        import pooch
 
     chosen = EXAMPLES[one_of("The example's name", name, EXAMPLES)]
     if folder is None:

@@ -21,7 +21,7 @@ from bayeslens.storage.groups import Group, Variable, drawn
 
 PRIOR_DRAWS = 2000
 # Each replicate is an exact hologram, so a large window gets fewer. The prior's cost several times as much.
-REPLICATES, FEWEST_REPLICATES, MOST_PIXELS = 128, 16, 8e6
+REPLICATES, FEWEST_REPLICATES, ROWS_IN_ALL = 128, 16, 2**14
 OF_THE_PRIOR = 0.25
 
 
@@ -31,7 +31,7 @@ def with_predictions(groups: dict[str, Group], run: Analysis) -> dict[str, Group
     if not len(run.pooled):
         raise InputError("The run has no draws to predict from yet.")
     random = np.random.default_rng(0)
-    count = int(np.clip(MOST_PIXELS / record.hologram.image.size, FEWEST_REPLICATES, REPLICATES))
+    count = int(np.clip(ROWS_IN_ALL / max(record.hologram.image.shape), FEWEST_REPLICATES, REPLICATES))
     prior, posterior = _prior_draws(run, random), run.chains | run.term_chains
     distances, observed = run.profile(run.data)
     rings = {"distance": Variable(("distance",), distances, {"units": "µm"})}
@@ -101,4 +101,4 @@ def _spread_through(shape: tuple[int, ...], count: int) -> tuple[np.ndarray, np.
     """The numbers of some chains and some draws, evenly spaced, that make up to `count` together."""
     chains = min(shape[0], count)
     draws = min(shape[1], count // chains)
-    return np.arange(chains) * shape[0] // chains, np.arange(draws) * shape[1] // draws
+    return np.arange(chains) * shape[0] // chains, (2 * np.arange(draws) + 1) * shape[1] // (2 * draws)

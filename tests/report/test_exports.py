@@ -99,7 +99,7 @@ def test_the_methods_are_those_of_the_run(tmp_path):
         *("wavelength of 0.66 µm", "index 1.33", "pixels of 0.125 µm", "32 × 40 pixels", "13 counts"),
         *("background", "bayeslens 0.0.9", "objective lens of Leahy", "correlated", "2 temperatures"),
         *("aberration and phase were integrated out", "radius, uniform from 0.05 to 10 µm"),
-        *("2 affine-invariant ensembles", "6 walkers", "seed 77", "300 draws", "chains converged"),
+        *("2 affine-invariant ensembles", "6 walkers", "seed was 77", "300 draws", "chains converged"),
     ):
         assert words in text
     bl.Result(record).write_html(tmp_path / "page.html")
