@@ -46,10 +46,10 @@ def _settings(run: Record | Problem, priors: dict[str, Any], options: dict[str, 
 
 
 def _same_pixels(stored: Hologram, wanted: Hologram) -> bool:
-    """As exactly as they are stored, and before any neighbour is taken out."""
+    """Before any neighbour is taken out, and but for the last bits, which differ between processors."""
     stored, wanted = as_recorded(stored), as_recorded(wanted)
     return (
         tuple(stored.origin) == tuple(wanted.origin)
         and np.array_equal(stored.mask, wanted.mask)
-        and np.array_equal(*(each.image[~each.mask].astype(np.float32) for each in (stored, wanted)))
+        and np.allclose(*(each.image[~each.mask] for each in (stored, wanted)), rtol=1e-6, atol=1e-6)
     )

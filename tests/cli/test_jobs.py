@@ -12,6 +12,7 @@ import tifffile
 
 import bayeslens as bl
 from bayeslens.cli.main import main
+from bayeslens.images.hologram import changed
 from bayeslens.run.job import Job
 from bayeslens.storage import runfile
 from tests.movies import frame_of
@@ -70,6 +71,17 @@ def test_a_stopped_run_says_so_and_the_same_command_takes_it_to_the_draws_of_an_
     cli(line)
     assert json.loads(cli("report stopped.h5 --json").out)["finished"] is True
     np.testing.assert_array_equal(runfile.read("stopped.h5").draws, runfile.read("runs/7.h5").draws)
+
+
+def test_a_job_that_is_requeued_on_a_processor_that_rounds_otherwise_is_the_same_run():
+    result = bl.load("runs/7.h5")
+    image = np.nextafter(result.hologram.image.astype(np.float32), 2)
+    priors = {"z": (-8, 8), "radius": (0.4, 0.8), "index": 1.59, "alpha": 0.8, "beta": 0.8}
+    posterior = bl.Posterior(
+        changed(result.hologram, image=image), priors=priors, noise="white", microscope="ideal"
+    )
+    again = bl.sample(posterior, out="runs/7.h5", draws=60, temperatures=1)
+    pd.testing.assert_frame_equal(again.summary(), result.summary())
 
 
 @pytest.mark.parametrize(
