@@ -17,7 +17,7 @@ def register(commands: Commands) -> None:
         help="learn the microscope from images of beads",
         usage="%(prog)s IMAGES… --wavelength UM --medium-index N --pixel-size UM --out FILE [options]",
         description="Learn one microscope from beads, for --microscope FILE. Give their material as a prior, "
-        "such as --prior index=normal:1.585,0.005. The same command again resumes.",
+        "such as --prior index=polystyrene. The same command again resumes.",
     )
     add = parser.add_argument
     add("images", metavar="IMAGES", nargs="+", help="files, a pattern, a folder, a stack or a video")
@@ -33,7 +33,7 @@ def register(commands: Commands) -> None:
 def run(args: argparse.Namespace) -> int:
     require(given(args, "out"), "out")
     with (
-        runs.output(args, "calibration", *args.images, may_exist=True) as out,
+        runs.output(args, "calibration", *args.images) as out,
         runs.saying_how_to_resume(out.path),
         runs.printing_notices(),
     ):

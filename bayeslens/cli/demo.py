@@ -47,7 +47,7 @@ def run(args: argparse.Namespace) -> int:
     folder = expanded(args.out, "--out")
     names = ("demo-hologram.tif", "demo-background.tif", "demo.h5", "demo.html")
     image, background, out, page = (folder / name for name in names)
-    with claim_folder(folder), claim(out, overwrite=True):
+    with claim_folder(folder), claim(out):
         out.unlink(missing_ok=True)
         terminal.remark(f"Simulating a 2.4 µm sphere below the focus of an imperfect microscope: {image}")
         _record_frames(image, background)

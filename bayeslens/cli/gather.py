@@ -15,7 +15,7 @@ def run(args: argparse.Namespace) -> int:
     for name, value in vars(args).items():
         if name not in _ITS_OWN and value is not None and value is not False:
             raise bl.InputError(
-                f"--{name} does not go with --csv, which only gathers runs. Ask for each alone."
+                f"--{name} does not go with --csv, which only gathers runs. Give it in another command."
             )
     with making_folder(out := expanded(args.csv, "--csv")):
         spreadsheets.check_replaceable(out)

@@ -63,7 +63,7 @@ def _read(text: str) -> TypedPrior:
     expected = FAMILIES[family := one_of("the distribution", family.strip().lower(), FAMILIES)]
     if re.search(r"\d,0\d", arguments):  # as in 0,05 or 1,000
         raise InputError(
-            "a comma parts two numbers, so write decimals with a point and thousands with no mark"
+            "a comma separates two numbers, so write decimals with a point and thousands with no mark"
         )
     values = tuple(number(argument) for argument in arguments.split(","))
     if len(values) != len(expected):

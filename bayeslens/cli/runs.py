@@ -25,9 +25,7 @@ def check_not_an_input(out: Path, *inputs: str | None) -> None:
                 raise InputError(f"--out {out} is one of the inputs. Choose another name.")
 
 
-def output(
-    args: argparse.Namespace, kind: str, *images: str, may_exist: bool = False
-) -> AbstractContextManager["Output"]:
+def output(args: argparse.Namespace, kind: str, *images: str) -> AbstractContextManager["Output"]:
     """Claim --out before the images are read, or the sampler's libraries loaded."""
     from bayeslens.storage import outputs
 
@@ -35,7 +33,7 @@ def output(
     check_not_an_input(
         out, *images, args.config, args.microscope, *(args.background or ()), *(args.dark or ())
     )
-    return outputs.output(out, kind, overwrite=bool(args.overwrite), may_exist=may_exist)
+    return outputs.output(out, kind, overwrite=bool(args.overwrite))
 
 
 def printing_notices() -> AbstractContextManager[None]:

@@ -19,7 +19,7 @@ def register(commands: Commands) -> None:
     parser.add_argument(
         "image",
         metavar="IMAGE",
-        help="the hologram, or a run to fit again; that or a HoloPy file has its optics",
+        help="the hologram, or a run to fit again; a run or a HoloPy file brings its own optics",
     )
     parser.add_argument("--out", metavar="FILE", help="the HDF5 file to write, such as frame.h5")
     parser.add_argument(
@@ -38,7 +38,7 @@ def register(commands: Commands) -> None:
 def run(args: argparse.Namespace) -> int:
     require(given(args, "out"), "out")
     with (
-        runs.output(args, "run", args.image, may_exist=True) as out,
+        runs.output(args, "run", args.image) as out,
         runs.saying_how_to_resume(out.path, resuming=(again := out.path.exists())),
         runs.printing_notices(),
     ):
@@ -53,5 +53,7 @@ def run(args: argparse.Namespace) -> int:
             terminal.remark(f"note: {note}")
         result = bl.sample(posterior, out=out, doubtful=bool(args.doubtful), **sampler)
     if again:
-        terminal.remark(f"note: {out} held this run already. To begin afresh, give --overwrite.")
+        terminal.remark(
+            f"note: {out} already held this run, so it was not begun again. --overwrite does that."
+        )
     return runs.show(result, out.path)

@@ -213,8 +213,8 @@ class Calibration:
         if self._record.learned and self._record.learned.scatter:
             notes.insert(
                 0,
-                "The sd is that of the mean over spheres. Scatter is the sd from one sphere to the next, as "
-                "across the field, and a fit with this calibration allows for both.",
+                "The sd is the uncertainty of the mean over spheres. Scatter is how much a value varies from "
+                "one sphere to the next, as across the field. A fit with this calibration allows for both.",
             )
         return notes
 

@@ -129,7 +129,7 @@ def _warnings(entrants: Sequence[Entrant], best: Entrant) -> Iterator[RunWarning
     if best.record.noise == "white":
         yield RunWarning(
             "white-noise",
-            "These odds take the pixels for independent and the best model for exact. On a real hologram "
+            "These odds assume that pixels are independent and the best model is exact. On a real hologram "
             "they are then far too sure. Sample with --noise correlated.",
         )
 
@@ -147,12 +147,12 @@ def _may_be_model_error(best: Entrant, beaten: Entrant) -> str | None:
         return None
     if record.microscope == "ideal":
         return (
-            f"{best.name} takes the microscope for perfect, and a coating can stand in for a real one's "
+            f"{best.name} assumes a perfect microscope, and a coating can stand in for a real one's "
             "flaws. Compare runs of the lens model under an unknown or a calibrated microscope."
         )
     if best.error_left > DECISIVE:
         return (
-            f"{best.name} too leaves rings that are not noise, so its coating may stand in for some other "
+            f"{best.name} also leaves rings that are not noise, so its coating may stand in for some other "
             "flaw of the model. See whether a bare sphere of the same kind gets the same odds."
         )
     return None

@@ -83,7 +83,7 @@ def calibrate(
     with heartbeat(shown=progress), ExitStack() as stack:
         file = None
         if out is not None:
-            file = stack.enter_context(output(out, calibration.KIND, overwrite=overwrite, may_exist=True))
+            file = stack.enter_context(output(out, calibration.KIND, overwrite=overwrite))
         stored = calibration.read(file) if file and file.path.exists() else None
         if holograms := _holograms(images, optics, frames, background, dark, center, size, channel, series):
             optics = holograms[0].optics
@@ -155,9 +155,7 @@ def _holograms(images: object, optics: Optics | None, *reading: object) -> list[
     if any(option is not None for option in reading):
         raise InputError("Holograms are cut already: drop the options for reading images.")
     if any(each.optics != (optics or given[0].optics) for each in given):
-        raise InputError(
-            "One calibration is of one set of optics, and these Holograms' are not all the same."
-        )
+        raise InputError("These Holograms have different optics, and a calibration holds for only one set.")
     if len(given) > MOST_BEADS:
         raise InputError(f"A calibration uses at most {MOST_BEADS} spheres. Choose among these {len(given)}.")
     return given

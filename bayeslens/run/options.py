@@ -46,7 +46,7 @@ def check_options(
     if walkers < fewest:
         raise InputError(f"walkers must be at least {fewest} for this posterior and engine, not {walkers}.")
     if walkers % 2:
-        raise InputError(f"walkers must be even, since each half moves by the other, not {walkers}.")
+        raise InputError(f"walkers must be even, since they move in two halves, not {walkers}.")
     if not jumping:  # then the walkers must span the terms too
         walkers = max(walkers, 2 * (dimensions + terms))
     if draws is not None:

@@ -35,8 +35,8 @@ def check_same_run(
     older = "" if stored.stamp == STAMP else " An earlier release began it, whose defaults may differ."
     raise InputError(
         f"{path} exists, and holds a different run: {'; '.join(found[:_CLAUSES_LISTED] + more)}.{older} "
-        f"Go on with that by `{shell.command('resume', path)}`, or replace it with --overwrite (in Python, "
-        "bl.resume or overwrite=True)."
+        f"Choose another output, continue that run with `{shell.command('resume', path)}`, or replace it "
+        "with --overwrite (in Python, bl.resume or overwrite=True)."
     )
 
 
@@ -51,5 +51,5 @@ def _same_pixels(stored: Hologram, wanted: Hologram) -> bool:
     return (
         tuple(stored.origin) == tuple(wanted.origin)
         and np.array_equal(stored.mask, wanted.mask)
-        and np.allclose(*(each.image[~each.mask] for each in (stored, wanted)), rtol=1e-6, atol=1e-6)
+        and np.allclose(stored.image[~stored.mask], wanted.image[~stored.mask], rtol=1e-6, atol=1e-6)
     )

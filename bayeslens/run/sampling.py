@@ -75,7 +75,7 @@ def sample(
         walkers=walkers,
         temperatures=temperatures,
     )
-    with nullcontext() if out is None else output(out, "run", overwrite=overwrite, may_exist=True) as file:
+    with nullcontext() if out is None else output(out, "run", overwrite=overwrite) as file:
         if file and file.path.exists():
             record = runfile.read(file)
             check_same_run(file, record, posterior._problem, options, seeded=seed is not None)
@@ -118,7 +118,7 @@ def _resumed(path: Path, draws: int | None, progress: bool) -> Record | Calibrat
         if target.exists():
             return _resumed(target, draws, progress)
 
-    with claim(target, overwrite=True):
+    with claim(target):
         stored = _read(path)  # again, now that no other run can be writing it
         if isinstance(stored, CalibrationRecord):
             from bayeslens.run.calibrating import resume_calibration

@@ -9,29 +9,16 @@ from pathlib import Path
 
 import filelock
 
-from bayeslens import shell
 from bayeslens.errors import InputError
 from bayeslens.storage.atomic import WriteError, check_writable, clear_temporaries
 
 
 @contextmanager
-def claim(path: str | os.PathLike[str], *, overwrite: bool = False, resuming: bool = False) -> Iterator[None]:
-    """Hold the sole right to write a run's file. Readers are never held up.
-
-    Args:
-        overwrite: The file may exist.
-        resuming: The file must exist.
-    """
-    if resuming and not os.path.lexists(path):
-        raise InputError(f"{path} does not exist.")
+def claim(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Hold the sole right to write a run's file. Readers are never held up."""
     check_writable(path)
     file = Path(path).resolve()
     with _locked(file.with_name(f".{file.name}.lock"), path):
-        if file.exists() and not (overwrite or resuming):
-            raise InputError(
-                f"{path} exists. Go on with it by `{shell.command('resume', path)}`, "
-                "or replace it with --overwrite (in Python, bl.resume or overwrite=True)."
-            )
         clear_temporaries(file)
         yield
 

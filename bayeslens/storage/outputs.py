@@ -34,25 +34,23 @@ class Output(os.PathLike):
 
 
 @contextmanager
-def output(out: PathLike, kind: str, *, overwrite: bool, may_exist: bool = False) -> Iterator[Output]:
+def output(out: PathLike, kind: str, *, overwrite: bool) -> Iterator[Output]:
     """Claim the file of a new "run" or "calibration", and make its folder. An `Output` is claimed already.
 
     Only a file of the same `kind` is overwritten. No input is of that kind, so none is, under any name.
     It leaves its place at once, so that it cannot pass for a new run that is stopped before its first save.
-
-    Args:
-        may_exist: Without `overwrite`, a file that is there is left for the caller to go on with.
+    Without `overwrite`, a file that is there is left for the caller to go on with.
     """
     if isinstance(out, Output):
         yield out
         return
     path = expanded(out, "The output")
-    with making_folder(path), _claimed(path, kind, overwrite, may_exist) as claimed:
+    with making_folder(path), _claimed(path, kind, overwrite) as claimed:
         yield claimed
 
 
 @contextmanager
-def _claimed(path: Path, kind: str, overwrite: bool, may_exist: bool) -> Iterator[Output]:
+def _claimed(path: Path, kind: str, overwrite: bool) -> Iterator[Output]:
     claimed = Output(path)
     check_writable(path)
     if path.exists() and not (overwrite and path.stat().st_size == 0) and hdf5.kind_of(path) != kind:
@@ -60,7 +58,7 @@ def _claimed(path: Path, kind: str, overwrite: bool, may_exist: bool) -> Iterato
             f"{path} exists, and is not a {kind} that bayeslens wrote, so not even --overwrite will replace "
             "it. Choose another output."
         )
-    with claim(path, overwrite=overwrite or may_exist):
+    with claim(path):
         file = path.resolve()
         if overwrite and file.exists():
             claimed.earlier = set_aside(file)

@@ -31,33 +31,17 @@ def test_a_claim_leaves_nothing_behind_even_after_an_error(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-def test_a_file_that_exists_is_kept_unless_the_user_says_otherwise(tmp_path):
-    path = tmp_path / "run.h5"
-    path.write_text("mine")
-    with pytest.raises(InputError, match=r"exists.*resume.*--overwrite"):
-        enter(claim(path))
-    enter(claim(path, overwrite=True))
-    enter(claim(path, resuming=True))
-    assert path.read_text() == "mine"
-    assert list(tmp_path.iterdir()) == [path]
-
-
 @pytest.mark.parametrize(
     ("name", "message"), [("none/run.h5", "no folder"), (".", "is a folder"), ("a" * 300, "too long")]
 )
 def test_an_output_that_cannot_be_written_is_refused(tmp_path, name, message):
     with pytest.raises(InputError, match=f"cannot be written.*{message}"):
-        enter(claim(tmp_path / name, overwrite=True))
+        enter(claim(tmp_path / name))
 
 
 def test_an_empty_name_is_refused():
     with pytest.raises(InputError, match="name is empty"):
         enter(claim(""))
-
-
-def test_a_missing_file_cannot_be_resumed(tmp_path):
-    with pytest.raises(InputError, match="does not exist"):
-        enter(claim(tmp_path / "run.h5", resuming=True))
 
 
 def test_a_live_run_keeps_others_out_and_a_killed_one_does_not(tmp_path):
@@ -67,7 +51,7 @@ def test_a_live_run_keeps_others_out_and_a_killed_one_does_not(tmp_path):
         writer.stdout.readline()
         for _ in range(2):
             with pytest.raises(InputError, match="Another run"):
-                enter(claim(path, overwrite=True))
+                enter(claim(path))
         enter(claim(tmp_path / "other.h5"))
         writer.kill()
     assert len(list(tmp_path.iterdir())) == 2
