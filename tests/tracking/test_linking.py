@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -84,3 +86,25 @@ def test_a_crowded_channel_with_spheres_stuck_to_its_glass_has_99_links_in_100_r
     rows["particle"] = link(rows)
     for same, other in (("particle", "truth"), ("truth", "particle")):  # wrong links, and broken ones
         assert (rows.groupby(same)[other].diff().dropna() != 0).mean() < 0.01
+
+
+def crowd(count, frames=8):
+    """Spheres 8 µm apart on average, in a flow of 3 µm a frame."""
+    random = np.random.default_rng(0)
+    starts = random.uniform(0, [8 * np.sqrt(count)] * 2 + [30], (count, 3))
+    places = starts + random.normal((3, 0, 0), 0.2, (frames, count, 3)).cumsum(axis=0)
+    rows = pd.DataFrame(places.reshape(-1, 3), columns=["x", "y", "z"])
+    return rows.assign(
+        frame=rows.index // count, truth=rows.index % count, radius=0.5, radius_sd=0.01, doubtful=False
+    )
+
+
+def test_a_crowd_is_linked_in_memory_that_grows_no_faster_than_it_does():
+    peaks = []
+    for rows in (crowd(500), crowd(2000)):
+        tracemalloc.start()
+        rows["particle"] = link(rows)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+        assert (rows.groupby("truth")["particle"].diff().dropna() != 0).mean() < 0.01
+    assert peaks[1] < 5 * peaks[0]
