@@ -10,6 +10,7 @@ from .model.simulation import simulate as simulate
 from .report.calibration import Calibration as Calibration
 from .report.gathering import table as table
 from .report.result import Result as Result
+from .report.track import Track as Track
 from .run.calibrating import calibrate as calibrate
 from .run.comparing import compare as compare
 from .run.examples import example as example

@@ -70,7 +70,7 @@ def test_the_exports_are_those_that_are_promised_and_each_is_documented():
     assert set(bl.__all__) == {
         *("Optics", "simulate", "simulate_scatterer", "lensless_height", "Hologram", "load_hologram"),
         *("Posterior", "sample", "resume", "load", "Result", "track", "compare", "InputError"),
-        *("calibrate", "Calibration", "material", "find", "table", "example"),
+        *("calibrate", "Track", "Calibration", "material", "find", "table", "example"),
     }
     assert all(getattr(bl, name).__doc__ for name in bl.__all__)
 

@@ -2,7 +2,8 @@
 
 import argparse
 import json
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
 import bayeslens as bl
 from bayeslens.cli import calibrate, gather, options, runs, terminal
@@ -11,6 +12,8 @@ from bayeslens.storage.paths import PathLike, expanded
 
 if TYPE_CHECKING:
     from bayeslens.report.movie import MovieReport
+
+_OF_A_MOVIE = ("fps", "exposure", "celsius", "viscosity")
 
 
 def register(commands: Commands) -> None:
@@ -27,8 +30,24 @@ def register(commands: Commands) -> None:
     parser.add_argument("--html", metavar="PAGE", help="also write one self-contained page with the plots")
     parser.add_argument("--fps", type=number, metavar="F", help="for a movie, if `track` was not told it")
     parser.add_argument("--exposure", type=number, metavar="S", help="likewise, in seconds")
+    add_medium(parser.add_argument)
     options.add_doubtful(parser)
     parser.set_defaults(run=run)
+
+
+def add_medium(add: Callable[..., Any]) -> None:
+    add(
+        "--celsius",
+        type=number,
+        metavar="T",
+        help="the medium's temperature, for a trap's stiffness and more",
+    )
+    add(
+        "--viscosity",
+        type=number,
+        metavar="MPA_S",
+        help="the medium's; by default water's, if it has that index",
+    )
 
 
 def run(args: argparse.Namespace) -> int:
@@ -45,7 +64,7 @@ def run(args: argparse.Namespace) -> int:
     args.path = expanded(args.paths[0])
     if args.path.is_dir():
         return _report_folder(args)
-    for name in given(args, "fps", "exposure"):
+    for name in given(args, *_OF_A_MOVIE):
         raise bl.InputError(
             f"--{name} is for the folder of a tracked movie, and {args.path} is not a folder."
         )
@@ -54,12 +73,12 @@ def run(args: argparse.Namespace) -> int:
     return _report_calibration(args) if is_calibration(args.path) else _report_file(args)
 
 
-def read_folder(path: PathLike, fps: float | None = None, exposure: float | None = None) -> "MovieReport":
+def read_folder(path: PathLike, **options: Any) -> "MovieReport":
     from bayeslens.report.movie import MovieReport
     from bayeslens.report.trajectory import Trajectory
     from bayeslens.storage.folder import Folder
 
-    return MovieReport(Trajectory(Folder(path), fps=fps, exposure=exposure))
+    return MovieReport(Trajectory(Folder(path), **options))
 
 
 def warn_of_frames(movie: "MovieReport") -> None:
@@ -68,7 +87,7 @@ def warn_of_frames(movie: "MovieReport") -> None:
 
 
 def _report_folder(args: argparse.Namespace) -> int:
-    movie = read_folder(args.path, args.fps, args.exposure)
+    movie = read_folder(args.path, **given(args, *_OF_A_MOVIE, "doubtful"))
     if args.html is not None:
         movie.write_html(args.html)
     print(json.dumps(movie.json(), indent=2, allow_nan=False) if args.json else movie.text())

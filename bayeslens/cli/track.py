@@ -19,10 +19,14 @@ def register(commands: Commands) -> None:
     add("--out", metavar="DIR", help="the folder to write")
     add("--workers", type=whole, metavar="N", help="local processes; one a core by default")
     add("--scheduler", metavar="ADDRESS", help="a Dask scheduler, whose workers take their place")
-    add = parser.add_argument_group("times and linking", "These may be changed after the fits.").add_argument
+    add = parser.add_argument_group(
+        "times, linking and motion", "These may be changed after the fits."
+    ).add_argument
     add("--fps", type=number, metavar="F", help="the camera's frames a second; by default the movie's own")
     add("--times", metavar="FILE", help="in its place, a text file with each frame's time in seconds")
-    add("--exposure", type=number, metavar="S", help="in seconds, to correct diffusion for motion blur")
+    add(
+        "--exposure", type=number, metavar="S", help="in seconds; by default the movie's own, or else unknown"
+    )
     add(
         "--search-range",
         type=number,
@@ -30,11 +34,13 @@ def register(commands: Commands) -> None:
         help="from a particle's predicted place; chosen by default",
     )
     add("--memory", type=whole, metavar="FRAMES", help="for which a particle may be missed; 5 by default")
+    report.add_medium(add)
     options.add_optics(parser)
     options.add_movie_input(parser)
     options.add_fit(parser).add_argument(
         "--same-sphere", action="store_true", default=None, help="one radius and index for each particle"
     )
+    options.add_doubtful(parser)
     parser.set_defaults(run=run)
 
 
@@ -48,7 +54,7 @@ def run(args: argparse.Namespace) -> int:
                 optics,
                 client=args.scheduler,
                 **given(args, "out", "fps", "times", "exposure", "search_range", "memory", "same_sphere"),
-                **given(args, "workers"),
+                **given(args, "celsius", "viscosity", "workers", "doubtful"),
                 **inputs,
                 **options.posterior_keywords(args),
                 **options.sampler_keywords(args),
@@ -56,9 +62,11 @@ def run(args: argparse.Namespace) -> int:
     except KeyboardInterrupt as interrupt:
         interrupt.add_note("The finished frames are saved. Run the same command again to go on.")
         raise
-    movie = report.read_folder(args.out)
+    movie = report.read_folder(args.out, **given(args, "doubtful"))
     for note in filter(None, [*movie.trajectory.manifest.notes, movie.trajectory.timing.note]):
         terminal.remark(f"note: {note}")
     print(f"{movie.text()}\n\nThe table is {movie.trajectory.folder.path / 'trajectory.csv'}.")
     report.warn_of_frames(movie)
+    if movie.unanswered:
+        return terminal.NO_ANSWER
     return terminal.DONE if movie.converged else terminal.NOT_CONVERGED

@@ -21,7 +21,7 @@ from bayeslens.images.defects import without_overflow
 from bayeslens.images.formats.arrays import as_stack
 from bayeslens.images.formats.files import find_files, open_stacks
 from bayeslens.images.formats.numbering import frame_numbers
-from bayeslens.images.formats.stack import Description, Stack, Stamps, decoding
+from bayeslens.images.formats.stack import Description, Stack, Stamps, decoding, one_exposure
 from bayeslens.images.formats.stamps import in_order
 from bayeslens.images.series import Images, Series, checked_series, in_words
 
@@ -192,7 +192,7 @@ class Movie:
 
     def stamps(self) -> Stamps | None:
         """The times that the files record, if every frame has one and they rise from first to last."""
-        source, parts = "", []
+        source, parts, exposures = "", [], []
         for stack, rows in self._by_stack(range(len(self))):
             stamps = None
             # Damaged metadata are no reason to refuse the pixels.
@@ -205,6 +205,7 @@ class Movie:
             if stamps is None or len(stamps.seconds) != stack.length:
                 return None
             source = source or stamps.source
+            exposures.append(stamps.exposure)
             parts.append(stamps.seconds[self._images.indices[rows]])
         seconds = in_order(np.concatenate(parts))
         known = int(np.isfinite(seconds).cumprod().sum())
@@ -212,7 +213,7 @@ class Movie:
             return None
         # Frames that were cut off give no rows, so any later times serve for them.
         more = np.median(np.diff(seconds[:known])) * np.arange(1, len(seconds) - known + 1)
-        return Stamps(source, np.append(seconds[:known], seconds[known - 1] + more))
+        return Stamps(source, np.append(seconds[:known], seconds[known - 1] + more), one_exposure(exposures))
 
     def numbers(self) -> list[int] | None:
         """The frames' numbers, if each is a file whose name has one."""

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 Run = Result | PathLike
 
-_ALWAYS = ("x", "y", "z", "radius", "index")
+_ALWAYS = ("x", "y", "z", "radius", "index", "absorption")
 _SET_ASIDE = re.compile(r"\.old(-\d+)?$")  # the stem of a run that a newer one has replaced
 
 
@@ -51,7 +51,9 @@ def table(runs: Run | Iterable[Run], *, doubtful: bool = False) -> "pd.DataFrame
     names = [name for name in PARAMETERS if name in {*_ALWAYS, *varied}]
     values, sds, noise = ([name + suffix for name in names] for suffix in ("", "_sd", "_sd_noise"))
     texts = ["converged", "warnings", "file", "source"]
-    return found[["frame", "particle", *values[:3], "t", *values[3:], *sds, *texts, *noise]]
+    return found[["frame", "particle", *values[:3], "t", *values[3:], *sds, *texts, *noise]].assign(
+        image=found["frame"]
+    )
 
 
 def _opened(runs: Run | Iterable[Run], doubtful: bool) -> Iterator[tuple[Result, str]]:

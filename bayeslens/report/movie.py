@@ -1,25 +1,30 @@
 """A tracked movie as text, JSON or a page."""
 
 import dataclasses
+import functools
 import math
 import os
-from typing import Any
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
 
 from bayeslens.errors import InputError
-from bayeslens.intervals import INTERVAL
-from bayeslens.report import tables
+from bayeslens.report import motion_text, tables
+from bayeslens.report.displacements import displacements
 from bayeslens.report.flags import find_flags, spans
+from bayeslens.report.motion_text import ENDS, ends, name_of, value
 from bayeslens.report.particles import Particle, particles
 from bayeslens.report.rounding import label, rounded
+from bayeslens.report.rows import POOLED
 from bayeslens.report.settings import prior_text, shown
 from bayeslens.report.trajectory import DOUBTS, Trajectory
-from bayeslens.storage import calibration
+from bayeslens.storage import calibration, runfile
+from bayeslens.storage.calibration import CalibrationRecord
 from bayeslens.storage.folder import MICROSCOPE
 from bayeslens.tracking.excess import Interval
-from bayeslens.tracking.motion import FEWEST_POSITIONS
 from bayeslens.tracking.pooling import Pooled
 
-_INTERVAL = f"{INTERVAL:.0%} interval"
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class MovieReport:
@@ -27,13 +32,19 @@ class MovieReport:
 
     def __init__(self, trajectory: Trajectory) -> None:
         self.trajectory = trajectory
-        self.particles = particles(trajectory)
-        self.flags = find_flags(trajectory)
+        self.particles, self.sways = particles(trajectory)
+        self.flags = find_flags(trajectory) + motion_text.not_diffusive(self.particles)
         self.finished = trajectory.done == len(trajectory.frames)
-        failed = any(flag.code == "failed" for flag in self.flags)
-        self.converged = self.finished and not failed and bool(trajectory.rows["converged"].all())
-        rows, names = trajectory.rows, trajectory.manifest.parameters
-        self._shares_errors = any((rows[f"{name}_sd_noise"] < rows[f"{name}_sd"]).any() for name in names)
+        rows, failed = trajectory.rows, any(flag.code == "failed" for flag in self.flags)
+        self.converged = self.finished and not failed and bool(rows["converged"].all())
+        self.unanswered = not failed and bool(rows["withheld"].all())
+        self._shares_errors = any(
+            (rows[f"{name}_sd_noise"] < rows[f"{name}_sd"]).any() for name in trajectory.parameters
+        )
+
+    @functools.cached_property
+    def msd(self) -> "pd.DataFrame":
+        return displacements(self.particles, self.trajectory.timing)
 
     def text(self) -> str:
         """The tables, with the warnings by code alone."""
@@ -42,7 +53,8 @@ class MovieReport:
         blocks = [
             f"{heading}\n{self._status()}",
             tables.aligned(self._pooled_table(), left=3),
-            tables.aligned(self._motion_table(), left=2),
+            tables.aligned(motion_text.motion_table(self.particles), left=2),
+            tables.aligned(motion_text.derived_table(self.particles, self.trajectory), left=2),
             "\n".join(self._footnotes() + ([f"Warnings: {codes}."] if codes else [])),
         ]
         return "\n\n".join(filter(None, blocks))
@@ -58,7 +70,11 @@ class MovieReport:
             "rows": len(trajectory.rows),
             "fps": trajectory.fps,
             "times": trajectory.timing.note or None,
-            "exposure": trajectory.exposure,
+            "exposure": trajectory.shutter.longest if trajectory.shutter.known else None,
+            "celsius": trajectory.bath.celsius,
+            "viscosity": trajectory.bath.viscosity,
+            "sway": list(self.sways),
+            "notes": self._footnotes(),
             "warnings": [dataclasses.asdict(flag) for flag in self.flags],
             "particles": [_particle_json(particle) for particle in self.particles],
         }
@@ -75,17 +91,26 @@ class MovieReport:
             headline=self._headline(),
             status=self._status(),
             pooled=self._pooled_table(),
-            motion=self._motion_table(),
+            motion=motion_text.motion_table(self.particles),
+            derived=motion_text.derived_table(self.particles, self.trajectory),
+            precision=motion_text.precision_table(self.trajectory),
             footnotes=self._footnotes(),
             flagged=self._flagged_table(),
-            plots=movie_plots.plots(self.trajectory, self.particles),
+            plots=movie_plots.plots(self),
             settings=self._settings(),
         )
 
     def _headline(self) -> str:
         options, fps = self.trajectory.manifest.options, self.trajectory.fps
         rate = f", {fps:g} frames a second" if fps else ""
-        return tables.kinds(options["model"], options["microscope"], options["noise"]) + rate
+        return tables.kinds(options["model"], options["microscope"], self._noise()) + rate
+
+    def _noise(self) -> str:
+        """That under which the first row was fitted, which need not be the one that was asked for."""
+        for file in self.trajectory.rows["file"][:1]:
+            with suppress(InputError):
+                return runfile.read(self.trajectory.folder.path / file).noise
+        return self.trajectory.manifest.options["noise"]
 
     def _status(self) -> str:
         rows, frames = self.trajectory.rows, _counted(len(self.trajectory.frames), "frame")
@@ -94,45 +119,25 @@ class MovieReport:
             return f"{progress}, no spheres"
         unconverged = int((~rows["converged"]).sum())
         verdict = f"{unconverged:,} not converged" if unconverged else "all converged"
-        return ", ".join(
-            [progress, _counted(len(self.particles), "particle"), _counted(len(rows), "row"), verdict]
-        )
+        counts = [progress, _counted(len(self.particles), "particle"), _counted(len(rows), "row"), verdict]
+        withheld = int(rows["withheld"].sum())
+        return ", ".join(counts + ([f"{withheld:,} with no answer"] if withheld else []))
 
     def _pooled_table(self) -> tables.Table:
+        scattered = any(_scatters(particle) for particle in self.particles)
         return [
             {
-                "particle": _name(particle),
+                "particle": name_of(particle),
                 "frames": f"{particle.agreeing} of {len(particle.frames)}",
                 "parameter": label(name),
-                "pooled": _value(pooled.estimate),
+                "pooled": value(pooled.estimate),
                 "sd": rounded(pooled.estimate.sd, pooled.estimate.sd),
-                _INTERVAL: _ends(pooled.estimate),
+                ENDS: ends(pooled.estimate),
                 **(tables.shares((pooled.sd_noise / pooled.estimate.sd) ** 2) if self._shares_errors else {}),
-                **({} if self.trajectory.same_sphere else _scatter(pooled)),
+                **(_scatter(pooled) if scattered else {}),
             }
             for particle in self.particles
             for name, pooled in particle.pooled.items()
-        ]
-
-    def _motion_table(self) -> tables.Table:
-        return [
-            {
-                "particle": _name(particle),
-                "axis": axis,
-                "drift (µm/s)": _value(velocity) if velocity else "",
-                "sd": rounded(velocity.sd, velocity.sd) if velocity else "",
-                _INTERVAL: _ends(velocity) if velocity else "",
-                "diffusion (µm²/s)": _value(diffusion),
-                f"{_INTERVAL} of D": _ends(diffusion),
-            }
-            for particle in self.particles
-            if (motion := particle.motion)
-            for axis, velocity, diffusion in zip(
-                [*particle.axes, "all"],
-                [*motion.velocity, None],
-                [*motion.diffusion, motion.isotropic],
-                strict=True,
-            )
         ]
 
     def _flagged_table(self) -> tables.Table:
@@ -148,7 +153,7 @@ class MovieReport:
 
     def _footnotes(self) -> list[str]:
         notes = self._notes_on_sharing()
-        if not self.trajectory.same_sphere and any(each.used > 1 and each.pooled for each in self.particles):
+        if any(_scatters(particle) for particle in self.particles):
             expected = (
                 "lie between the sd that they state from noise and their whole sd"
                 if self._shares_errors
@@ -156,9 +161,9 @@ class MovieReport:
             )
             notes.append(f"Scatter is the sd between frames; it should {expected}.")
         if self._shares_errors:
-            notes.append(
-                "All frames share one microscope, so its share of the variance is not averaged away."
-            )
+            notes.append("The microscope's share of the variance is not averaged away over frames.")
+        if self.trajectory.rows["withheld"].any():
+            notes.append("Under misfit, a row keeps only x and y. --doubtful gives its other values.")
         doubts = ", ".join(
             flag.code for flag in self.flags if flag.code in DOUBTS and flag.code in self.trajectory.messages
         )
@@ -173,37 +178,22 @@ class MovieReport:
                 "Frames that fell into another mode of radius and index are left out of these figures."
             )
         notes += [_rivals(particle) for particle in self.particles if particle.split]
-        notes += self._notes_on_time()
+        notes += motion_text.notes(self.particles, self.sways, self.trajectory)
         if not self.finished:
             notes.append("If the run has stopped, the same `bayeslens track` command goes on with it.")
         return notes
 
     def _notes_on_sharing(self) -> list[str]:
-        notes, path = [], self.trajectory.folder.path / MICROSCOPE
         try:
-            record = calibration.read(path) if path.exists() else None
+            path = self.trajectory.folder.path / MICROSCOPE
+            notes = _notes_on_the_microscope(calibration.read(path)) if path.exists() else []
         except InputError:
-            record, notes = None, [f"{MICROSCOPE} is damaged. Each frame's file still has the microscope."]
-        if record and record.finished:
-            notes.append(
-                f"The microscope was learned from {len(record.used)} holograms, and is saved as {MICROSCOPE}."
-                if record.learned
-                else f"Too few spheres fit well to learn one microscope ({MICROSCOPE} says why), "
-                "so each frame has its own."
-            )
-        if self.trajectory.same_sphere:
-            notes.append("Each particle has one sphere, learned from frames spread through its track.")
+            notes = [f"{MICROSCOPE} is damaged. Each frame's file still has the microscope."]
+        followed = [each for each in self.particles if len(each.frames) > 1 and each.pooled]
+        if held := [each for each in followed if each.held]:
+            whose = "Each particle has" if len(held) == len(followed) else f"{_listed(held)}: each has"
+            notes.append(f"{whose} one sphere, learned from frames spread through its track.")
         return notes
-
-    def _notes_on_time(self) -> list[str]:
-        timing, exposure = self.trajectory.timing, self.trajectory.exposure
-        notes = [timing.note] if timing.note else []
-        if not any(particle.motion for particle in self.particles):
-            need = f"a particle seen in {FEWEST_POSITIONS} frames" if timing.known else "--fps or --times"
-            return [*notes, f"Drift and diffusion need {need}."] if self.particles else notes
-        if exposure is None:
-            return [*notes, "Motion blur lowers diffusion by up to a third: --exposure corrects for it."]
-        return [*notes, f"Diffusion is corrected for the blur of an exposure of {exposure:g} s."]
 
     def _settings(self) -> dict[str, dict[str, str]]:
         manifest, frames = self.trajectory.manifest, self.trajectory.frames
@@ -220,8 +210,24 @@ def _counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def _name(particle: Particle) -> str:
-    return f"{particle.number}{'*' if particle.doubtful else ''}"
+def _notes_on_the_microscope(record: CalibrationRecord) -> list[str]:
+    if record.learned:
+        return [
+            f"All frames share one microscope, learned from {len(record.used)} and saved as {MICROSCOPE}."
+        ]
+    why = (
+        f"Too few spheres fit well to learn one microscope ({MICROSCOPE} says why), so each is fitted apart."
+    )
+    return [why] if record.finished else []
+
+
+def _listed(particles: list[Particle]) -> str:
+    return f"Particle{'s' if particles[1:] else ''} {spans([each.number for each in particles], 1)}"
+
+
+def _scatters(particle: Particle) -> bool:
+    """Whether its radius or index is pooled over frames that each have their own."""
+    return any(not math.isnan(pooled.scatter) for pooled in particle.pooled.values())
 
 
 def _rivals(particle: Particle) -> str:
@@ -235,18 +241,10 @@ def _rivals(particle: Particle) -> str:
     )
 
 
-def _value(interval: Interval) -> str:
-    return rounded(interval.value, interval.sd)
-
-
-def _ends(interval: Interval) -> str:
-    return f"{rounded(interval.low, interval.sd)} to {rounded(interval.high, interval.sd)}"
-
-
 def _scatter(pooled: Pooled) -> dict[str, str]:
     """The scatter, and what it should be: at least the frames' sd from noise, and at most their whole sd."""
-    ends = (rounded(sd, sd) for sd in (pooled.stated_noise, pooled.stated))
-    return {"scatter": rounded(pooled.scatter, pooled.scatter), "stated sd": " to ".join(dict.fromkeys(ends))}
+    sds = (rounded(sd, sd) for sd in (pooled.stated_noise, pooled.stated))
+    return {"scatter": rounded(pooled.scatter, pooled.scatter), "stated sd": " to ".join(dict.fromkeys(sds))}
 
 
 def _particle_json(particle: Particle) -> dict[str, Any]:
@@ -258,7 +256,8 @@ def _particle_json(particle: Particle) -> dict[str, Any]:
         "frames_used": particle.used,
         "frames_pooled": particle.agreeing,
         "doubtful": particle.doubtful,
-        **dict.fromkeys(("radius", "index", "velocity", "diffusion")),
+        "one_sphere": particle.held,
+        **dict.fromkeys(POOLED),
     }
     for name, pooled in particle.pooled.items():
         scatter = None if math.isnan(pooled.scatter) else pooled.scatter
@@ -269,8 +268,12 @@ def _particle_json(particle: Particle) -> dict[str, Any]:
             "stated_sd_noise": pooled.stated_noise,
             "rivals": list(pooled.rivals),
         }
-    if motion := particle.motion:
-        document["velocity"] = dict(zip(particle.axes, map(vars, motion.velocity), strict=True))
-        diffusions = map(vars, [*motion.diffusion, motion.isotropic])
-        document["diffusion"] = dict(zip([*particle.axes, "all"], diffusions, strict=True))
-    return document
+    return document | {name: _estimates(figure) for name, figure in particle.figures.items()}
+
+
+def _estimates(figure: dict[str, Interval | None] | Interval | None) -> dict[str, Any] | None:
+    if isinstance(figure, dict):
+        return {axis: _estimates(each) for axis, each in figure.items()}
+    return (
+        {key: each if math.isfinite(each) else None for key, each in vars(figure).items()} if figure else None
+    )

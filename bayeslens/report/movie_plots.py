@@ -1,6 +1,6 @@
 """The plots of a tracked movie."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,10 +9,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from bayeslens.report.figures import COLORS, GREY, INK, Plot, tidy
+from bayeslens.report.movie import MovieReport
 from bayeslens.report.particles import Particle
-from bayeslens.report.population import population
+from bayeslens.report.population import FEWEST_PARTICLES, population
 from bayeslens.report.rounding import label
-from bayeslens.report.trajectory import AXES, Trajectory
+from bayeslens.report.trajectory import AXES
+from bayeslens.tracking.sway import Sway
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,21 +28,76 @@ _RING: dict[str, Any] = {
 }
 
 
-def plots(trajectory: Trajectory, particles: Sequence[Particle]) -> dict[str, Figure]:
-    """By name: "positions", "path", "properties" and, for many particles, "population".
+# By the kind of plot, what there must be to draw it.
+NEEDS = {
+    "positions": "a row",
+    "path": "a row",
+    "properties": "a row",
+    "msd": "a particle's motion, and so the camera's frames a second",
+    "sway": "particles that move together",
+    "population": f"the radius and the index of {FEWEST_PARTICLES} particles",
+}
 
-    There are none until there is a row.
-    """
-    rows = trajectory.rows
+
+def plots(report: MovieReport) -> dict[str, Figure]:
+    """By kind, all that there is something to draw in."""
+    return {kind: figure for kind in NEEDS if (figure := plot(kind, report))}
+
+
+def plot(kind: str, report: MovieReport) -> Figure | None:
+    trajectory, rows = report.trajectory, report.trajectory.rows
     if rows.empty:
-        return {}
-    others = [name for name in trajectory.manifest.parameters if name not in AXES]
-    crowd = population(particles)
-    return ({"population": crowd} if crowd else {}) | {
-        "positions": _positions(rows, "t" if trajectory.timing.known else "frame"),
-        "path": _path(rows),
-        "properties": _properties(rows, others, particles),
-    }
+        return None
+    if kind == "positions":
+        return _positions(rows, "t" if trajectory.timing.trusted else "frame")
+    if kind == "path":
+        return _path(rows.dropna(subset="z")) if rows["z"].notna().any() else None
+    if kind == "properties":
+        names = [name for name in trajectory.parameters if name not in AXES and rows[name].abs().max() > 0]
+        return _properties(rows, names, report.particles) if names else None
+    if kind == "msd":
+        return _msd(report) if len(report.msd) else None
+    if kind == "sway":
+        return _sway(report.sways) if report.sways else None
+    return population(report.particles)
+
+
+def _msd(report: MovieReport) -> Figure:
+    figure = Plot(figsize=(9, 3.4), layout="constrained")
+    panels = figure.subplots(1, len(AXES), sharex=True, sharey=True)
+    motions = {particle.number: particle.motion for particle in report.particles if particle.motion}
+    longest = report.msd["particle"].value_counts().index[: len(COLORS)]
+    for number, color, own in _by_particle(report.msd[report.msd["particle"].isin(longest)]):
+        for axes, name in zip(panels, AXES, strict=True):
+            if axis := motions[number].axes.get(name):
+                lags, values, sds = own[own[name] > 0][["lag", name, f"{name}_sd"]].to_numpy().T
+                axes.plot(lags, values, ".", color=color, markersize=4, label=f"particle {number}")
+                axes.vlines(
+                    lags, np.maximum(values - sds, values / 10), values + sds, color, lw=0.8, alpha=0.6
+                )
+                if not axis.departure:
+                    axes.plot(own["lag"], axis.curve.msd(own["lag"].to_numpy()), color=color, linewidth=1)
+    for axes, name in zip(panels, AXES, strict=True):
+        tidy(axes)
+        axes.set_title(name, color=INK, fontsize=10)
+        axes.set_xlabel("lag (s)", color=INK)
+        axes.tick_params(which="minor", color=GREY, labelcolor=INK, labelsize=8, labelbottom=False)
+    if report.msd["lag"].nunique() > 1 and (report.msd[list(AXES)] > 0).any(axis=None):
+        panels[0].set(xscale="log", yscale="log")
+    panels[0].set_ylabel("MSD (µm²)", color=INK)
+    _legend(figure, panels[0])
+    return figure
+
+
+def _sway(sways: Mapping[str, Sway]) -> Figure:
+    figure = Plot(figsize=(9, 0.6 + 1.6 * len(sways)), layout="constrained")
+    panels = figure.subplots(len(sways), sharex=True, squeeze=False)[:, 0]
+    for axes, (name, sway) in zip(panels, sways.items(), strict=True):
+        axes.plot(sway.times, sway.path, color=INK, linewidth=0.8)
+        axes.set_ylabel(label(name), color=INK)
+        tidy(axes)
+    panels[-1].set_xlabel("time (s)", color=INK)
+    return figure
 
 
 def _positions(rows: "pd.DataFrame", time: str) -> Figure:

@@ -1,14 +1,13 @@
 """A particle's radius and index from its rows: each group of modes is pooled alone, with the prior once."""
 
-from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayeslens.model.parameters import Spec
 from bayeslens.priors.distributions import Prior, prior_of
 from bayeslens.report.rows import POOLED
 from bayeslens.report.trajectory import SUFFIXES
+from bayeslens.storage.folder import Manifest
 from bayeslens.tracking.consensus import groups
 from bayeslens.tracking.excess import SDS_TO_AN_END, microscope_variances
 from bayeslens.tracking.pooling import Pooled, pool
@@ -20,17 +19,17 @@ if TYPE_CHECKING:
 _LEAST_NOISE = 0.01  # of a mode's variance, however much of its frame's is the microscope's
 
 
-def pooled_properties(
-    rows: "pd.DataFrame", priors: Mapping[str, Spec], defaults: Mapping[str, Spec]
-) -> tuple[dict[str, Pooled], "pd.DataFrame"]:
-    """Those that were not fixed, and the rows that went into them.
+def properties(rows: "pd.DataFrame", manifest: Manifest) -> tuple[dict[str, Pooled], "pd.DataFrame"]:
+    """Those that are neither fixed nor withheld, and the rows that went into them.
 
-    `priors` are the user's. Of the `defaults`, one that only sets wide bounds need not be divided out.
+    Rows that were given one sphere have the same values, so they count as one. A default prior that only sets
+    wide bounds need not be divided out.
     """
     names = [name for name in POOLED if (rows[f"{name}_sd"] > 0).all()]
     if not names:
         return {}, rows
-    modes = _Modes(rows, names)
+    priors, defaults, spheres = manifest.priors, manifest.default_priors, rows.drop_duplicates("sphere")
+    modes = _Modes(spheres, names)
     found = groups(modes.frames, modes.weights, modes.means, modes.sds)
     pooled = {}
     for name in names:
@@ -41,13 +40,7 @@ def pooled_properties(
         if rivals:
             first = first.beside(rivals, modes.pool(name, np.concatenate(found), prior))
         pooled[name] = first
-    return pooled, rows.iloc[np.unique(modes.frames[found[0]])]
-
-
-def held_properties(rows: "pd.DataFrame") -> dict[str, Pooled]:
-    """Of a particle that was given one sphere. Each of its rows has the same values, so the first is all."""
-    first = {name: rows[[name + suffix for suffix in SUFFIXES]].to_numpy()[:1].T for name in POOLED}
-    return {name: pool(*figures) for name, figures in first.items() if figures[1] > 0}
+    return pooled, rows[rows["sphere"].isin(spheres["sphere"].iloc[modes.frames[found[0]]])]
 
 
 class _Modes:
@@ -58,6 +51,7 @@ class _Modes:
         whole = rows[[name + suffix for name in names for suffix in ("", "_sd")]].to_numpy()
         frames, weights, figures = [], [], []
         for frame, listed in enumerate(rows["modes"]):
+            listed = [mode for mode in listed if mode.keys() >= set(names)]
             modes = [(mode["weight"], np.ravel([mode[name] for name in names])) for mode in listed]
             # A walker that never moved makes a mode of no width.
             for weight, each in [mode for mode in modes if (mode[1][1::2] > 0).all()] or [

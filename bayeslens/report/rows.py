@@ -7,7 +7,7 @@ from bayeslens.report.result import Result
 from bayeslens.storage.folder import Row
 from bayeslens.tracking.prior_once import likelihoods
 
-POOLED = ("radius", "index")  # the parameters that a particle keeps from frame to frame
+POOLED: tuple[str, ...] = ("radius", "index")  # the parameters that a particle keeps from frame to frame
 
 
 def row_of(result: Result) -> Row:

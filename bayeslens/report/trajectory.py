@@ -5,12 +5,18 @@ from collections import defaultdict
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from bayeslens.errors import InputError, finite_number
+from bayeslens.model.parameters import PARAMETERS, TERMS
 from bayeslens.report.inconsistency import inconsistency
 from bayeslens.report.result import Result
 from bayeslens.report.rows import POOLED, row_of
+from bayeslens.report.withholding import is_withheld
 from bayeslens.storage.folder import MANIFEST, Entry, Folder, Row, file_name
 from bayeslens.tracking.linking import link_in_time
+from bayeslens.tracking.steps import Shutter
+from bayeslens.tracking.stokes import Bath, checked_celsius, checked_viscosity
 from bayeslens.tracking.timing import Timing, timing
 
 if TYPE_CHECKING:
@@ -29,6 +35,8 @@ _REPEATED = (
     "known when that image was taken."
 )
 _ROUNDING = 1.05  # by which an exposure that fills its frame may seem to outlast it
+_KEPT = ("x", "y")  # by a row whose values are withheld
+_NONE = (0.0, 0.0, 0.0, 0.0)  # the values of a parameter that a row's model lacks
 SUFFIXES = ("", "_sd", "_low", "_high", "_sd_noise")  # of each parameter's columns in `Trajectory.rows`
 
 
@@ -36,86 +44,133 @@ class Trajectory:
     """What a folder holds so far.
 
     Attributes:
-        rows: The table's columns, with NAME_low and NAME_high (94%) for each parameter, `doubtful`,
-            the `digest` of the frame's pixels and whether they are `repeated`,
-            and the `modes` and NAME_pull that pooling needs.
+        rows: The table's columns, with NAME_low and NAME_high (94%) for each of the `parameters`; whether a
+            row is `doubtful`, and its values `withheld`; the `digest` of the frame's pixels and whether they
+            are `repeated`; the `sphere` that it shares with other rows, or a negative number of its own; and
+            the `modes` and NAME_pull that pooling needs.
         skipped: frame, source, code and message of whatever gave no row.
         messages: By warning code, the file of the first row that has it, and its message there.
-        frames: Those that the run is to fit, of which `done` have an entry.
-        same_sphere: Each particle was given one sphere.
-        timing: When each frame was taken.
-        exposure: Of a frame in seconds, if it was given.
+        frames: The images that the run is to fit, of which `done` have an entry.
+        timing, shutter, bath: When each image was taken, for how long, and in what.
     """
 
-    def __init__(self, folder: Folder, *, fps: float | None = None, exposure: float | None = None) -> None:
+    def __init__(
+        self,
+        folder: Folder,
+        *,
+        fps: float | None = None,
+        exposure: float | None = None,
+        celsius: float | None = None,
+        viscosity: float | None = None,
+        doubtful: bool = False,
+    ) -> None:
         manifest = folder.manifest()
         if manifest is None:
             raise InputError(
                 f"{folder.path} is not a folder that `bayeslens track` wrote: it has no {MANIFEST}."
             )
         self.folder, self.manifest = folder, manifest
-        self.same_sphere = bool(manifest.options.get("same_sphere"))
         self.fps = checked_fps(fps) or manifest.fps
         self.frames, self.done = range(*manifest.frames), 0
         self.timing = timing(manifest.clock, self.fps, self.frames.stop)
-        self.exposure = checked_exposure(manifest.exposure if exposure is None else exposure, self.timing)
+        self.given_exposure = checked_exposure(
+            manifest.exposure if exposure is None else exposure, self.timing
+        )
+        self.bath = Bath.of(
+            manifest.celsius if celsius is None else checked_celsius(celsius),
+            checked_viscosity(viscosity) or manifest.viscosity,
+            manifest.optics["medium_index"],
+        )
         self.messages: dict[str, tuple[str, str]] = {}
-
-        import pandas as pd
-
-        numbers = [name + suffix for name in manifest.parameters for suffix in SUFFIXES]
-        kinds = {
-            "frame": int,
-            "converged": bool,
-            "doubtful": bool,
-            "warnings": str,
-            "file": str,
-            "source": str,
-            "digest": str,
-            "modes": object,
-        }
-        columns: dict[str, list[Any]] = defaultdict(list)
-        skipped = []
-        for entry in folder.entries(self.frames):
-            self.done += 1
-            skipped += [(entry.frame, entry.source, *each) for each in entry.skipped]
-            for number, row in enumerate(self._current(entry)):
-                for name, value in self._cells(entry, number, row).items():
-                    columns[name].append(value)
-                for code, message in row.warnings.items():
-                    self.messages.setdefault(code, (file_name(entry.frame, number), message))
-        kinds |= dict.fromkeys([*numbers, *(f"{name}_pull" for name in POOLED)], float)
-        rows = pd.DataFrame({name: pd.Series(columns[name], dtype=kind) for name, kind in kinds.items()})
-        if self.same_sphere:
-            rows["particle"] = pd.factorize(pd.Series(columns["particle"], dtype=int))[0]
-        else:
-            rows["particle"] = link_in_time(
-                rows,
-                self.timing.times,
-                self.frames,
-                search_range=manifest.search_range,
-                memory=manifest.memory,
-            )
-        rows["t"] = self.timing.times[rows["frame"]] if self.timing.known else math.nan
+        self.parameters, rows, self.skipped = self._read()
+        rows["particle"] = self._linked(rows)
+        rows["frame"] = self.timing.frames[rows["image"]]
+        rows["t"] = self.timing.times[rows["image"]] if self.timing.known else math.nan
         self.rows = rows.sort_values(["frame", "particle"], ignore_index=True)
+        self._withhold(doubtful)
         self._warn_of_repeated()
-        if not self.same_sphere:
-            self._warn_of_inconsistent()
-        self.skipped = pd.DataFrame(skipped, columns=["frame", "source", "code", "message"])
+        self._warn_of_inconsistent()
+
+    @property
+    def shutter(self) -> Shutter:
+        """An exposure that the movie states is passed over if it outlasts a frame."""
+        if self.given_exposure is not None:
+            return Shutter(self.given_exposure, known=True)
+        interval, clock = self.timing.interval or 0.0, self.manifest.clock
+        if clock and clock.exposure and clock.exposure <= _ROUNDING * interval:
+            return Shutter(clock.exposure, known=True)
+        return Shutter(interval, known=False)
 
     def table(self) -> "pd.DataFrame":
         """What `track` returns."""
-        names = self.manifest.parameters
-        values = [*AXES, "t", *(name for name in names if name not in AXES)]
-        sds = [f"{name}_sd" for name in names]
-        noise = [f"{name}_sd_noise" for name in names]
-        return self.rows[
-            ["frame", "particle", *values, *sds, "converged", "warnings", "file", "source", *noise]
-        ].copy()
+        values = [*AXES, "t", *(name for name in self.parameters if name not in AXES)]
+        sds, noise = ([name + suffix for name in self.parameters] for suffix in ("_sd", "_sd_noise"))
+        texts = ["converged", "warnings", "file", "source"]
+        table = self.rows[["frame", "particle", *values, *sds, *texts, *noise, "image"]].copy()
+        # One string, since pandas copies attrs at every operation.
+        table.attrs["skipped"] = "\n".join(
+            f"frame {s.frame}: {s.code}: {s.message}" for s in self.skipped.itertuples()
+        )
+        table.attrs["times"] = self.timing.note
+        return table
 
     def warned(self, code: str) -> "pd.DataFrame":
         """The rows that have a warning."""
         return self.rows[[code in warnings.split() for warnings in self.rows["warnings"]]]
+
+    def _read(self) -> tuple[list[str], "pd.DataFrame", "pd.DataFrame"]:
+        """The parameters, the rows and what was skipped. Frames need not have the same parameters."""
+        import pandas as pd
+
+        columns: dict[str, list[Any]] = defaultdict(list)
+        stored, skipped = [], []
+        for entry in self.folder.entries(self.frames):
+            self.done += 1
+            frame = self.timing.frames[entry.frame]
+            skipped += [(frame, entry.source, *each) for each in entry.skipped]
+            for number, row in enumerate(self._current(entry)):
+                stored.append(row)
+                for name, value in _cells(entry, number, row).items():
+                    columns[name].append(value)
+                for code, message in row.warnings.items():
+                    self.messages.setdefault(code, (file_name(entry.frame, number), message))
+        columns["sphere"] = [
+            -1 - at if row.particle is None else row.particle for at, row in enumerate(stored)
+        ]
+        varied = {name for row in stored for name, values in row.values.items() if values[1] > 0}
+        wanted = {*self.manifest.parameters, *varied, "absorption"}
+        names = [name for name in PARAMETERS if name in wanted]
+        rows = pd.DataFrame({name: pd.Series(columns[name], dtype=kind) for name, kind in _KINDS.items()})
+        figures = pd.DataFrame(
+            [[each for name in names for each in _figures(row, name)] for row in stored],
+            columns=[name + suffix for name in names for suffix in SUFFIXES],
+            dtype=float,
+        )
+        skips = pd.DataFrame(skipped, columns=["frame", "source", "code", "message"])
+        return names, pd.concat([rows, figures], axis=1), skips
+
+    def _linked(self, rows: "pd.DataFrame") -> Any:
+        """By all that the fits show, unless the user has asked that each sphere be one particle."""
+        if self.manifest.options.get("same_sphere"):
+            return rows["sphere"].factorize()[0]
+        return link_in_time(
+            rows.assign(frame=rows["image"]),
+            self.timing.times,
+            self.frames,
+            search_range=self.manifest.search_range,
+            memory=self.manifest.memory,
+        )
+
+    def _withhold(self, doubtful: bool) -> None:
+        manifest, rows = self.manifest, self.rows
+        kinds = {name: manifest.options[name] for name in ("model", "noise", "microscope")}
+        priors = manifest.default_priors | manifest.priors
+        if kinds["microscope"] == "calibrated" and all("fixed" in priors.get(name, {}) for name in TERMS):
+            kinds["microscope"] = "ideal"  # with which the calibration was made
+        withheld = [not doubtful and is_withheld(codes.split(), **kinds) for codes in rows["warnings"]]
+        rows["withheld"] = np.array(withheld, bool)
+        hidden = [name + suffix for name in self.parameters if name not in _KEPT for suffix in SUFFIXES]
+        rows.loc[rows["withheld"], hidden] = math.nan
 
     def _warn_of_repeated(self) -> None:
         rows = self.rows
@@ -126,7 +181,7 @@ class Trajectory:
 
     def _warn_of_inconsistent(self) -> None:
         for _, own in self.rows.groupby("particle"):
-            if message := inconsistency(own):
+            if message := inconsistency(own[~own["withheld"]]):
                 self.rows.loc[own.index, "warnings"] = (own["warnings"] + " inconsistent").str.strip()
                 self.messages.setdefault("inconsistent", (own["file"].iloc[0], message))
 
@@ -142,29 +197,38 @@ class Trajectory:
                 rows[number] = replace(row, warnings=row.warnings | {"lost-file": message})
         return rows
 
-    def _cells(self, entry: Entry, number: int, row: Row) -> dict[str, Any]:
-        return {
-            "frame": entry.frame,
-            "particle": row.particle,
-            "converged": row.converged,
-            "doubtful": any(code in row.warnings for code in DOUBTS),
-            "warnings": " ".join(row.warnings),
-            "file": file_name(entry.frame, number),
-            "source": entry.source,
-            "digest": entry.digest or str(entry.frame),
-            "modes": row.modes,
-            **{f"{name}_pull": row.pulls.get(name, 0.0) for name in POOLED},
-            **{
-                name + suffix: value
-                for name in self.manifest.parameters
-                for suffix, value in zip(SUFFIXES, _figures(row, name), strict=True)
-            },
-        }
+
+_KINDS = {
+    "image": int,
+    "sphere": int,
+    "converged": bool,
+    "doubtful": bool,
+    "warnings": str,
+    "file": str,
+    "source": str,
+    "digest": str,
+    "modes": object,
+    **{f"{name}_pull": float for name in POOLED},
+}
+
+
+def _cells(entry: Entry, number: int, row: Row) -> dict[str, Any]:
+    return {
+        "image": entry.frame,
+        "converged": row.converged,
+        "doubtful": any(code in row.warnings for code in DOUBTS),
+        "warnings": " ".join(row.warnings),
+        "file": file_name(entry.frame, number),
+        "source": entry.source,
+        "digest": entry.digest or str(entry.frame),
+        "modes": row.modes,
+        **{f"{name}_pull": row.pulls.get(name, 0.0) for name in POOLED},
+    }
 
 
 def _figures(row: Row, name: str) -> list[float]:
     """In the order of the suffixes. Where the row has no sd_noise, it is the sd."""
-    values = row.values[name]
+    values = row.values.get(name, _NONE)
     return [*values, row.sd_noise.get(name, values[1])]
 
 

@@ -1,5 +1,6 @@
 """The clock of a run: the times that the user gives, or else whatever the movie records."""
 
+import dataclasses
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,6 +14,14 @@ from bayeslens.storage.folder import Clock
 from bayeslens.storage.paths import expanded
 
 Times = str | os.PathLike[str] | Sequence[float] | np.ndarray
+
+
+def clock_of(movie: Movie, times: Times | None) -> Clock | None:
+    """Times that are given take the place of the movie's own, but its exposure stays."""
+    own = own_clock(movie)
+    if times is None:
+        return own
+    return dataclasses.replace(given_clock(times, len(movie)), exposure=own.exposure if own else None)
 
 
 def given_clock(times: Times, length: int) -> Clock:
@@ -36,7 +45,9 @@ def own_clock(movie: Movie) -> Clock | None:
     """The movie's timestamps, counted from its first frame, or else the numbers in its files' names."""
     if stamps := movie.stamps():
         seconds = stamps.seconds - stamps.seconds[0]
-        return Clock(source=stamps.source, readings=seconds.tolist(), in_seconds=True)
+        return Clock(
+            source=stamps.source, readings=seconds.tolist(), in_seconds=True, exposure=stamps.exposure
+        )
     if numbers := movie.numbers():
         counted = [float(number - numbers[0]) for number in numbers]
         return Clock(source="the files' numbers", readings=counted, in_seconds=False)

@@ -1,8 +1,9 @@
 """A movie's folder made ready for work: begun if it is new, and taken up if it holds the same run."""
 
+import dataclasses
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,6 +17,8 @@ from bayeslens.run.windows import Cutter
 from bayeslens.runtime.progress import progress_bar
 from bayeslens.storage.claims import claim_folder
 from bayeslens.storage.folder import Folder, Manifest
+from bayeslens.tracking import carry_over
+from bayeslens.tracking.stokes import Bath
 from bayeslens.tracking.timing import timing
 
 FRAMES_TRIED = 50
@@ -75,6 +78,8 @@ def begin_or_take_up(
     if stored:
         check_same(folder, stored, manifest)
     checked_exposure(manifest.exposure, timing(manifest.clock, manifest.fps, len(footage.movie)))
+    Bath.of(manifest.celsius, manifest.viscosity, footage.optics.medium_index)
+    manifest = dataclasses.replace(manifest, carry_over=_carry_over(footage))
 
     correction = Correction(footage.movie, footage.optics, background=background, dark=dark)
     manifest.digests.update(correction.fingerprints())
@@ -96,6 +101,15 @@ def _check_times_suffice(folder: Folder, request: Request) -> None:
             f"{folder.path} was given the times of {len(clock.readings)} frames, and the movie "
             f"now has {len(footage.movie)}. Give --times again, or --fps."
         )
+
+
+def _carry_over(footage: Footage) -> float:
+    """From the first of the frames to be fitted. Those far apart carry little into each other."""
+    frames = []
+    with suppress(InputError):
+        for frame in footage.frames[: carry_over.FRAMES]:
+            frames.append(footage.movie.read(frame))
+    return carry_over.carry_over(frames)
 
 
 def _check_usable(footage: Footage, correction: Correction) -> None:

@@ -16,11 +16,12 @@ from bayeslens.images.movie import Movie
 from bayeslens.model.optics import Optics
 from bayeslens.priors.distributions import Priors
 from bayeslens.report.trajectory import checked_exposure, checked_fps
-from bayeslens.run.clocks import Times, given_clock, own_clock
+from bayeslens.run.clocks import Times, clock_of
 from bayeslens.run.inputs import checked_frames, checked_priors
 from bayeslens.run.modelling import Modelling
 from bayeslens.run.options import Options, check_options
 from bayeslens.storage.folder import Clock, Manifest
+from bayeslens.tracking.stokes import checked_celsius, checked_viscosity
 
 MAX_MEMORY = 10**9
 
@@ -63,23 +64,28 @@ class Footage:
 
 @dataclass(frozen=True, kw_only=True)
 class Linking:
-    """How frames are timed and their spheres linked. No fit depends on it, so a later call may change it."""
+    """How frames are timed, their spheres linked and their motion read. A later call may change it."""
 
     fps: float | None
     clock: Clock | None
     exposure: float | None
     search_range: float | None
     memory: int | None
+    celsius: float | None
+    viscosity: float | None
 
     @classmethod
     def checked(
         cls,
         movie: Movie,
+        *,
         fps: float | None,
         times: Times | None,
         exposure: float | None,
         search_range: float | None,
         memory: int | None,
+        celsius: float | None,
+        viscosity: float | None,
     ) -> "Linking":
         fps = checked_fps(fps)
         if search_range is not None and (search_range := finite_number("search_range", search_range)) <= 0:
@@ -89,12 +95,14 @@ class Linking:
             exposure=checked_exposure(exposure),
             search_range=search_range,
             memory=None if memory is None else whole_number("memory", memory, 0, MAX_MEMORY),
-            clock=own_clock(movie) if times is None else given_clock(times, len(movie)),
+            clock=clock_of(movie, times),
+            celsius=checked_celsius(celsius),
+            viscosity=checked_viscosity(viscosity),
         )
 
     def following(self, stored: Manifest) -> "Linking":
         """With what an earlier call was given, wherever this one was given nothing."""
-        names = [name for name in ("exposure", "search_range", "memory") if getattr(self, name) is None]
+        names = [name for name, value in vars(self).items() if value is None and name not in ("fps", "clock")]
         if not self.fps and not _was_given(self.clock):
             names += ["fps", "clock"] if _was_given(stored.clock) else ["fps"]
         return dataclasses.replace(self, **{name: getattr(stored, name) for name in names})

@@ -12,7 +12,16 @@ from bayeslens.run import afresh
 from bayeslens.storage.folder import MICROSCOPE, PARTICLES, Entry, Folder, Manifest
 from bayeslens.storage.stamp import STAMP
 
-_AFTER_THE_FITS = ("fps", "clock", "exposure", "search_range", "memory")  # of a manifest
+_AFTER_THE_FITS = (
+    "fps",
+    "clock",
+    "exposure",
+    "search_range",
+    "memory",
+    "celsius",
+    "viscosity",
+    "carry_over",
+)  # of a manifest
 _MISREAD = (
     " If the files have not changed, the release that began this folder read them otherwise. "
     "`bayeslens report` still reads the folder."

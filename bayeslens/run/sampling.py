@@ -12,6 +12,8 @@ from bayeslens.errors import InputError, whole_number
 from bayeslens.notices import notify
 from bayeslens.report.calibration import Calibration
 from bayeslens.report.result import Result, as_record
+from bayeslens.report.track import Track
+from bayeslens.report.trajectory import Trajectory
 from bayeslens.run import afresh
 from bayeslens.run.job import Job
 from bayeslens.run.options import MAX_DRAWS, check_options
@@ -138,13 +140,27 @@ def _go_on(stored: Record, draws: int | None, path: Path, progress: bool) -> Rec
         return stored if job.finished() else _run(job, path)
 
 
-def load(path: PathLike, *, doubtful: bool = False) -> Result | Calibration:
-    """Open a stored run or calibration, finished or not. It is safe while that is being written.
+def load(
+    path: PathLike,
+    *,
+    doubtful: bool = False,
+    fps: float | None = None,
+    exposure: float | None = None,
+    celsius: float | None = None,
+    viscosity: float | None = None,
+) -> Result | Calibration | Track:
+    """Open a stored run, calibration or track folder, finished or not, even while it is being written.
 
     Args:
         doubtful: Give the values even under the warning `misfit` or `no-sphere`, which withholds them.
+        fps, exposure, celsius, viscosity: For a folder, in place of those that `track` was given.
     """
-    return _opened(_read(expanded(path)), doubtful)
+    conditions = {"fps": fps, "exposure": exposure, "celsius": celsius, "viscosity": viscosity}
+    if (path := expanded(path)).is_dir():
+        return Track(Trajectory(Folder(path), doubtful=doubtful, **conditions))
+    for name in (name for name, value in conditions.items() if value is not None):
+        raise InputError(f"{name} is for the folder of a tracked movie, and {path} is not a folder.")
+    return _opened(_read(path), doubtful)
 
 
 def _read(path: Path) -> Record | CalibrationRecord:

@@ -39,6 +39,8 @@ def track(
     exposure: float | None = None,
     search_range: float | None = None,
     memory: int | None = None,
+    celsius: float | None = None,
+    viscosity: float | None = None,
     frames: range | slice | None = None,
     background: Source | float | None = None,
     dark: Source | float | None = None,
@@ -58,6 +60,7 @@ def track(
     temperatures: int | None = None,
     workers: int | None = None,
     client: Any = None,
+    doubtful: bool = False,
     progress: bool = True,
 ) -> "pd.DataFrame":
     """Find the spheres in each frame, sample the posterior of each, and link them into particles.
@@ -70,11 +73,15 @@ def track(
             and it may be given more frames.
         fps: The camera's frames a second, which gives the column `t`. Frames that the movie's timestamps or
             its files' numbers show to be missing are allowed for. By default the timestamps give `t`.
+            A video's may be only those of playback, so its motion is reported only with `fps` or `times`.
         times: In place of either, the seconds of every frame of the movie, or a text file of them.
-        exposure: Of a frame in seconds, with which the report corrects diffusion for motion blur.
+        exposure: Of a frame in seconds, whose blur lowers diffusion. By default it is the one that the
+            movie states, or else it is integrated out.
         search_range: How far a sphere may be from where its particle is expected, in µm in x and y.
         memory: In how many frames in a row a particle may be missed; 5 by default.
-            These five are stored, and may be given or changed at a later call with no frame fitted again.
+        celsius, viscosity: Of the medium, the second in mPa s, and by default water's if the index is. They
+            give the report a trap's stiffness, the hydrodynamic radius and the density.
+            These seven are stored, and may be given or changed at a later call.
         frames: Which to fit, counted from 0, such as `range(100, 200)`. By default all.
         background: As for `load_hologram`. "median" is the movie's own, which suits spheres that move.
         center: Fit only the sphere nearest to this (column, row) in each frame. By default, every sphere.
@@ -85,11 +92,13 @@ def track(
         seed: The same seed gives the same table on any workers. By default one is chosen, and stored.
         workers: How many local processes. By default one a core.
         client: A Dask `Client`, or its scheduler's address, to do the work in their place.
+        doubtful: Give a row's values even under the warning `misfit`. Without it, the row keeps x and y.
 
     Returns:
-        A row a sphere a frame: frame, particle, x, y, z, t, the other parameters, NAME_sd for each,
-        converged, warnings (codes, with spaces between), file (its posterior, within `out`), source,
-        and NAME_sd_noise for each parameter: its sd without the error that frames share.
+        A row a sphere a frame: frame (the camera's count), particle, x, y, z, t, the other parameters,
+        NAME_sd for each, converged, warnings (codes, with spaces between), file (its posterior, within
+        `out`), source, NAME_sd_noise for each parameter (its sd without the error that frames share), and
+        image (its place in the movie). `load(out)` gives the particles' motion.
         `table.attrs["skipped"]` has a line for each frame, or thing in one, that gave no row.
         `table.attrs["times"]` says where `t` comes from.
     """
@@ -102,7 +111,16 @@ def track(
         movie = open_movie(movie, optics, channel, series)
         request = Request.checked(
             Footage.checked(movie, optics, frames, center, size),
-            Linking.checked(movie, fps, times, exposure, search_range, memory),
+            Linking.checked(
+                movie,
+                fps=fps,
+                times=times,
+                exposure=exposure,
+                search_range=search_range,
+                memory=memory,
+                celsius=celsius,
+                viscosity=viscosity,
+            ),
             modelling,
             named=priors or (),
             same_sphere=same_sphere,
@@ -122,7 +140,7 @@ def track(
                 with closing(_pool(run, workers, client)) as pool:
                     task = learn_what_is_shared(run, pool, progress)
                     fit_frames(run, task, pool, progress)
-            return _tabulate(folder, kept=out is not None)
+            return _tabulate(folder, kept=out is not None, doubtful=doubtful)
 
 
 def _unchosen(**options: object) -> list[str]:
@@ -134,16 +152,11 @@ def _pool(run: MovieRun, workers: int | None, client: Any) -> Pool:
     return local_pool(work, workers, run.left) if client is None else cluster.Cluster(work, client)
 
 
-def _tabulate(folder: Folder, *, kept: bool) -> "pd.DataFrame":
-    trajectory = Trajectory(folder)
+def _tabulate(folder: Folder, *, kept: bool, doubtful: bool) -> "pd.DataFrame":
+    trajectory = Trajectory(folder, doubtful=doubtful)
     table, skipped = trajectory.table(), trajectory.skipped
     folder.write_table(SKIPPED, skipped)
     folder.write_table(TRAJECTORY, table)
     if not kept:
         table["file"] = ""
-    # One string, since pandas copies attrs at every operation.
-    table.attrs["skipped"] = "\n".join(
-        f"frame {s.frame}: {s.code}: {s.message}" for s in skipped.itertuples()
-    )
-    table.attrs["times"] = trajectory.timing.note
     return table

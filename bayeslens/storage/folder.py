@@ -42,12 +42,14 @@ class Clock:
         readings: Rising, one for each frame of the movie, fitted or not.
         in_seconds: If not, they only count.
         given: By the user, and not read from the movie.
+        exposure: Of a frame in seconds, if the movie states it.
     """
 
     source: str
     readings: list[float]
     in_seconds: bool
     given: bool = False
+    exposure: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,7 +60,7 @@ class Manifest:
         title: The movie's name, for display.
         frames: The start, stop and step of the frames to fit.
         parameters: Those that have a column in the table.
-        fps: Frames a second, if known. No fit depends on it.
+        fps: Frames a second, if known.
         optics: The fields of `Optics`.
         priors: Those that the user gave, as `Record.priors` has them.
         options: Everything else that the fits depend on, by its keyword.
@@ -67,7 +69,9 @@ class Manifest:
         default_priors: Those that the user did not give, but for x and y, whose priors are each window.
         default_options: The names of the `options` that the user left to this release's choice.
         stamp: Of the core that fits its frames.
-        clock, exposure, search_range, memory: If known or given. No fit depends on these either.
+        clock, exposure, search_range, memory, celsius, viscosity: If known or given. A later call may change
+            them, as it may `fps`.
+        carry_over: The share of each frame that the camera carried into the next, if its noise shows any.
     """
 
     title: str
@@ -86,6 +90,9 @@ class Manifest:
     exposure: float | None = None
     search_range: float | None = None
     memory: int | None = None
+    celsius: float | None = None
+    viscosity: float | None = None
+    carry_over: float = 0.0
 
 
 @dataclass(frozen=True, kw_only=True)

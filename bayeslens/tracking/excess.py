@@ -1,4 +1,4 @@
-"""The posterior of a mean, and of a variance in excess of known errors. Drift and pooling both need it."""
+"""The posterior of a mean, and of a variance in excess of known errors."""
 
 import math
 from collections.abc import Callable
@@ -13,6 +13,7 @@ from bayeslens.intervals import INTERVAL
 Regression = Callable[[float], tuple[float, float, float]]
 
 SDS_TO_AN_END = NormalDist().inv_cdf((1 + INTERVAL) / 2)
+ONE_SD = (0.1587, 0.5, 0.8413)  # the shares below one sd less, the median and one sd more
 _POINTS = 96
 _NEGLIGIBLE = 9.0  # a fall in log-density
 _WIDEST = 45.0  # in the logarithm of the variance
@@ -20,15 +21,46 @@ _WIDEST = 45.0  # in the logarithm of the variance
 
 @dataclass(frozen=True)
 class Interval:
-    """A posterior's median, half the width of its central 68%, and the ends of its 94% interval."""
+    """A posterior's median, half the width of its central 68%, and the ends of its 94% interval.
+
+    The open end of a bound is infinite, and what a bound lacks is NaN.
+    """
 
     value: float
     sd: float
     low: float
     high: float
 
+    @classmethod
+    def at_least(cls, low: float) -> "Interval":
+        return cls(math.nan, math.nan, low, math.inf)
+
+    @classmethod
+    def at_most(cls, high: float) -> "Interval":
+        return cls(math.nan, math.nan, -math.inf, high)
+
     def scaled(self, factor: float) -> "Interval":
-        return Interval(*(factor * each for each in (self.value, self.sd, self.low, self.high)))
+        low, high = sorted((factor * self.low, factor * self.high))
+        return Interval(factor * self.value, abs(factor) * self.sd, low, high)
+
+    def reciprocal(self) -> "Interval":
+        """Of what is never negative. An end at 0 becomes an open one, and the other way round."""
+        if self.low <= 0:
+            return Interval.at_least(1 / self.high)
+        if math.isinf(self.high):
+            return Interval.at_most(1 / self.low)
+        return Interval(1 / self.value, self.sd / self.value**2, 1 / self.high, 1 / self.low)
+
+    def with_relative_error(self, share: float) -> "Interval":
+        """Of what is never negative, with a further error added in quadrature to its logarithm."""
+        if self.low <= 0:
+            return Interval(self.value, self.sd, self.low, self.high * math.exp(min(share, _WIDEST)))
+        below, above = (
+            math.exp(min(math.hypot(math.log(end / self.value), SDS_TO_AN_END * share), _WIDEST))
+            for end in (self.low, self.high)
+        )
+        sd = math.hypot(self.sd, share * self.value)
+        return Interval(self.value, sd, self.value / below, self.value * above)
 
     def with_error(self, sd: float, *, least: float = -math.inf) -> "Interval":
         """With a further, normal error added in quadrature. The interval stays above `least`."""
@@ -62,12 +94,15 @@ def infer(regression: Regression, floor: float) -> tuple[Interval, Interval]:
         low, high = edges[max(first - 1, 0)], edges[min(last + 2, _POINTS)]
     weights = np.exp(logs - logs.max())
     weights /= weights.sum()
-    return _mixture(weights, means, np.sqrt(variances)), _excess(weights, edges).scaled(floor)
+    return mixture(weights, means, np.sqrt(variances)), _excess(weights, edges).scaled(floor)
 
 
-def _mixture(weights: np.ndarray, means: np.ndarray, sds: np.ndarray) -> Interval:
+def mixture(weights: np.ndarray, means: np.ndarray, sds: np.ndarray) -> Interval:
+    """Of normal distributions."""
     from scipy.optimize import brentq
     from scipy.special import ndtr
+
+    weights = weights / weights.sum()
 
     def quantile(share: float) -> float:
         ends = (means - 4 * sds).min(), (means + 4 * sds).max()
@@ -85,5 +120,5 @@ def _excess(weights: np.ndarray, edges: np.ndarray) -> Interval:
     starts = np.linspace(0, 1 - INTERVAL, 61)
     lows, highs = np.interp(starts, below, edges), np.interp(starts + INTERVAL, below, edges)
     best = np.argmin(highs - lows)
-    lower, median, upper = np.expm1(np.interp([0.1587, 0.5, 0.8413], below, edges)).tolist()
+    lower, median, upper = np.expm1(np.interp(ONE_SD, below, edges)).tolist()
     return Interval(median, (upper - lower) / 2, math.expm1(lows[best]), math.expm1(highs[best]))

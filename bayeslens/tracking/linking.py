@@ -173,7 +173,7 @@ class _Predictor:
 
 
 def _within(centres: np.ndarray, radii: np.ndarray, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The numbers of a centre and a place, for at least every pair that is no farther apart than its radius."""
+    """The numbers of a centre and a place, for at least every pair that is within its radius."""
     from scipy.spatial import KDTree
 
     if len(centres) * len(places) <= _FEW_PAIRS:

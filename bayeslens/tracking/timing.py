@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bayeslens.images.formats.stack import PLAYBACK
 from bayeslens.storage.folder import Clock
 
 _OFF_BEAT = 0.2  # of a frame's time: a step farther than this from a whole number of frames counts none
@@ -14,19 +15,38 @@ _SAME_RATE = 1.5  # the factor within which uneven timestamps bear out a frame r
 
 @dataclass(frozen=True, eq=False)
 class Timing:
-    """The `times` of all the movie's frames, and a `note` that says where they come from.
+    """When all the movie's images were taken.
 
-    They are in seconds if they are `known`. If not, they count the camera's frames, which serves for linking.
+    Attributes:
+        times: In seconds if they are `known`. If not, they are the `frames`, which serves for linking.
+        frames: The camera's count of each, so that those which were dropped leave gaps.
+        note: Says where the times come from.
+        playback: They are a video's, whose rate may not be the camera's.
     """
 
     times: np.ndarray
+    frames: np.ndarray
     known: bool
     note: str
+    playback: bool = False
+
+    @classmethod
+    def counted(cls, counts: np.ndarray, fps: float | None, note: str) -> "Timing":
+        """From the number of the camera's frames in each step."""
+        frames = _frames(counts)
+        return cls(frames / (fps or 1), frames, bool(fps), note)
+
+    @property
+    def trusted(self) -> bool:
+        """Whether figures in seconds may be given."""
+        return self.known and not self.playback
 
     @property
     def interval(self) -> float | None:
-        """The usual time from one frame to the next, in seconds."""
-        return float(np.median(np.diff(self.times))) if self.known and len(self.times) > 1 else None
+        """The usual time from one of the camera's frames to the next, in seconds."""
+        if not self.trusted or len(self.times) < 2:
+            return None
+        return float(np.median(np.diff(self.times) / np.diff(self.frames)))
 
 
 def timing(clock: Clock | None, fps: float | None, length: int) -> Timing:
@@ -37,28 +57,39 @@ def timing(clock: Clock | None, fps: float | None, length: int) -> Timing:
     """
     if clock is None:
         note = f"Times are from --fps {fps:g}, with no frame taken to be missing." if fps else ""
-        return Timing(np.arange(length) / (fps or 1), bool(fps), note)
+        return Timing.counted(np.ones(max(length - 1, 0)), fps, note)
     readings = np.array(clock.readings, float)
     steps = np.diff(readings)
+    counts, even = _whole_frames(steps, clock, fps), np.ones(len(steps))
     if clock.in_seconds and not fps:
-        return Timing(readings, True, f"Times are from {clock.source}{_pace(steps, clock)}")
+        playback = clock.source == PLAYBACK and not clock.given
+        note = f"Times are from {clock.source}{_pace(steps, counts)}"
+        if playback:
+            note += " That may be only a rate of playback, so figures in seconds are withheld: give --fps."
+        elif len(steps) and not clock.given:
+            note += " If that is not the camera's rate, give --fps."
+        return Timing(readings, _frames(even if counts is None else counts), True, note, playback)
 
-    counts = _whole_frames(steps, clock, fps)
     if clock.in_seconds and fps:
         agrees = counts is not None and len(steps) and abs(np.median(steps / counts) * fps - 1) < _OFF_BEAT
         if not agrees and abs(steps.sum() * fps - len(steps)) < 0.5:  # they jitter, but none can be missing
-            counts = np.ones(len(steps))
+            counts = even
         elif counts is None and 1 / _SAME_RATE < np.median(steps) * fps < _SAME_RATE:
-            return Timing(readings, True, f"Times are from {clock.source}, which are too uneven for --fps.")
+            note = f"Times are from {clock.source}, which are too uneven for --fps."
+            return Timing(readings, _frames(even), True, note)
     if counts is None:
-        counts = np.ones(len(steps))
+        counts = even
         seen = f"The steps of {clock.source} are uneven and were passed over: if they matter, give --times."
     else:
         seen = f"By {clock.source}, {_missing(counts)}."
         if not clock.in_seconds and steps.min() > 1:
             seen += f" A step of {steps.min():g} in them is taken as one frame."
     note = f"Times are from --fps {fps:g}. {seen}" if fps else ""
-    return Timing(np.concatenate([[0], np.cumsum(counts)]) / (fps or 1), bool(fps), note)
+    return Timing.counted(counts, fps, note)
+
+
+def _frames(counts: np.ndarray) -> np.ndarray:
+    return np.append(0, np.cumsum(counts)).round().astype(int)
 
 
 def _whole_frames(steps: np.ndarray, clock: Clock, fps: float | None = None) -> np.ndarray | None:
@@ -107,17 +138,15 @@ def _missing(counts: np.ndarray) -> str:
     gaps, lost = np.flatnonzero(counts > 1), int((counts - 1).sum())
     if not lost:
         return "no frame is missing"
-    where = f"after frame {gaps[0]}" if len(gaps) == 1 else f"in {len(gaps):,} gaps from frame {gaps[0]} on"
+    first = gaps[0]  # up to which an image's place is the camera's count
+    where = f"after frame {first}" if len(gaps) == 1 else f"in {len(gaps):,} gaps from frame {first} on"
     return f"{lost:,} {'frame is' if lost == 1 else 'frames are'} missing, {where}"
 
 
-def _pace(steps: np.ndarray, clock: Clock) -> str:
+def _pace(steps: np.ndarray, counts: np.ndarray | None) -> str:
     """The end of a sentence, from which a reader can see a wrong unit or a rate of playback."""
     if not len(steps):
         return "."
-    counts = _whole_frames(steps, clock)
     if counts is None:
-        pace = f": {steps.min():.3g} to {steps.max():.3g} s apart."
-    else:
-        pace = f": {counts.sum() / steps.sum():.5g} frames a second; {_missing(counts)}."
-    return pace if clock.given else f"{pace} If that is not the camera's rate, give --fps."
+        return f": {steps.min():.3g} to {steps.max():.3g} s apart."
+    return f": {counts.sum() / steps.sum():.5g} frames a second; {_missing(counts)}."

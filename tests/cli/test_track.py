@@ -73,7 +73,7 @@ def test_an_unfinished_run_is_reported_on_a_page_where_names_stay_text(cli, tmp_
     assert "Unfinished: 7 of 20 frames" in out
     assert "warning: unreadable: No row from frame 5. It is cut short." in err
     page = (tmp_path / "page.html").read_text("utf-8")
-    assert page.count("data:image/png") == 3
+    assert page.count("data:image/png") == 4
     assert "&lt;script&gt;.tif" in page
     assert "<script>" not in page
 

@@ -34,7 +34,7 @@ def column(name):
 
 def test_times_and_linking_may_be_changed_with_no_new_fit_and_are_stored(cli, movie):
     assert "note: Times are from --fps 10. By the files' numbers, 3 frames" in cli(f"{TRACK} --fps 10").err
-    assert (column("frame"), column("t")) == ([0, 1, 2, 3], [0, 0.1, 0.5, 0.6])
+    assert (column("image"), column("frame"), column("t")) == ([0, 1, 2, 3], COUNTS, [0, 0.1, 0.5, 0.6])
     (particle,) = json.loads(cli("report run --json").out)["particles"]
     assert particle["velocity"]["x"]["value"] == pytest.approx(3, abs=0.05)
     fitted = {path: path.stat().st_mtime_ns for path in Path("run/frames").iterdir()}
@@ -84,6 +84,7 @@ def test_a_frame_that_runs_out_of_memory_says_so(cli, movie, monkeypatch):
         ({"times": "absent.txt"}, "does not exist"),
         ({"exposure": 20, "fps": 10}, "longer than the 0.1 s between frames"),
         ({"exposure": -1}, "exposure"),
+        ({"celsius": 293}, "celsius"),
         ({"search_range": 0}, "search_range"),
         ({"memory": 1.5}, "memory"),
     ],

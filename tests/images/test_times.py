@@ -154,6 +154,17 @@ def test_a_tiffs_times_are_read_in_their_unit(kind, metadata, times, tmp_path):
     assert stamps is None if times is None else stamps.seconds == pytest.approx(times)
 
 
+@pytest.mark.parametrize(("stated", "exposure"), [([20] * 5, 0.02), ([20, 20, 20, 20, 50], None)])
+def test_an_exposure_is_taken_from_the_file_if_all_its_images_state_the_same(tmp_path, stated, exposure):
+    planes = {"DeltaT": TIMES, "ExposureTime": stated, "ExposureTimeUnit": ["ms"] * 5}
+    tifffile.imwrite(tmp_path / "a.ome.tif", FRAMES, metadata={"axes": "TYX", "Plane": planes})
+    with tifffile.TiffWriter(tmp_path / "b.tif") as file:
+        for time, each in zip(TIMES, stated, strict=True):
+            tag = (51123, "s", 0, json.dumps({"ElapsedTime-ms": 1000 * time, "Exposure-ms": each}), False)
+            file.write(FRAMES[0], extratags=[tag], metadata=None)
+    assert [Movie(tmp_path / name).stamps().exposure for name in ("a.ome.tif", "b.tif")] == [exposure] * 2
+
+
 def test_micro_managers_times_run_on_from_file_to_file_and_must_rise(tmp_path):
     for name, times in (("a.tif", TIMES[:2]), ("b.tif", TIMES[2:]), ("c.tif", TIMES[:2])):
         with tifffile.TiffWriter(tmp_path / name) as file:

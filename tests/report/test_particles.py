@@ -71,7 +71,7 @@ def test_frames_that_fall_into_different_modes_are_not_averaged(tmp_path, strays
     radius = radius_of(report)
     assert [radius["value"], *radius["rivals"]] == pytest.approx([0.6, *rivals], abs=0.004)
     assert report.particles[0].agreeing == 30 - strays
-    assert report.particles[0].motion.diffusion[2].low == 0  # their z is not the sphere's either
+    assert report.particles[0].motion.axes["z"].diffusion.low == 0  # their z is not the sphere's either
 
 
 def test_a_droplet_that_grows_is_one_mode(tmp_path):

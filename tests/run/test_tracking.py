@@ -200,7 +200,7 @@ def test_empty_and_unreadable_frames_are_reported_and_the_rest_go_on(tmp_path):
         tifffile.imwrite(tmp_path / f"{name}.tif", pixels)
     (tmp_path / "img2.tif").write_bytes((tmp_path / "img1.tif").read_bytes()[:900])
     table = track(tmp_path, tmp_path / "run")
-    assert table[["frame", "source"]].values.tolist() == [[3, "img10.tif"]]
+    assert table[["frame", "image", "source"]].values.tolist() == [[9, 3, "img10.tif"]]
     assert table["t"].isna().all()
     skipped = pd.read_csv(tmp_path / "run/skipped.csv")
     assert skipped[["frame", "code"]].values.tolist() == [[0, "empty"], [1, "unreadable"], [2, "empty"]]

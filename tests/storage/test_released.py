@@ -26,10 +26,16 @@ VERDICTS = ("no-sphere", "outside-prior", "misfit", "inconsistent")  # whose wor
 
 
 def assert_holds(found, expected, where=""):
-    """A later release may add keys, and reword what it works out from the draws."""
+    """A later release may add keys, and reword what it works out from the draws.
+
+    Motion is worked out from the rows by today's model, so its intervals need only hold the earlier values.
+    """
     if isinstance(expected, dict):
         for key, value in expected.items():
-            if key != "times" and (key != "message" or expected["code"] in VERDICTS):
+            if key in ("velocity", "diffusion") and value:
+                for axis, estimate in value.items():
+                    assert found[key][axis]["low"] <= estimate["value"] <= found[key][axis]["high"], where
+            elif key != "times" and (key != "message" or expected["code"] in VERDICTS):
                 assert_holds(found[key], value, f"{where}/{key}")
     elif isinstance(expected, list):
         assert len(found) == len(expected), where

@@ -59,7 +59,7 @@ def swept(folder: Path, workers: int | None = None) -> pd.DataFrame:
     movie, stage = folder / "leiden" / "sweep.tif", pd.read_csv(folder / "leiden" / "stage.csv")
     frames = slice(0, None, EVERY)
     track = bl.track(movie, SWEEP, frames=frames, same_sphere=True, workers=workers, seed=0, progress=False)
-    position = stage["objective_position_um"].to_numpy()[track["frame"]]
+    position = stage["objective_position_um"].to_numpy()[track["image"]]
     return track.assign(
         position=position, off=track["z"] - np.polyval(np.polyfit(position, track["z"], 1), position)
     )

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayeslens.errors import InputError
-from bayeslens.images.formats.stack import Description, Stack, Stamps, check_shape, extra, grid
+from bayeslens.images.formats.stack import Description, Stack, Stamps, check_shape, extra, grid, one_exposure
 
 _NAMES = {"T": "time", "P": "position"}
 
@@ -47,8 +47,10 @@ class Nd2(Stack):
 
     def stamps(self) -> Stamps | None:
         with self._open() as file:  # events with no index are not frames
-            times = {event["Index"]: event["Time [s]"] for event in file.events() if "Index" in event}
-        return Stamps("the ND2 timestamps", np.array([times[index] for index in range(self.length)], float))
+            events = {event["Index"]: event for event in file.events() if "Index" in event}
+        times = np.array([events[index]["Time [s]"] for index in range(self.length)], float)
+        exposure = one_exposure((event.get("Exposure Time [ms]") for event in events.values()), 1e-3)
+        return Stamps("the ND2 timestamps", times, exposure)
 
     def _open(self) -> Any:
         return extra("nd2", "nd2", self.path).ND2File(self.path)

@@ -25,14 +25,28 @@ GAMMA_NOTE = (
 )
 
 Label = int | str
+PLAYBACK = "the video's timestamps"  # the source of times that need not be the camera's
 
 
 @dataclass(frozen=True, eq=False)
 class Stamps:
-    """The time of each image, as a file records it. `source` names the record to the user."""
+    """The time of each image, as a file records it. `source` names the record to the user.
+
+    `exposure` is that of an image in seconds, if the record states one for all.
+    """
 
     source: str
     seconds: np.ndarray
+    exposure: float | None = None
+
+
+def one_exposure(stated: Iterable[Any], unit: float = 1.0) -> float | None:
+    """In seconds, from what each image states in this `unit`, if they all agree."""
+    try:
+        (exposure,) = {float(each) for each in stated}
+    except (TypeError, ValueError):
+        return None
+    return exposure * unit if 0 < exposure < math.inf else None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -8,7 +8,7 @@ import numpy as np
 import tifffile
 
 from bayeslens.images.formats import micromanager
-from bayeslens.images.formats.stack import Stamps
+from bayeslens.images.formats.stack import Stamps, one_exposure
 from bayeslens.images.formats.tiff_layout import Layout
 
 SECONDS = {
@@ -51,18 +51,20 @@ def tiff_stamps(layout: Layout) -> Stamps | None:
 
 
 def _micro_manager(layout: Layout) -> Stamps | None:
-    times = []
+    times, exposures = [], []
     for path, planes in itertools.groupby(layout.planes, lambda plane: plane.path):
         with tifffile.TiffFile(path) as file:
             for plane in planes:
                 if plane.offset is None:
                     times.append(math.nan)
                     continue
-                time = micromanager.page_metadata(file, plane.offset).get("ElapsedTime-ms")
+                metadata = micromanager.page_metadata(file, plane.offset)
+                time = metadata.get("ElapsedTime-ms")
+                exposures.append(metadata.get("Exposure-ms"))
                 if time is None and (time := micromanager.logged_time(path)) is None:
                     return None
                 times.append(float(time) * SECONDS["ms"])
-    return Stamps("Micro-Manager's timestamps", np.array(times))
+    return Stamps("Micro-Manager's timestamps", np.array(times), one_exposure(exposures, SECONDS["ms"]))
 
 
 def _ome(layout: Layout) -> Stamps | None:
@@ -75,13 +77,18 @@ def _ome(layout: Layout) -> Stamps | None:
         for plane in pixels.iterfind("{*}Plane")
         if "DeltaT" in plane.attrib
     }
+    exposure = one_exposure(
+        _seconds(plane, "ExposureTime")
+        for pixels in images
+        for plane in pixels.iterfind("{*}Plane[@ExposureTime]")
+    )
     # Some writers time only the first channel.
     seconds = np.array([times.get(key, times.get((*key[:3], 0), math.nan)) for key in layout.keys])
     if np.isfinite(seconds).all():
-        return Stamps("the OME timestamps", seconds)
+        return Stamps("the OME timestamps", seconds, exposure)
     if "TimeIncrement" in images[0].attrib:
         steps = np.array([key[1] for key in layout.keys])
-        return Stamps("the OME time increment", steps * _seconds(images[0], "TimeIncrement"))
+        return Stamps("the OME time increment", steps * _seconds(images[0], "TimeIncrement"), exposure)
     return None
 
 

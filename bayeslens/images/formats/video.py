@@ -14,6 +14,7 @@ from bayeslens.errors import InputError
 from bayeslens.images.formats.pictures import through_palette
 from bayeslens.images.formats.stack import (
     GAMMA_NOTE,
+    PLAYBACK,
     Description,
     Stack,
     Stamps,
@@ -128,7 +129,7 @@ class Video(Stack):
             even = np.round(seconds * self._rate) / self._rate
             if np.ptp(even - seconds) <= 1.001 * self._tick and np.diff(even).all():
                 seconds = even
-        return Stamps("the video's timestamps", seconds)
+        return Stamps(PLAYBACK, seconds)
 
     def _drop_half_frame(self, packets: list[_Packet]) -> None:
         """The container may know that a cut fell within the last frame. If not, the decoder does."""
