@@ -203,7 +203,9 @@ def default_size(frame: Frame, contents: Contents, sphere: Sighting | None) -> i
     """The side of a sphere's window, if the user gives none. It may reach beyond the frame."""
     side = max(frame.image.shape)
     if side <= WHOLE_FRAME and len(contents.spheres) + len(contents.clusters) <= 1:
-        return 2 * side + 2
+        # The whole frame, even from a centre that lies beyond its edge.
+        reach = max(max(place, side - place) for place in sphere.center) if sphere else side
+        return 2 * math.ceil(max(reach, side)) + 2
     return sphere.size if sphere else usual_size(frame.optics)
 
 
