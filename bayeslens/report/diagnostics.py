@@ -14,6 +14,7 @@ import numpy as np
 
 from bayeslens.intervals import INTERVAL
 from bayeslens.model.parameters import PARAMETERS
+from bayeslens.runtime.imports import without_unwanted
 from bayeslens.storage.groups import Group
 
 MAX_R_HAT = 1.01
@@ -96,9 +97,11 @@ def to_arviz(groups: dict[str, Group], attributes: dict[str, str]) -> Any:
     return xr.DataTree.from_dict(datasets)
 
 
+@functools.cache
 def _statistics() -> Any:
     """ArviZ's functions of plain arrays, which load in half the time of the whole of it."""
-    from arviz_stats.base import array_stats
+    with without_unwanted():
+        from arviz_stats.base import array_stats
 
     return array_stats
 

@@ -5,6 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 import tifffile
@@ -29,6 +30,15 @@ def test_a_report_imports_no_library_of_tables_or_plots(tmp_path):
     output, imported = output_and_imports("report", tmp_path / "run.h5")
     assert "R-hat" in output and "arviz_stats" in imported
     assert not imported & {"matplotlib", "arviz", "pandas"}
+
+
+def test_the_command_can_still_import_what_an_hdf5_image_needs(tmp_path):
+    with h5py.File(tmp_path / "image.h5", "w") as file:
+        file["data"] = make_hologram().image
+    output, _ = output_and_imports(
+        "preview", tmp_path / "image.h5", *OPTICS.split(), "--out", tmp_path / "a.png"
+    )
+    assert "32 × 40 pixels" in output
 
 
 def test_help_imports_no_heavy_library():
