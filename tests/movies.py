@@ -12,6 +12,7 @@ QUICK = {
     "priors": {"z": (-8, 8), "radius": (0.4, 0.8), "index": 1.59, "alpha": 0.8, "beta": 0.8},
     "noise": "white",
     "microscope": "ideal",
+    "same_sphere": False,
     "draws": 10,
     "temperatures": 1,
     "progress": False,

@@ -22,8 +22,13 @@ class Parser(argparse.ArgumentParser):
 
     @property
     def options(self) -> dict[str, argparse.Action]:
-        """Every option but --help, by its name without the leading dashes."""
-        flags = {flag: action for action in self._actions for flag in action.option_strings}
+        """Every option but --help, by its name without the leading dashes. A flag's negation is none."""
+        flags = {
+            flag: action
+            for action in self._actions
+            for flag in action.option_strings
+            if not flag.startswith("--no-")
+        }
         return {flag[2:]: action for flag, action in flags.items() if action.dest != "help"}
 
     def error(self, message: str) -> NoReturn:

@@ -38,7 +38,9 @@ def register(commands: Commands) -> None:
     options.add_optics(parser)
     options.add_movie_input(parser)
     options.add_fit(parser).add_argument(
-        "--same-sphere", action="store_true", default=None, help="one radius and index for each particle"
+        "--same-sphere",
+        action=argparse.BooleanOptionalAction,
+        help="one radius and index for each particle; by default, unless its frames show a change",
     )
     options.add_doubtful(parser)
     parser.set_defaults(run=run)

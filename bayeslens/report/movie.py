@@ -193,6 +193,14 @@ class MovieReport:
         if held := [each for each in followed if each.held]:
             whose = "Each particle has" if len(held) == len(followed) else f"{_listed(held)}: each has"
             notes.append(f"{whose} one sphere, learned from frames spread through its track.")
+            if "inconsistent" in self.trajectory.messages:
+                notes.append("If a sphere does change, --no-same-sphere gives each frame its own.")
+        own = [each for each in followed if not each.held]
+        if own and self.trajectory.manifest.options.get("same_sphere"):
+            notes.append(
+                f"{_listed(own)}: the frames do not all have one sphere, as when a droplet shrinks. The "
+                "pooled figures are means over the track, and the table has each frame's own."
+            )
         return notes
 
     def _settings(self) -> dict[str, dict[str, str]]:

@@ -13,7 +13,7 @@ from bayeslens.report.inconsistency import inconsistency
 from bayeslens.report.result import Result
 from bayeslens.report.rows import POOLED, row_of
 from bayeslens.report.withholding import is_withheld
-from bayeslens.storage.folder import MANIFEST, Entry, Folder, Row, file_name
+from bayeslens.storage.folder import MANIFEST, Entry, Folder, Row
 from bayeslens.tracking.linking import link_in_time
 from bayeslens.tracking.steps import Shutter
 from bayeslens.tracking.stokes import Bath, checked_celsius, checked_viscosity
@@ -128,12 +128,12 @@ class Trajectory:
             self.done += 1
             frame = self.timing.frames[entry.frame]
             skipped += [(frame, entry.source, *each) for each in entry.skipped]
-            for number, row in enumerate(self._current(entry)):
+            for file, row in zip(entry.files, self._current(entry), strict=True):
                 stored.append(row)
-                for name, value in _cells(entry, number, row).items():
+                for name, value in _cells(entry, file, row).items():
                     columns[name].append(value)
                 for code, message in row.warnings.items():
-                    self.messages.setdefault(code, (file_name(entry.frame, number), message))
+                    self.messages.setdefault(code, (file, message))
         columns["sphere"] = [
             -1 - at if row.particle is None else row.particle for at, row in enumerate(stored)
         ]
@@ -151,7 +151,7 @@ class Trajectory:
 
     def _linked(self, rows: "pd.DataFrame") -> Any:
         """By all that the fits show, unless the user has asked that each sphere be one particle."""
-        if self.manifest.options.get("same_sphere"):
+        if self.manifest.options.get("same_sphere") is True:
             return rows["sphere"].factorize()[0]
         return link_in_time(
             rows.assign(frame=rows["image"]),
@@ -181,7 +181,7 @@ class Trajectory:
 
     def _warn_of_inconsistent(self) -> None:
         for _, own in self.rows.groupby("particle"):
-            if message := inconsistency(own[~own["withheld"]]):
+            if message := inconsistency(own[~own["withheld"]].drop_duplicates("sphere")):
                 self.rows.loc[own.index, "warnings"] = (own["warnings"] + " inconsistent").str.strip()
                 self.messages.setdefault("inconsistent", (own["file"].iloc[0], message))
 
@@ -193,7 +193,7 @@ class Trajectory:
             if record:
                 rows[number] = replace(row_of(Result(record)), particle=row.particle)
             else:
-                message = f"{file_name(entry.frame, number)} {_LOST}"
+                message = f"{entry.files[number]} {_LOST}"
                 rows[number] = replace(row, warnings=row.warnings | {"lost-file": message})
         return rows
 
@@ -212,13 +212,13 @@ _KINDS = {
 }
 
 
-def _cells(entry: Entry, number: int, row: Row) -> dict[str, Any]:
+def _cells(entry: Entry, file: str, row: Row) -> dict[str, Any]:
     return {
         "image": entry.frame,
         "converged": row.converged,
         "doubtful": any(code in row.warnings for code in DOUBTS),
         "warnings": " ".join(row.warnings),
-        "file": file_name(entry.frame, number),
+        "file": file,
         "source": entry.source,
         "digest": entry.digest or str(entry.frame),
         "modes": row.modes,

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -37,8 +38,9 @@ class Task:
 
     Attributes:
         earlier: The `Record.fit` of each sphere in the frame that warms this one.
-        particles: If each has one sphere, then by a window's number, its particle and what is known of that,
-            or else why nothing is.
+        particles: If they were linked first, then by a window's number, that of any sphere which it shares,
+            and what is known of that or else why nothing is.
+        kept: The numbers of the windows whose rows stand, and are not to be fitted again.
     """
 
     frame: int
@@ -47,12 +49,15 @@ class Task:
     earlier: list[Fit]
     modelling: Modelling
     options: Options
-    particles: dict[int, tuple[int, Modelling | str]] | None = None
+    particles: dict[int, tuple[int | None, Modelling | str]] | None = None
+    kept: Collection[int | None] = ()
 
     def __call__(self, cutter: Cutter) -> Outcome:
         found = cutter.windows(self.pixels, self.source)
         outcome = Outcome(found.skipped)
         for number, hologram in found.holograms.items():
+            if number in self.kept:
+                continue
             try:
                 self._fit(number, hologram, outcome)
             except InputError as error:
@@ -64,9 +69,10 @@ class Task:
         return outcome
 
     def _fit(self, number: int, hologram: Hologram, outcome: Outcome) -> None:
-        if self.particles is not None and number not in self.particles:
-            raise InputError("it was not seen when the particles were linked.")
-        particle, modelling = self.particles[number] if self.particles else (None, self.modelling)
+        unseen = None, "It was not seen when the particles were linked."
+        particle, modelling = (
+            (None, self.modelling) if self.particles is None else self.particles.get(number, unseen)
+        )
         if isinstance(modelling, str):
             outcome.skipped.append(
                 ("failed", f"{place(hologram.center)}, no sphere was learned. {modelling}")
@@ -84,7 +90,7 @@ class Task:
         while not job.finished():
             job.advance()
         result = Result(job.record())
-        outcome.rows.append(dataclasses.replace(row_of(result), particle=particle))
+        outcome.rows.append(dataclasses.replace(row_of(result), particle=particle, window=number))
         outcome.records.append(as_record(result))
 
     def _search(self, modelling: Modelling, hologram: Hologram) -> Searched:

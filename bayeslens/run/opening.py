@@ -17,6 +17,8 @@ from bayeslens.run.windows import Cutter
 from bayeslens.runtime.progress import progress_bar
 from bayeslens.storage.claims import claim_folder
 from bayeslens.storage.folder import Folder, Manifest
+from bayeslens.storage.particles import Particles
+from bayeslens.storage.stamp import STAMP
 from bayeslens.tracking import carry_over
 from bayeslens.tracking.stokes import Bath
 from bayeslens.tracking.timing import timing
@@ -26,18 +28,17 @@ FRAMES_TRIED = 50
 
 @dataclass(frozen=True, kw_only=True)
 class MovieRun:
-    """A `request` with its `folder`, in which some frames may be `done` already."""
+    """A `request` with its `folder`, in which some frames may be `done` already.
+
+    If they all are, it is `settled` unless another linking can give a particle another sphere.
+    """
 
     request: Request
     folder: Folder
     manifest: Manifest
     correction: Correction
     done: set[int]
-
-    @property
-    def left(self) -> int:
-        """How many frames are still to be fitted."""
-        return len(self.request.footage.frames) - len(self.done)
+    settled: bool
 
     @property
     def cutter(self) -> Cutter:
@@ -90,7 +91,11 @@ def begin_or_take_up(
         _check_usable(footage, correction)
         folder.begin(manifest, _checksums(footage, progress))
         done = set()
-    return MovieRun(request=request, folder=folder, manifest=manifest, correction=correction, done=done)
+    linked_first = stored and stored.stamp == STAMP and Particles(folder).places()
+    settled = len(done) == len(footage.frames) and not linked_first
+    return MovieRun(
+        request=request, folder=folder, manifest=manifest, correction=correction, done=done, settled=settled
+    )
 
 
 def _check_times_suffice(folder: Folder, request: Request) -> None:

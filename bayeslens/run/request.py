@@ -21,9 +21,11 @@ from bayeslens.run.inputs import checked_frames, checked_priors
 from bayeslens.run.modelling import Modelling
 from bayeslens.run.options import Options, check_options
 from bayeslens.storage.folder import Clock, Manifest
+from bayeslens.storage.stamp import STAMP
 from bayeslens.tracking.stokes import checked_celsius, checked_viscosity
 
 MAX_MEMORY = 10**9
+UNLESS_IT_CHANGES = "unless it changes"  # how a folder stores same_sphere=None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -124,7 +126,7 @@ class Request:
     modelling: Modelling
     priors: Priors
     named: Collection[str]
-    same_sphere: bool
+    same_sphere: bool | None
     options: Options
     unchosen: list[str]
     seeded: bool
@@ -137,13 +139,13 @@ class Request:
         modelling: Modelling,
         *,
         named: Collection[str],
-        same_sphere: bool,
+        same_sphere: bool | None,
         sampling: Mapping[str, Any],
         unchosen: list[str],
     ) -> "Request":
         """`sampling` has the keywords of `check_options`."""
-        if not isinstance(same_sphere, bool | np.bool_):
-            raise InputError(f"same_sphere must be True or False, not {same_sphere!r:.60}.")
+        if not isinstance(same_sphere, bool | np.bool_ | None):
+            raise InputError(f"same_sphere must be True, False or None, not {same_sphere!r:.60}.")
         modelling = modelling.under(footage.optics)
         priors = checked_priors(modelling, footage.optics, footage.movie.shape)
         return cls(
@@ -152,17 +154,21 @@ class Request:
             modelling=modelling,
             priors=priors,
             named=named,
-            same_sphere=same_sphere,
+            same_sphere=None if same_sphere is None else bool(same_sphere),
             options=check_options(len(priors.shown), len(priors.hidden), **sampling),
             unchosen=unchosen,
             seeded=sampling["seed"] is not None,
         )
 
     def following(self, stored: Manifest) -> "Request":
-        """With the seed, the times and the linking of an earlier call, unless this one has its own."""
+        """With the seed, the times, the linking and the spheres of an earlier call, unless it has its own."""
         seed = self.options.seed if self.seeded else stored.options["seed"]
         options = dataclasses.replace(self.options, seed=seed)
-        return dataclasses.replace(self, options=options, linking=self.linking.following(stored))
+        same_sphere, earlier = self.same_sphere, stored.options.get("same_sphere", False)
+        if same_sphere is None and stored.stamp == STAMP and earlier != UNLESS_IT_CHANGES:
+            same_sphere = earlier
+        linking = self.linking.following(stored)
+        return dataclasses.replace(self, options=options, linking=linking, same_sphere=same_sphere)
 
     def manifest(self) -> Manifest:
         footage, specs = self.footage, self.priors.specs
@@ -189,10 +195,8 @@ class Request:
             "model": self.modelling.model,
             "noise": self.modelling.noise,
             "microscope": self.priors.microscope,
+            "same_sphere": UNLESS_IT_CHANGES if self.same_sphere is None else self.same_sphere,
         }
-        if self.same_sphere:  # then the links come first, and the fits rest on them
-            linking = self.linking
-            options |= {"same_sphere": True, "search_range": linking.search_range, "memory": linking.memory}
         return options | dataclasses.asdict(self.options)
 
     def _digests(self) -> dict[str, str]:

@@ -9,7 +9,7 @@ from bayeslens.errors import InputError
 from bayeslens.notices import notify
 from bayeslens.report.settings import prior_text
 from bayeslens.run import afresh
-from bayeslens.storage.folder import MICROSCOPE, PARTICLES, Entry, Folder, Manifest
+from bayeslens.storage.folder import MICROSCOPE, Entry, Folder, Manifest
 from bayeslens.storage.stamp import STAMP
 
 _AFTER_THE_FITS = (
@@ -42,13 +42,14 @@ def check_same(folder: Folder, stored: Manifest, wanted: Manifest) -> None:
         for name in wanted.default_options
         if stored.stamp != STAMP and (name in stored.default_options or name not in stored.options)
     ]
+    # An earlier release left same_sphere out if it was False. If it was True, the links could not change.
+    links = {name: getattr(wanted, name) for name in ("search_range", "memory") if name in stored.options}
     settings = [
-        (
-            each.optics,
-            each.priors,
-            {name: each.options[name] for name in each.options if name not in unchosen},
+        (each.optics, each.priors, {name: value for name, value in options.items() if name not in unchosen})
+        for each, options in (
+            (stored, {"same_sphere": False} | stored.options),
+            (wanted, wanted.options | links),
         )
-        for each in (stored, wanted)
     ]
     if found := found + differences(*settings):
         _refuse(folder, found)
@@ -110,9 +111,10 @@ def take_up(
 
 
 def _shares_too_little(folder: Folder, stored: Manifest, done: Collection[int]) -> bool:
-    """Whether particles were linked without the new frames, or frames were too few to share a microscope."""
-    alone = stored.options["microscope"] == "unknown" and not (folder.path / MICROSCOPE).exists()
-    return (folder.path / PARTICLES).exists() or (alone and bool(done))
+    """Whether frames were fitted while they were too few to share a microscope."""
+    return (
+        bool(done) and stored.options["microscope"] == "unknown" and not (folder.path / MICROSCOPE).exists()
+    )
 
 
 def _finished(folder: Folder, entry: Entry, checksums: Mapping[int, str], *, retry: bool) -> bool:

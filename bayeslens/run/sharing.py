@@ -2,228 +2,154 @@
 
 import dataclasses
 import functools
-from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections import defaultdict
+from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-from tqdm import tqdm
-
-from bayeslens.errors import described
-from bayeslens.hierarchy.cut import one_sphere
-from bayeslens.hierarchy.learning import look
-from bayeslens.images.hologram import Hologram
-from bayeslens.images.movie import Movie
 from bayeslens.model.optics import Optics
 from bayeslens.model.parameters import PARAMETERS
-from bayeslens.priors.distributions import Priors
-from bayeslens.report.calibration import doubts, joint_doubts, objection
+from bayeslens.report.calibration import doubts
 from bayeslens.run import beads
 from bayeslens.run.calibrating import begin
 from bayeslens.run.frames import Task
 from bayeslens.run.modelling import Modelling
 from bayeslens.run.opening import MovieRun
 from bayeslens.run.options import Options
-from bayeslens.run.searching import search_held
-from bayeslens.run.windows import Cutter, Windows
-from bayeslens.run.workers import LOST, Chain, Pool, run_chains
-from bayeslens.runtime.progress import progress_bar
+from bayeslens.run.spheres import Known, Spheres, basis_of, changes
+from bayeslens.run.workers import Pool
 from bayeslens.storage import calibration, hdf5
 from bayeslens.storage.calibration import Bead, CalibrationRecord
-from bayeslens.storage.folder import MICROSCOPE, Folder, Manifest
-from bayeslens.storage.particles import Link, Particles, Sphere
-from bayeslens.tracking.linking import link_in_time
-from bayeslens.tracking.timing import timing
+from bayeslens.storage.folder import MICROSCOPE, Row
+from bayeslens.storage.particles import Sphere, Window
 
 FOR_MICROSCOPE = 8  # holograms from which it is learned
-FOR_SPHERE = 12  # and a particle's sphere; more would share the errors of these
 PLACE = ("x", "y", "z")
 
 
-def learn_what_is_shared(run: MovieRun, pool: Pool, progress: bool) -> Callable[..., Task]:
-    """Return what makes a frame's Task, under the priors that were learned, from its number and the rest."""
-    request = run.request
-    sharing = Sharing(
-        pool=pool,
-        movie=request.footage.movie,
-        folder=run.folder,
-        manifest=run.manifest,
-        modelling=request.modelling,
-        priors=request.priors,
-        progress=progress,
-    )
-    return sharing.tasks(request.options, request.same_sphere)
-
-
 @dataclass(frozen=True, kw_only=True)
-class Sharing:
-    """The stages of one run. Each is stored in the folder as it ends, and is then not done again."""
+class Shared:
+    """What the frames are to be fitted under.
 
-    pool: Pool
-    movie: Movie
-    folder: Folder
-    manifest: Manifest
+    Attributes:
+        modelling: With the microscope, if one was learned.
+        spheres: By frame and window, what is known of its sphere. None if no two frames share a sphere.
+        decided: The user has asked for one sphere a particle, so even a particle of one frame has a number.
+    """
+
     modelling: Modelling
-    priors: Priors  # of the whole frame
-    progress: bool
-    _failures: dict[int, str] = field(default_factory=dict)  # by particle
+    options: Options
+    spheres: dict[int, dict[int, Known]] | None = None
+    decided: bool = False
 
-    @property
-    def sphere(self) -> list[str]:
-        """The free parameters that a particle keeps."""
-        return [
-            name for name in self.priors.names if PARAMETERS[name].owner == "sphere" and name not in PLACE
-        ]
+    def task(self, frame: int, **rest: Any) -> Task:
+        particles = None
+        if self.spheres is not None:
+            particles = {window: self._under(each) for window, each in self.spheres.get(frame, {}).items()}
+        return Task(frame=frame, modelling=self.modelling, options=self.options, particles=particles, **rest)
 
-    def tasks(self, options: Options, same_sphere: bool) -> Callable[..., Task]:
-        modelling, links = self._particles() if same_sphere else (self._microscope(), [])
-        store, by_frame = Particles(self.folder), defaultdict(list)
-        for link in links:
-            by_frame[link.frame].append(link)
+    def holds_for(self, frame: int, row: Row) -> bool:
+        """Whether a stored row was fitted with the sphere that its window has now."""
+        if self.spheres is None:
+            return True
+        known = None if row.window is None else self.spheres.get(frame, {}).get(row.window)
+        return isinstance(known, tuple) and row.particle == self._number(*known)
 
-        def known(particle: int) -> tuple[int, Modelling | str]:
-            sphere = store.sphere(particle) if self.sphere else Sphere({}, {})
-            if not sphere:
-                return particle, self._failures[particle]
-            return particle, modelling.knowing(sphere.specs, sphere.doubts, sphere.noise)
+    def _number(self, number: int, sphere: Sphere) -> int | None:
+        return number if sphere.specs or self.decided else None
 
-        def task(frame: int, **rest: Any) -> Task:
-            return Task(
-                frame=frame,
-                modelling=modelling,
-                options=options,
-                particles={link.number: known(link.particle) for link in by_frame[frame]}
-                if same_sphere
-                else None,
-                **rest,
-            )
+    def _under(self, known: Known) -> tuple[int | None, Modelling | str]:
+        if isinstance(known, str):
+            return None, known
+        sphere = known[1]
+        return self._number(*known), self.modelling.knowing(sphere.specs, sphere.doubts, sphere.noise)
 
-        return task
 
-    def _microscope(self) -> Modelling:
-        """With the movie's own microscope, if it is unknown and enough spheres fit well to tell of it."""
-        if self.priors.microscope != "unknown":
-            return self.modelling
+def learn_what_is_shared(run: MovieRun, pool: Pool, progress: bool) -> Shared:
+    """Each stage is stored in the folder as it ends, and is then not done again."""
+    request, microscope = run.request, _Microscope(run, pool, progress)
+    names = [
+        name for name in request.priors.names if PARAMETERS[name].owner == "sphere" and name not in PLACE
+    ]
+    if not (request.same_sphere or (request.same_sphere is None and names)):
+        return Shared(modelling=microscope.of_any_spheres(), options=request.options)
+
+    spheres = Spheres(run=run, pool=pool, names=names, progress=progress)
+    particles = spheres.linked()
+    modelling = microscope.of_particles(spheres, particles)
+    by_frame: dict[int, dict[int, Known]] = defaultdict(dict)
+    for windows, known in zip(particles, spheres.learned(particles, modelling), strict=True):
+        for frame, window in windows:
+            by_frame[frame][window] = known
+    return Shared(
+        modelling=modelling, options=request.options, spheres=by_frame, decided=not spheres.may_change
+    )
+
+
+class _Microscope:
+    """The movie's own, learned once. Each method gives the modelling that has it, if there is one."""
+
+    def __init__(self, run: MovieRun, pool: Pool, progress: bool) -> None:
+        self._run, self._pool, self._progress = run, pool, progress
+        self._request, self._path = run.request, run.folder.path / MICROSCOPE
+
+    def of_any_spheres(self) -> Modelling:
+        """If it is unknown, and enough spheres fit well to tell of it."""
         if not (record := self._stored()):
-            chosen, omissions, _ = beads.choose(self.pool, self.movie, self._frames, FOR_MICROSCOPE)
+            if self._request.priors.microscope != "unknown":
+                return self._request.modelling
+            footage = self._request.footage
+            chosen, omissions, _ = beads.choose(self._pool, footage.movie, footage.frames, FOR_MICROSCOPE)
+            if len(chosen) < 2:
+                return self._request.modelling
             record = dataclasses.replace(self._begin(chosen), omissions=omissions)
-        fewest = max(2, len(record.beads) // 2)
-        return self._knowing(self._completed(record, fewest)) if len(record.beads) > 1 else self.modelling
+        return self._knowing(self._completed(record))
 
-    def _particles(self) -> tuple[Modelling, list[Link]]:
-        """Link every frame's windows, and then learn the microscope and each particle's sphere."""
-        store = Particles(self.folder)
-        if (links := store.links()) is None:
-            self._see(store, self._frames)
-            store.write_links(links := self._link(store))
-        own = defaultdict(list)
-        for link in links:
-            own[link.particle].append(link)
-        modelling = self._one_microscope(store, links) if len(links) > 1 else self.modelling
-        for number in (number for number, each in own.items() if len(each) == 1):
-            store.write_sphere(number, Sphere({}, {}))  # one frame shares nothing, and is sampled whole
-        waiting = {number: each for number, each in own.items() if self.sphere and not store.sphere(number)}
-        chosen = {number: beads.spread(each, FOR_SPHERE) for number, each in waiting.items()}
-        self._see(store, sorted({link.frame for each in chosen.values() for link in each}))
-
-        def chain(number: int) -> Chain:
-            holograms = [store.window(link) for link in chosen[number]]
-            found = yield functools.partial(_one_sphere, modelling, holograms, self.sphere)
-            if isinstance(found, Sphere):
-                store.write_sphere(number, found)
-            else:
-                self._failures[number] = found or LOST
-            bar.update()
-
-        with self._bar("spheres", len(chosen), "particle") as bar:
-            run_chains(self.pool, map(chain, chosen))
-        store.forget_windows()
-        return modelling, links
-
-    @property
-    def _frames(self) -> range:
-        return range(*self.manifest.frames)
-
-    def _bar(self, description: str, total: int, unit: str) -> tqdm:
-        return progress_bar(
-            desc=description, total=total, unit=unit, shown=self.progress and total > 0, leave=False
-        )
-
-    def _see(self, store: Particles, frames: Sequence[int]) -> None:
-        def take(frame: int, windows: Windows) -> None:
-            store.write_windows(frame, windows.holograms)
-            bar.update()
-
-        waiting = [frame for frame in frames if not store.has_windows(frame)]
-        with self._bar("finding", len(waiting), "frame") as bar:
-            beads.see(self.pool, self.movie, waiting, take)
-
-    def _link(self, store: Particles) -> list[Link]:
-        """By x and y alone, since nothing else is known yet."""
-        import pandas as pd
-
-        seen = [
-            (frame, number, *np.multiply(hologram.center, hologram.optics.pixel_sides))
-            for frame in self._frames
-            for number, hologram in store.windows(frame).items()
-        ]
-        rows = pd.DataFrame(seen, columns=["frame", "number", "x", "y"]).astype({"frame": int})
-        manifest = self.manifest
-        particles = link_in_time(
-            rows.assign(z=0.0, radius=1.0, radius_sd=0.0, doubtful=False),
-            timing(manifest.clock, manifest.fps, self._frames.stop).times,
-            self._frames,
-            search_range=manifest.search_range,
-            memory=manifest.memory,
-        )
-        return [
-            Link(each[0], each[1], particle) for each, particle in zip(seen, particles.tolist(), strict=True)
-        ]
-
-    def _one_microscope(self, store: Particles, links: list[Link]) -> Modelling:
+    def of_particles(self, spheres: Spheres, particles: list[list[Window]]) -> Modelling:
         """If one particle is most of the movie, its frames alone are used, and share its sphere too."""
-        if self.modelling.calibration or not self._begin([]).shared:
-            return self.modelling
-        ((commonest, count),) = Counter(link.particle for link in links).most_common(1)
-        alone = 2 * count > len(links)
-        if not (record := self._stored()):
-            among = [link for link in links if link.particle == commonest or not alone]
-            chosen = beads.spread(among, FOR_SPHERE if alone else FOR_MICROSCOPE)
-            self._see(store, sorted({link.frame for link in chosen}))
-            record = self._begin([Bead(link.frame, store.window(link)) for link in chosen])
-            record = dataclasses.replace(record, shared=self.sphere * alone + record.shared, lenient=True)
-        record = self._completed(record, fewest=1)
-        if alone and record.learned:
-            store.write_sphere(commonest, Sphere(record.learned.predictive, {}, record.learned.noise))
+        windows = sorted(window for particle in particles for window in particle)
+        if len(windows) < 2 or self._request.modelling.calibration or not self._begin([]).shared:
+            return self._request.modelling
+        longest, record, first = max(particles, key=len), self._stored(), not spheres.store.spheres()
+        alone = 2 * len(longest) > len(windows) and (first or not spheres.may_change)
+        if not record:
+            if not alone and spheres.may_change:
+                return self.of_any_spheres()
+            chosen = basis_of(longest) if alone else beads.spread(windows, FOR_MICROSCOPE)
+            pairs = zip(chosen, spheres.holograms(chosen), strict=True)
+            record = self._begin([Bead(frame, hologram) for (frame, _), hologram in pairs])
+            record = dataclasses.replace(record, shared=spheres.names * alone + record.shared, lenient=True)
+        record, basis = self._completed(record), basis_of(longest)
+        frames = [bead.frame for bead in record.beads]
+        has_sphere = set(spheres.names) <= set(record.shared) and frames == [frame for frame, _ in basis]
+        if not (first and has_sphere and record.learned):
+            return self._knowing(record)
+
+        number = spheres.store.next_number()
+        objections = [record.beads[place].objection for place in record.used]
+        if spheres.may_change and changes(record.learned, [frames[at] for at in record.used], objections):
+            self._path.unlink()  # since that microscope has bent to make the frames agree
+            spheres.store.write_sphere(number, Sphere({}, {}, basis=basis, changes=True))
+            return self.of_any_spheres()
+        spheres.store.write_sphere(
+            number, Sphere(record.learned.predictive, {}, record.learned.noise, basis=basis)
+        )
         return self._knowing(record)
 
     def _begin(self, chosen: list[Bead]) -> CalibrationRecord:
-        return begin(self.modelling, self.priors, Optics(**self.manifest.optics), chosen)
+        return begin(
+            self._request.modelling, self._request.priors, Optics(**self._run.manifest.optics), chosen
+        )
 
     def _stored(self) -> CalibrationRecord | None:
         """None if it has no file, or a damaged one: either way it is still to be learned."""
-        path = self.folder.path / MICROSCOPE
-        return calibration.read(path) if hdf5.kind_of(path) else None
+        return calibration.read(self._path) if hdf5.kind_of(self._path) else None
 
-    def _completed(self, record: CalibrationRecord, fewest: int) -> CalibrationRecord:
-        save = functools.partial(calibration.write, self.folder.path / MICROSCOPE)
-        return beads.complete(record, self.modelling, self.pool, save, fewest=fewest, progress=self.progress)
+    def _completed(self, record: CalibrationRecord) -> CalibrationRecord:
+        save = functools.partial(calibration.write, self._path)
+        fewest = 1 if record.lenient else max(2, len(record.beads) // 2)
+        modelling = self._request.modelling
+        return beads.complete(record, modelling, self._pool, save, fewest=fewest, progress=self._progress)
 
     def _knowing(self, record: CalibrationRecord) -> Modelling:
-        return self.modelling.knowing(record.microscope, doubts(record)) if record.learned else self.modelling
-
-
-def _one_sphere(modelling: Modelling, holograms: list[Hologram], names: list[str], _: Cutter) -> Sphere | str:
-    """Or why the fit failed. If no frame shows a sphere, it has no priors, and the frames say so."""
-    try:
-        problems = [modelling.pose(hologram) for hologram in holograms]
-        searches = (search_held(problem, None, {}) for problem in problems)
-        used = beads.usable([look(each.found, each.verdict) for each in searches], lenient=True)
-        if not used:
-            return Sphere({}, {})
-        learned = one_sphere([problems[place] for place in used], list(used.values()), names)
-        objections = [objection(each.fit) for each in used.values()]
-        return Sphere(learned.predictive, joint_doubts(learned, objections), learned.noise)
-    except Exception as error:  # its frames are then reported as failed, and it is tried again with them
-        return f"The fit of its frames together failed: {described(error)}."
+        modelling = self._request.modelling
+        return modelling.knowing(record.microscope, doubts(record)) if record.learned else modelling

@@ -52,7 +52,7 @@ def track(
     model: str = "lens",
     noise: str = "correlated",
     microscope: Microscope | None = None,
-    same_sphere: bool = False,
+    same_sphere: bool | None = None,
     seed: int | None = None,
     draws: int | None = None,
     engine: str = "emcee",
@@ -81,14 +81,15 @@ def track(
         memory: In how many frames in a row a particle may be missed; 5 by default.
         celsius, viscosity: Of the medium, the second in mPa s, and by default water's if the index is. They
             give the report a trap's stiffness, the hydrodynamic radius and the density.
-            These seven are stored, and may be given or changed at a later call.
+            These seven are stored, and may be given or changed at a later call. That fits again only the
+            particles whose links it changes.
         frames: Which to fit, counted from 0, such as `range(100, 200)`. By default all.
         background: As for `load_hologram`. "median" is the movie's own, which suits spheres that move.
         center: Fit only the sphere nearest to this (column, row) in each frame. By default, every sphere.
         microscope: By default "unknown": one is learned for the movie, and saved in `out` as microscope.h5.
             A calibration, or its file, takes its place and supplies the optics.
-        same_sphere: Give each particle one radius, index and absorption over all its frames. Spheres are
-            then linked before they are fitted, so the links cannot be changed later.
+        same_sphere: Whether each particle has one radius, index and absorption over all its frames. By
+            default it has, unless its frames show a change, as a droplet's may.
         seed: The same seed gives the same table on any workers. By default one is chosen, and stored.
         workers: How many local processes. By default one a core.
         client: A Dask `Client`, or its scheduler's address, to do the work in their place.
@@ -131,15 +132,16 @@ def track(
                 "walkers": walkers,
                 "temperatures": temperatures,
             },
-            unchosen=_unchosen(walkers=walkers, channel=channel, microscope=microscope),
+            unchosen=_unchosen(
+                walkers=walkers, channel=channel, microscope=microscope, same_sphere=same_sphere
+            ),
         )
 
         with nullcontext() if client is None else cluster.connected(client) as client, claimed(out) as folder:
             run = begin_or_take_up(folder, request, background, dark, progress)
-            if run.left:
+            if not run.settled:
                 with closing(_pool(run, workers, client)) as pool:
-                    task = learn_what_is_shared(run, pool, progress)
-                    fit_frames(run, task, pool, progress)
+                    fit_frames(run, learn_what_is_shared(run, pool, progress), pool, progress)
             return _tabulate(folder, kept=out is not None, doubtful=doubtful)
 
 
@@ -149,7 +151,10 @@ def _unchosen(**options: object) -> list[str]:
 
 def _pool(run: MovieRun, workers: int | None, client: Any) -> Pool:
     work = functools.partial(perform, run.cutter)
-    return local_pool(work, workers, run.left) if client is None else cluster.Cluster(work, client)
+    frames = len(run.request.footage.frames)
+    # Where particles share spheres, one more frame can bring work in all the others.
+    tasks = frames - len(run.done) if run.request.same_sphere is False else frames
+    return local_pool(work, workers, tasks) if client is None else cluster.Cluster(work, client)
 
 
 def _tabulate(folder: Folder, *, kept: bool, doubtful: bool) -> "pd.DataFrame":

@@ -108,7 +108,8 @@ class Row:
         fit: The `Record.fit`, from which the next frame's search starts.
         size: Of the file in bytes, which shows whether it has been resumed since.
         crc: Of the file's bytes, which shows whether it has been damaged.
-        particle: Its number, if the spheres were linked before they were fitted.
+        particle: The number of the sphere that it was fitted with, if it shares one with other frames.
+        window: Its number in its frame, which names its file. If None, that is its place among the rows.
     """
 
     values: dict[str, list[float]]
@@ -121,6 +122,7 @@ class Row:
     size: int = 0
     crc: int | None = None
     particle: int | None = None
+    window: int | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -138,6 +140,12 @@ class Entry:
     digest: str = ""
     rows: list[Row] = field(default_factory=list)
     skipped: list[tuple[str, str]] = field(default_factory=list)
+
+    @property
+    def files(self) -> list[str]:
+        """Within the folder, the HDF5 file of each row."""
+        numbers = (place if row.window is None else row.window for place, row in enumerate(self.rows))
+        return [f"{FRAMES}/{self.frame:06}-{number}.h5" for number in numbers]
 
 
 class Folder:
@@ -206,14 +214,15 @@ class Folder:
             ) from None
         return aside
 
-    def store(self, entry: Entry, records: Sequence[Record]) -> None:
-        """Write a record for each row, and then the entry, which marks the frame as done."""
+    def store(self, entry: Entry, records: Sequence[Record | None]) -> None:
+        """Write the record of each row that is new, and then the entry, which marks the frame as done."""
         rows = []
-        for number, (row, record) in enumerate(zip(entry.rows, records, strict=True)):
-            path = self.path / file_name(entry.frame, number)
-            runfile.write(path, record)
-            written = path.read_bytes()
-            rows.append(dataclasses.replace(row, size=len(written), crc=zlib.crc32(written)))
+        for row, file, record in zip(entry.rows, entry.files, records, strict=True):
+            if record:
+                runfile.write(self.path / file, record)
+                written = (self.path / file).read_bytes()
+                row = dataclasses.replace(row, size=len(written), crc=zlib.crc32(written))
+            rows.append(row)
         _write(self._entry_path(entry.frame), dataclasses.replace(entry, rows=rows))
 
     def entry(self, frame: int) -> Entry | None:
@@ -232,8 +241,8 @@ class Folder:
 
     def changed(self, entry: Entry) -> Iterator[tuple[int, Record | None]]:
         """The number of each row whose file is not as it was stored, and its record if it can be read."""
-        for number, row in enumerate(entry.rows):
-            path = self.path / file_name(entry.frame, number)
+        for number, (row, file) in enumerate(zip(entry.rows, entry.files, strict=True)):
+            path = self.path / file
             if path.is_file() and path.stat().st_size == row.size:  # so it has not been resumed
                 if not _is_whole(path, row):
                     yield number, None
@@ -268,11 +277,6 @@ class Folder:
 
     def _entry_path(self, frame: int) -> Path:
         return self.path / LOG / f"{frame:06}.json"
-
-
-def file_name(frame: int, number: int) -> str:
-    """Within the folder, the HDF5 file of a frame's row."""
-    return f"{FRAMES}/{frame:06}-{number}.h5"
 
 
 def _is_whole(path: Path, row: Row) -> bool:

@@ -1,5 +1,6 @@
 import json
 import re
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -29,6 +30,22 @@ def test_a_single_image_is_a_movie_of_one_frame(cli):
     (row,) = pd.read_csv("run/trajectory.csv").itertuples()
     assert row.converged
     assert row.z == pytest.approx(-3, abs=4 * row.z_sd)
+
+
+def test_the_status_is_4_only_if_no_row_has_an_answer(cli):
+    tifffile.imwrite("movie.tif", frame_of())
+    status, out, _ = cli(f"{TRACK} {QUICK}")
+    assert status == 4 and "no spheres" in out
+
+
+def test_one_sphere_can_be_declined_by_a_flag_or_in_a_file(cli, refusal):
+    tifffile.imwrite("movie.tif", frame_of())
+    cli(f"{TRACK} --no-same-sphere")
+    assert "same_sphere was False and is now True" in refusal(f"{TRACK} --same-sphere")
+    Path("a.toml").write_text("same_sphere = false")
+    assert cli(f"{TRACK} --config a.toml").status == 4
+    Path("a.toml").write_text("no_same_sphere = true")
+    assert "Did you mean" in refusal(f"{TRACK} --config a.toml")
 
 
 def test_mistakes_get_one_message(refusal):

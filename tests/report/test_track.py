@@ -125,6 +125,16 @@ def test_a_camera_that_smooths_has_diffusion_withheld_and_the_msd_offered(folder
     assert particle["velocity"]["x"]["sd"] > 0 and bl.load(folder).msd()["x"][0] > 0
 
 
+@pytest.mark.slow
+def test_a_smoothed_movie_is_known_by_its_noise(shared, tmp_path):
+    optics = bl.Optics(wavelength=0.66, medium_index=1.33, pixel_size=0.175)
+    options = {"fps": 100, "microscope": "ideal", "seed": 0, "workers": 1, "progress": False}
+    bl.track(shared / "inputs/movies/smoothed.tif", optics, out=tmp_path, frames=range(6), **options)
+    track = bl.load(tmp_path)
+    assert track.particles.filter(like="diffusion").isna().all(axis=None)
+    assert "carried into the next" in {each.code: each.message for each in track.warnings}["not-diffusive"]
+
+
 def test_a_sway_is_taken_out_and_every_plot_is_drawn(folder_of, tmp_path):
     sway = [[3], [0], [0]] * np.sin(np.arange(150) / 5)
     track = bl.load(folder_of(rows_along(*(walk(150, seed=seed) + sway for seed in range(3))), fps=100))

@@ -4,13 +4,14 @@ import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 import tifffile
 
 import bayeslens as bl
 from bayeslens.cli.main import main
-from tests.movies import OPTICS, QUICK, frame_of, sinking
+from tests.movies import OPTICS, QUICK, SPHERE, frame_of, sinking
 from tests.trees import snapshot
 
 _, MOVIE = sinking(3)
@@ -112,13 +113,52 @@ def test_a_pilot_grows_with_no_frame_fitted_again():
 
 
 @pytest.mark.slow
-def test_a_pilot_whose_particles_were_linked_without_the_new_frames_is_kept_and_begun_afresh():
-    track(out="same", frames=range(2), same_sphere=True)
-    pilot = csv("same")
-    with pytest.warns(UserWarning, match=r"gained frames.*same\.old"):
-        table = track(out="same", same_sphere=True)
+@pytest.mark.parametrize("same_sphere", [None, True])
+def test_a_pilots_sphere_and_its_rows_stand_if_the_new_frames_agree(same_sphere):
+    track(out="same", frames=range(2), same_sphere=same_sphere)
+    before = snapshot("same/frames")
+    table = track(out="same", same_sphere=same_sphere)
     assert table["particle"].tolist() == [0, 0, 0] and table["radius"].nunique() == 1
-    assert csv("same.old") == pilot
+    assert snapshot("same/frames").items() > before.items()
+
+
+@pytest.mark.slow
+def test_a_pilots_sphere_is_given_up_when_the_later_frames_show_that_it_shrinks():
+    radii = [0.7, 0.7, 0.68, 0.66, 0.64, 0.62]
+    clean = [bl.simulate(OPTICS, (48, 48), x=4, y=4, z=5, **SPHERE | {"radius": each}) for each in radii]
+    movie = np.random.default_rng(0).normal(clean, 0.03)
+    assert track(movie, "drop", frames=range(2), same_sphere=None)["radius"].nunique() == 1
+    table = track(movie, "drop", same_sphere=None)
+    assert table["radius"].nunique() == 6 and table["radius"].tolist() == pytest.approx(radii, abs=0.01)
+
+
+@pytest.mark.slow
+def test_a_mended_frame_joins_its_particle_and_gets_its_sphere():
+    path = Path("movie/1.tif")
+    whole = path.read_bytes()
+    path.write_bytes(whole[:900])
+    assert track(out="cut", same_sphere=None)["frame"].tolist() == [0, 2]
+    path.write_bytes(whole)
+    table = track(out="cut", same_sphere=None)
+    assert table["particle"].tolist() == [0, 0, 0] and table["radius"].nunique() == 1
+
+
+def test_a_folder_keeps_its_choice_of_spheres_when_none_is_given():
+    before = snapshot("run/frames")
+    assert track(same_sphere=None)["radius"].nunique() == 3
+    assert snapshot("run/frames") == before
+
+
+@pytest.mark.slow
+def test_mending_one_run_of_a_frame_leaves_alone_another_that_was_resumed():
+    image = frame_of((5, 5, 4), (22, 6, -4), shape=(64, 160))
+    lost, resumed = (Path("two", file) for file in track(image, "two", size=40)["file"])
+    longer = bl.resume(resumed, draws=25, progress=False)
+    whole, kept = lost.read_bytes(), resumed.read_bytes()
+    lost.unlink()
+    table = track(image, "two", size=40)
+    assert (lost.read_bytes(), resumed.read_bytes()) == (whole, kept)
+    assert table["z"][1] == longer.summary().loc["z", "mean"]
 
 
 def test_a_frame_that_was_cut_short_is_taken_up_once_it_is_replaced():

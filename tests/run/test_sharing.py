@@ -11,9 +11,10 @@ import pytest
 
 import bayeslens as bl
 from bayeslens.cli.report import read_folder
-from bayeslens.run import sharing
-from tests.movies import OPTICS, QUICK, frame_of
+from bayeslens.run import spheres
+from tests.movies import OPTICS, QUICK, SPHERE, frame_of
 from tests.spheres import noisy
+from tests.trees import snapshot
 
 pytestmark = pytest.mark.slow
 
@@ -26,10 +27,10 @@ OPTIONS = {"priors": {"z": (-12, 12), "radius": (0.3, 1.2)}, "seed": 0, "workers
 @pytest.fixture(scope="module")
 def sweep(tmp_path_factory):
     out = tmp_path_factory.mktemp("sweep") / "run"
-    return bl.track(MOVIE, OPTICS, same_sphere=True, out=out, **OPTIONS), out
+    return bl.track(MOVIE, OPTICS, out=out, **OPTIONS), out
 
 
-def test_one_sphere_is_followed_through_the_focus_of_an_imperfect_microscope(sweep):
+def test_by_default_one_sphere_is_followed_through_the_focus_of_an_imperfect_microscope(sweep):
     table, _ = sweep
     line = np.polyval(np.polyfit(HEIGHTS, table["z"], 1), HEIGHTS)
     assert np.std(table["z"] - line) < 0.05 and (abs(table["z"] - HEIGHTS) < 4 * table["z_sd"]).all()
@@ -84,7 +85,7 @@ def test_two_particles_get_a_sphere_each_on_any_workers_and_after_a_stop(tmp_pat
         [0.6] * 4, abs=0.02
     )
 
-    calls, fit = [], sharing._one_sphere
+    calls, fit = [], spheres._one_sphere
 
     def stopped_once(*arguments):
         calls.append(len(calls))
@@ -92,22 +93,62 @@ def test_two_particles_get_a_sphere_each_on_any_workers_and_after_a_stop(tmp_pat
             raise KeyboardInterrupt
         return fit(*arguments)
 
-    monkeypatch.setattr(sharing, "_one_sphere", stopped_once)
+    monkeypatch.setattr(spheres, "_one_sphere", stopped_once)
     with pytest.raises(KeyboardInterrupt):
         bl.track(movie, OPTICS, out=tmp_path / "b", workers=1, **options)
     pd.testing.assert_frame_equal(bl.track(movie, OPTICS, out=tmp_path / "b", workers=1, **options), unbroken)
     assert len(calls) == 3 and not (tmp_path / "b" / "particles" / "windows").exists()
-    with pytest.raises(bl.InputError, match="memory"):
-        bl.track(movie, OPTICS, out=tmp_path / "b", memory=1, **options)
+    with pytest.raises(bl.InputError, match="same_sphere was True and is now False"):
+        bl.track(movie, OPTICS, out=tmp_path / "b", **options | {"same_sphere": False})
+
+
+def test_of_two_particles_the_one_that_shrinks_has_a_sphere_in_each_frame_and_the_report_says_which(tmp_path):
+    radii, shape = np.linspace(0.7, 0.6, 4), (64, 160)
+    droplet = [bl.simulate(OPTICS, shape, x=22, y=6, z=5, **SPHERE | {"radius": each}) - 1 for each in radii]
+    movie = np.array([frame_of((5, 5, 4), shape=shape, seed=n) for n in range(4)]) + 1000 * np.array(droplet)
+    table = bl.track(movie, OPTICS, out=tmp_path, size=40, seed=1, workers=1, **QUICK | {"same_sphere": None})
+    solid, shrinking = table[table["x"] < 10], table[table["x"] > 10]
+    assert solid["radius"].nunique() == 1 and solid["radius"].iloc[0] == pytest.approx(0.6, abs=0.01)
+    assert shrinking["radius"].tolist() == pytest.approx(radii, abs=0.01)
+    text = read_folder(tmp_path).text()
+    assert f"Particle {solid['particle'].iloc[0]}: each has one sphere" in text
+    assert f"Particle {shrinking['particle'].iloc[0]}: the frames do not all have one sphere" in text
+
+
+def test_unlike_beads_that_are_each_in_the_middle_of_its_frame_are_not_given_one_sphere():
+    radii = [0.6, 0.7, 0.55, 0.72, 0.58]
+    clean = [bl.simulate(OPTICS, (48, 48), x=4, y=4, z=5, **SPHERE | {"radius": each}) for each in radii]
+    movie = np.random.default_rng(0).normal(clean, 0.03)
+    table = bl.track(movie, OPTICS, seed=1, workers=1, **QUICK | {"same_sphere": None})
+    assert table["radius"].tolist() == pytest.approx(radii, abs=0.01)
+
+
+def test_another_linking_fits_again_only_the_particle_that_it_touches(tmp_path):
+    """One sphere stays still. The other jumps by 2 µm, and has another radius from then on."""
+    shape, options = (64, 160), QUICK | {"same_sphere": None, "size": 40, "seed": 1, "workers": 1}
+    other = [(21, 0.6), (21, 0.6), (23, 0.63), (23, 0.63)]
+    patterns = [bl.simulate(OPTICS, shape, x=x, y=6, z=5, **SPHERE | {"radius": r}) - 1 for x, r in other]
+    movie = np.array([frame_of((5, 5, 4), shape=shape, seed=n) for n in range(4)]) + 1000 * np.array(patterns)
+    joined = bl.track(movie, OPTICS, out=tmp_path, **options)
+    before, still = snapshot(tmp_path), joined.loc[joined["x"] < 10, "file"]
+    assert joined["particle"].nunique() == 2
+    bl.track(movie, OPTICS, out=tmp_path, **options)
+    assert snapshot(tmp_path) == before
+
+    split = bl.track(movie, OPTICS, out=tmp_path, search_range=1, **options)
+    assert split.groupby("particle")["radius"].nunique().tolist() == [1, 1, 1]
+    assert split.loc[split["x"] > 10, "radius"].tolist() == pytest.approx([r for _, r in other], abs=0.01)
+    after = snapshot(tmp_path)
+    assert {file for file in joined["file"] if after[file] == before[file]} == set(still)
 
 
 def test_a_run_that_is_killed_while_it_learns_resumes_to_the_same_table(sweep, tmp_path):
     out, movie = tmp_path / "run", tmp_path / "movie.npy"
     np.save(movie, MOVIE)
-    call = f"bl.track(np.load({str(movie)!r}), bl.{OPTICS}, same_sphere=True, out={str(out)!r}, **{OPTIONS})"
+    call = f"bl.track(np.load({str(movie)!r}), bl.{OPTICS}, out={str(out)!r}, **{OPTIONS})"
     with subprocess.Popen([sys.executable, "-c", f"import numpy as np, bayeslens as bl; {call}"]) as process:
         while process.poll() is None and not (out / "microscope.h5").exists():
             time.sleep(0.05)
         process.kill()
     assert not (out / "trajectory.csv").exists()
-    pd.testing.assert_frame_equal(bl.track(MOVIE, OPTICS, same_sphere=True, out=out, **OPTIONS), sweep[0])
+    pd.testing.assert_frame_equal(bl.track(MOVIE, OPTICS, out=out, **OPTIONS), sweep[0])

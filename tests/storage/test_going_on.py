@@ -154,7 +154,8 @@ def test_one_frame_of_an_old_folder_is_sampled_again_outside_it():
     old = bl.load(frame).summary()
     assert (scores(longer, old["mean"]).abs() < 3).all()
     assert longer.summary().loc["z", "sd_noise"] < longer.summary().loc["z", "sd"]
-    assert track("format-2/track")["z"][1] == old.loc["z", "mean"]
+    with pytest.warns(UserWarning, match=r"trajectory\.old\.csv"):  # which lacks today's columns
+        assert track("format-2/track")["z"][1] == old.loc["z", "mean"]
 
 
 def test_a_finished_calibration_is_used_and_left_untouched():
