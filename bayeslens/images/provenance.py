@@ -4,12 +4,12 @@ import hashlib
 import numbers
 import os
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from bayeslens.errors import unwrapped
 from bayeslens.images.formats.files import find_files
-from bayeslens.images.formats.stack import decoding
 from bayeslens.images.movie import Movie
 
 ROLES = ("image", "background", "dark")
@@ -54,7 +54,8 @@ def _files(paths: Iterable[Path]) -> list[dict[str, str | None]]:
 
 
 def _sha256(path: Path) -> str | None:
-    with decoding(str(path)), path.open("rb") as file:
-        return (
-            hashlib.file_digest(file, "sha256").hexdigest() if path.stat().st_size <= LARGEST_SUMMED else None
-        )
+    """None too for a file that cannot be read, which is only a skipped frame of a movie."""
+    with suppress(OSError), path.open("rb") as file:
+        if path.stat().st_size <= LARGEST_SUMMED:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    return None

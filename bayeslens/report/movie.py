@@ -15,7 +15,7 @@ from bayeslens.report.motion_text import ENDS, ends, name_of, value
 from bayeslens.report.particles import Particle, particles
 from bayeslens.report.rounding import label, rounded
 from bayeslens.report.rows import POOLED
-from bayeslens.report.settings import prior_text, shown
+from bayeslens.report.settings import movie_document, prior_text, shown
 from bayeslens.report.trajectory import DOUBTS, Trajectory
 from bayeslens.storage import calibration, runfile
 from bayeslens.storage.calibration import CalibrationRecord
@@ -77,6 +77,7 @@ class MovieReport:
             "notes": self._footnotes(),
             "warnings": [dataclasses.asdict(flag) for flag in self.flags],
             "particles": [_particle_json(particle) for particle in self.particles],
+            "settings": movie_document(trajectory.manifest),
         }
 
     def write_html(self, path: str | os.PathLike[str]) -> None:

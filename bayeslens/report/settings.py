@@ -8,6 +8,7 @@ import numpy as np
 from bayeslens.images.provenance import ROLES
 from bayeslens.model.parameters import declared
 from bayeslens.report.analysis import Analysis
+from bayeslens.storage.folder import Manifest
 from bayeslens.storage.runfile import versions
 
 _OPTICS_UNITS = {"wavelength": "µm", "pixel_size": "µm", "polarization": "rad"}
@@ -36,6 +37,17 @@ def document(run: Analysis) -> dict[str, Any]:
         "options": kinds | vars(run.makeup) | record.options,
         "versions": record.versions or versions(),
         "inputs": dict.fromkeys(ROLES) | hologram.inputs | {"source": hologram.source, "window": window},
+    }
+
+
+def movie_document(manifest: Manifest) -> dict[str, Any]:
+    """The same of a tracked movie. The priors of x and y are each window."""
+    return {
+        "optics": manifest.optics,
+        "priors": manifest.default_priors | manifest.priors,
+        "options": manifest.options | {"frames": manifest.frames},
+        "versions": manifest.versions,
+        "inputs": dict.fromkeys(ROLES) | manifest.inputs,
     }
 
 

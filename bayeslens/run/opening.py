@@ -10,6 +10,7 @@ from pathlib import Path
 from bayeslens.errors import InputError
 from bayeslens.images.correction import Correction
 from bayeslens.images.movie import Source
+from bayeslens.images.provenance import inputs_of
 from bayeslens.report.trajectory import checked_exposure
 from bayeslens.run.request import Footage, Request
 from bayeslens.run.resuming import check_same, take_up
@@ -18,6 +19,7 @@ from bayeslens.runtime.progress import progress_bar
 from bayeslens.storage.claims import claim_folder
 from bayeslens.storage.folder import Folder, Manifest
 from bayeslens.storage.particles import Particles
+from bayeslens.storage.runfile import versions
 from bayeslens.storage.stamp import STAMP
 from bayeslens.tracking import carry_over
 from bayeslens.tracking.stokes import Bath
@@ -84,6 +86,8 @@ def begin_or_take_up(
 
     correction = Correction(footage.movie, footage.optics, background=background, dark=dark)
     manifest.digests.update(correction.fingerprints())
+    inputs = inputs_of(footage.movie, footage.frames, background, dark)
+    manifest = dataclasses.replace(manifest, inputs=inputs, versions=versions())
     if stored:
         own_median = isinstance(background, str) and background == "median"
         done = take_up(folder, stored, manifest, _checksums(footage, progress), own_median=own_median)

@@ -103,7 +103,7 @@ def take_up(
     elif new_median or (gained and _shares_too_little(folder, stored, done)):
         why = "has gained frames, which change what all its frames share"
     else:
-        folder.begin(wanted, known | checksums)
+        folder.begin(dataclasses.replace(wanted, versions=stored.versions), known | checksums)
         return done
     notify(f"The run in {folder.path} {why}. It is kept as {folder.set_aside()}, and begins afresh.")
     folder.begin(wanted, checksums)

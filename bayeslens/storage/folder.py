@@ -72,6 +72,8 @@ class Manifest:
         clock, exposure, search_range, memory, celsius, viscosity: If known or given. A later call may change
             them, as it may `fps`.
         carry_over: The share of each frame that the camera carried into the next, if its noise shows any.
+        inputs: The files of the movie, the background and the dark level, as a `Hologram` lists them.
+        versions: Of the packages that began it.
     """
 
     title: str
@@ -93,6 +95,8 @@ class Manifest:
     celsius: float | None = None
     viscosity: float | None = None
     carry_over: float = 0.0
+    inputs: dict[str, Any] = field(default_factory=dict)
+    versions: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -117,6 +117,22 @@ def test_the_json_names_its_inputs_and_has_every_setting(cli):
     assert settings["versions"]["bayeslens"] == bl.__version__
 
 
+@pytest.mark.slow
+def test_a_tracks_json_has_its_inputs_and_settings_too(cli):
+    cli(f"track image7.tif image9.tif --background bg.tif {OPTICS} {FIT} --seed 1 --workers 1 --out track")
+    settings, first = (
+        json.loads(cli(f"report {each} --json").out)["settings"] for each in ("track", "runs/7.h5")
+    )
+    assert [settings[name] for name in ("optics", "versions")] == [first["optics"], first["versions"]]
+    assert settings["priors"]["index"] == {"fixed": 1.59} and settings["options"]["seed"] == 1
+    inputs = settings["inputs"]
+    assert (inputs["image"][:1], inputs["background"]) == (
+        first["inputs"]["image"],
+        first["inputs"]["background"],
+    )
+    assert [file["name"] for file in inputs["image"]] == ["image7.tif", "image9.tif"]
+
+
 def test_a_run_is_fitted_again_from_its_file_alone(cli, refusal):
     for name in ("image7.tif", "bg.tif"):
         Path(name).unlink()
