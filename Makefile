@@ -8,11 +8,12 @@ REAL_NOISE ?= --pair $(HOLOGRAMS)/leahy/image0029.tif $(HOLOGRAMS)/leahy/bkg0001
 
 # Each study is a script in workflows/studies/, and a target of its own: `make study-tempering`.
 SIMULATED := sedimentation tempering aberration focus_sweep focus_sweep_fit model_comparison fringe_spacing \
-	far_field interpolation model_speed energy_conservation anisotropic_particle whole_prior
+	far_field interpolation model_speed energy_conservation anisotropic_particle whole_prior motion
 REAL := real_movies several odds neighbours microscopes calibrated real_holograms calibration noise_methods
 study-real_holograms study-real_movies: ARGUMENTS = $(HOLOGRAMS)
 study-noise_methods study-calibration study-microscopes study-calibrated: ARGUMENTS = $(REAL_NOISE)
 study-several study-neighbours: ARGUMENTS = --holograms $(HOLOGRAMS) $(REAL_NOISE)
+study-motion: ARGUMENTS = $(addprefix --wall ,$(wildcard $(HOLOGRAMS)/../trajectories/near-a-wall.csv))
 study-odds: ARGUMENTS = $(HOLOGRAMS) $(REAL_NOISE)
 FOUND := $(wildcard $(HOLOGRAMS)/cases.json)
 

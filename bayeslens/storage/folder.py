@@ -1,4 +1,4 @@
-"""The folder that holds a tracked movie. docs/tracking.md describes it."""
+"""The folder that holds a tracked movie. docs/file-format.md describes it."""
 
 import dataclasses
 import hashlib

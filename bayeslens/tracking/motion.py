@@ -39,7 +39,7 @@ _NEARLY_ALIKE = 1.2  # the ratio of their Ds up to which one interval spans them
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """The model at its posterior medians, in µm and s. `noise` is the factor on the errors' variance."""
+    """The model near its posterior medians, in µm and s. `noise` is the factor on the errors' variance."""
 
     diffusion: float
     rate: float
@@ -193,7 +193,10 @@ class _Fit:
         # D is a length squared, so it has twice a length's relative error.
         diffusion = diffusion.with_error(2 * self.scale_error * diffusion.value, least=0)
         confinement = confinement.with_relative_error(2 * self.scale_error)
-        if trapped and rate.high * lag > FASTEST / 2:
+        unresolved = rate.high * lag > FASTEST / 2 or self.stuck >= _TAIL
+        if unresolved and not trapped:
+            rate, confinement = (replace(each, high=math.inf) for each in (rate, confinement))
+        elif unresolved:
             rate, diffusion = (Interval.at_least(each.low) for each in (rate, diffusion))
             if self.steps.shutter.longest:  # which may then hide any part of the trap's width
                 confinement = Interval.at_most(confinement.high)

@@ -67,7 +67,7 @@ def test_the_intervals_hold_the_truth_on_simulated_tracks(kind):
 def test_the_errors_of_a_stuck_sphere_are_taken_for_neither_diffusion_nor_a_trap(stated, most):
     """If they are understated, it may as well be in a stiff trap, so the bound on D is far higher."""
     motion = fitted(0.5 * np.arange(300), np.random.default_rng(0).normal(5, 0.1, (3, 300)), stated)
-    assert not any(axis.trapped for axis in motion.axes.values())
+    assert not any(axis.trapped or axis.confinement.high < math.inf for axis in motion.axes.values())
     assert motion.isotropic.low == 0 and motion.isotropic.high < most * 0.1**2 / 0.5
 
 

@@ -70,7 +70,9 @@ def steps(microscope: str, tiles: list) -> tuple[float, float]:
     """The scatter of z for a sphere at rest under an ideal lens, and its stated sd_noise."""
     random, sphere = np.random.default_rng([SEED, 2]), SPHERE | {"z": 10.0, "alpha": 0.8, "beta": 0.8}
     movie = np.array([seen(sphere, tiles, frame, random) for frame in range(STEPS)])
-    table = bl.track(movie, OPTICS, microscope=microscope, seed=0, workers=1, progress=False)
+    table = bl.track(
+        movie, OPTICS, microscope=microscope, same_sphere=False, seed=0, workers=1, progress=False
+    )
     return float(table["z"].std()), float(table["z_sd_noise"].mean())
 
 

@@ -1,6 +1,7 @@
 """How often the intervals of a particle's motion hold, on simulated positions of every kind of track."""
 
 import argparse
+import functools
 import math
 import time
 from collections import defaultdict
@@ -8,9 +9,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from common import Row, save_results
+import pandas as pd
+from common import Row, cpu_seconds, save_results
 from scipy.signal import lfilter
 
+from bayeslens.tracking.linking import link
 from bayeslens.tracking.motion import Motion, fit_motion
 from bayeslens.tracking.msd import msd
 from bayeslens.tracking.steps import Series, Shutter
@@ -199,6 +202,21 @@ def row_of_time(random: np.random.Generator) -> Row:
     return Row(quantity="The motion of 100,000 frames along three axes", ours=ours, note="On one core.")
 
 
+def row_of_linking(random: np.random.Generator) -> Row:
+    seconds = []
+    for count in (125, 500, 2000):
+        starts = random.uniform(0, [8 * math.sqrt(count)] * 2 + [30], (count, 3))
+        places = starts + random.normal((3, 0, 0), 0.2, (100, count, 3)).cumsum(axis=0)
+        rows = pd.DataFrame(places.reshape(-1, 3), columns=["x", "y", "z"])
+        rows = rows.assign(frame=rows.index // count, radius=0.5, radius_sd=0.01, doubtful=False)
+        seconds.append(f"{cpu_seconds(functools.partial(link, rows), repeats=2):.1f}")
+    return Row(
+        quantity="Linking 100 frames of 125, 500 and 2,000 spheres",
+        ours=f"{', '.join(seconds)} s",
+        note="On one core. They are 8 µm apart, in a flow of 3 µm a frame.",
+    )
+
+
 def row_of_wall(path: Path) -> Row:
     motion = motion_of(np.loadtxt(path, delimiter=",", skiprows=1).T, 0.01)
     x, z = motion.axes["x"].diffusion, motion.axes["z"]
@@ -214,6 +232,7 @@ def row_of_wall(path: Path) -> Row:
 def main(tracks: int, wall: Path | None) -> None:
     random = np.random.default_rng(2020)
     rows = [*rows_of_coverage(random, tracks), *rows_of_refusals(random, tracks // 10), row_of_time(random)]
+    rows.append(row_of_linking(random))
     text = (
         f"{tracks} simulated tracks of each kind: free, drifting, trapped, and swaying with 1, 2 or 5 other "
         "particles. They have 20 to 2,000 frames, and half miss a fifth of those. The exposure is anything "

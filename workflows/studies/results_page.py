@@ -26,6 +26,7 @@ STUDIES = (  # of accuracy, in order
     "several",
     "odds",
     "neighbours",
+    "motion",
     "noise_methods",
     "aberration",
 )

@@ -4,10 +4,7 @@ The optics, the sphere and the noise are the medians of the authors' fits (githu
 """
 
 import argparse
-import json
 import math
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
@@ -47,7 +44,7 @@ def stokes_einstein(radius: float) -> float:
 
 def true_path(count: int, random: np.random.Generator) -> pd.DataFrame:
     """Brownian motion, given that it falls between the two heights in the time that Stokes's law takes."""
-    t = np.linspace(0, (HEIGHTS[0] - HEIGHTS[1]) / stokes_speed(NOMINAL_RADIUS), count)
+    t = np.linspace(0, (HEIGHTS[0] - HEIGHTS[1]) / stokes_speed(SPHERE["radius"]), count)
     steps = random.normal(0, math.sqrt(2 * stokes_einstein(SPHERE["radius"]) * t[1]), (count, 3))
     walk = steps.cumsum(axis=0) - steps[0]
     # x and y are tied to their start likewise, which keeps the sphere in the frame.
@@ -73,20 +70,20 @@ def judged(table: pd.DataFrame, folder: Path, path: pd.DataFrame) -> pd.DataFram
     )
 
 
-def main_particle(folder: Path) -> dict:
-    command = [sys.executable, "-m", "bayeslens", "report", str(folder), "--json"]
-    report = json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
-    return max(report["particles"], key=lambda particle: particle["frames"])
+def main_particle(folder: Path) -> pd.Series:
+    return bl.load(folder, celsius=20).particles.sort_values("frames").iloc[-1]
 
 
-def lens_rows(lens: pd.DataFrame, particle: dict, count: int) -> list[Row]:
+def lens_rows(lens: pd.DataFrame, particle: pd.Series, count: int) -> list[Row]:
+    def figure(name: str, digits: int, sign: int = 1) -> str:
+        return f"{sign * particle[name]:.{digits}f} ± {particle[f'{name}_sd']:.{digits}f}"
+
     near = lens[lens["true_z"].abs() < NEAR]
-    speed, diffusion, radius = particle["velocity"]["z"], particle["diffusion"]["all"], particle["radius"]
     return [
         Row(
             quantity="Sedimentation velocity, from the track",
             paper="0.18 ± 0.06 µm/s",
-            ours=f"{-speed['value']:.2f} ± {speed['sd']:.2f} µm/s",
+            ours=f"{figure('velocity_z', 2, sign=-1)} µm/s",
             note="The simulation's end points set the value. The uncertainty, from diffusion, is inferred.",
         ),
         Row(
@@ -94,17 +91,27 @@ def lens_rows(lens: pd.DataFrame, particle: dict, count: int) -> list[Row]:
             paper="0.18 ± 0.04 µm/s",
             ours=f"{stokes_speed(NOMINAL_RADIUS):.2f} µm/s",
             note="For 2.4 µm across, in water at 20 °C; "
-            f"{stokes_speed(radius['value']):.2f} for the fitted radius.",
+            f"{stokes_speed(particle['radius']):.2f} for the fitted radius.",
         ),
         Row(
             quantity="Diffusion coefficient",
-            ours=f"{diffusion['value']:.3f} ± {diffusion['sd']:.3f} µm²/s",
+            ours=f"{figure('diffusion_all', 3)} µm²/s",
             note=f"Simulated with {stokes_einstein(SPHERE['radius']):.3f}.",
+        ),
+        Row(
+            quantity="Density less the water's, from the sinking",
+            ours=f"{figure('density_difference', 3)} g/cm³",
+            note=f"Simulated with {EXCESS_DENSITY / 1000}. The end points set this value too.",
+        ),
+        Row(
+            quantity="Hydrodynamic radius",
+            ours=f"{figure('hydrodynamic_radius', 2)} µm",
+            note=f"Simulated with {SPHERE['radius']}.",
         ),
         *(
             Row(
                 quantity=f"The one sphere's {name}",
-                ours=f"{particle[name]['value']:.5f} ± {particle[name]['sd']:.5f}{unit}",
+                ours=figure(name, 5) + unit,
                 note=f"Simulated with {SPHERE[name]}.",
             )
             for name, unit in (("radius", " µm"), ("index", ""))
@@ -192,11 +199,11 @@ def lensless_frames(z: np.ndarray) -> np.ndarray:
 def main(count: int, workers: int | None, folder: Path) -> None:
     path, movie = simulated_movie(count)
     shared: dict = {"microscope": "ideal", "seed": 0, "workers": workers}
-    lens = bl.track(movie, OPTICS, out=folder / "lens", fps=1 / path["t"][1], same_sphere=True, **shared)
+    lens = bl.track(movie, OPTICS, out=folder / "lens", fps=1 / path["t"][1], **shared)
     lens = judged(lens, folder / "lens", path)
 
     chosen = lensless_frames(path["z"].to_numpy())
-    options = shared | {"model": "lensless", "draws": LENSLESS_DRAWS}
+    options = shared | {"model": "lensless", "draws": LENSLESS_DRAWS, "same_sphere": False}
     lensless = bl.track(movie[chosen], OPTICS, out=folder / "lensless", **options)
     frames = chosen[lensless["frame"]]
     lensless = judged(lensless.assign(frame=frames, t=frames * path["t"][1]), folder / "lensless", path)
@@ -209,7 +216,7 @@ def main(count: int, workers: int | None, folder: Path) -> None:
         f"of a polystyrene sphere that diffuses as it sinks from z = +{HEIGHTS[0]:g} to −{-HEIGHTS[1]:g} µm. "
         f"Its radius ({SPHERE['radius']} µm, nominally {NOMINAL_RADIUS}), index, α and β and the white noise "
         f"({NOISE}) are the medians of the authors' fits. It is tracked with the paper's ideal lens, "
-        f"`same_sphere`, the default priors and no guess. The lensless model is fitted to {len(chosen)} of "
+        f"the default priors and no guess. The lensless model is fitted to {len(chosen)} of "
         f"the frames above the focus, each alone, with {LENSLESS_DRAWS} draws a chain. "
         "The trajectory is [sedimentation.csv](sedimentation.csv)."
     )
