@@ -9,8 +9,8 @@ REAL_NOISE ?= --pair $(HOLOGRAMS)/leahy/image0029.tif $(HOLOGRAMS)/leahy/bkg0001
 # Each study is a script in workflows/studies/, and a target of its own: `make study-tempering`.
 SIMULATED := sedimentation tempering aberration focus_sweep focus_sweep_fit model_comparison fringe_spacing \
 	far_field interpolation model_speed energy_conservation anisotropic_particle whole_prior motion
-REAL := real_movies several odds neighbours microscopes calibrated real_holograms calibration noise_methods
-study-real_holograms study-real_movies: ARGUMENTS = $(HOLOGRAMS)
+REAL := defaults real_movies several odds neighbours microscopes calibrated real_holograms calibration noise_methods
+study-real_holograms study-real_movies study-defaults: ARGUMENTS = $(HOLOGRAMS)
 study-noise_methods study-calibration study-microscopes study-calibrated: ARGUMENTS = $(REAL_NOISE)
 study-several study-neighbours: ARGUMENTS = --holograms $(HOLOGRAMS) $(REAL_NOISE)
 study-motion: ARGUMENTS = $(addprefix --wall ,$(wildcard $(HOLOGRAMS)/../trajectories/near-a-wall.csv))
@@ -45,7 +45,7 @@ results: $(addprefix study-,$(if $(FOUND),$(REAL)) $(SIMULATED))
 	$(BIN)/python workflows/studies/results_page.py
 
 # A study has a process on each core, and reports the seconds of one.
-study-%: .venv/dev .venv/bench
+study-%: .venv/dev
 	OMP_NUM_THREADS=1 $(BIN)/python workflows/studies/$*.py $(ARGUMENTS)
 
 # Each stamp file stands for one set of installed extras.

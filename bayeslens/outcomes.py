@@ -6,19 +6,16 @@ A field may be deleted, since a stored key that is unknown is passed over. A new
 import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal, TypeVar
+from typing import Any, TypeVar
 
 from bayeslens.model.parameters import Spec
 
 Values = dict[str, float]  # of a scene, by parameter
 Estimates = dict[str, list[float]]  # by parameter, a value and its sd
-Cause = Literal[
-    "interlace", "motion", "blur", "microscope", "calibration", "model", "window", "lobes", "lattice"
-]
 Plain = TypeVar("Plain")
 
-# Of a fit's signal. Single real spheres leave up to about 0.07, and touching pairs 0.3 or more.
-MOST_UNEXPLAINED = 0.15
+# Of a fit's signal, which is a quarter of its fringes' height. Real spheres that are right leave up to 0.04.
+MOST_UNEXPLAINED = 1 / 16
 DISAGREES = 15.0  # a member's loss from which it is decisive. Noise alone gives eight parameters about 4.
 
 
@@ -40,12 +37,11 @@ class WarmStart:
 class Outside:
     """A `sphere` that the priors exclude, and the ranges of uniform `priors` that would admit it.
 
-    Its `gain` in log-posterior over the best fit is `decisive`, or else it is a twin that fits about as well.
+    It has a decisive `gain` in log-posterior over the best fit.
     """
 
     sphere: Values
     gain: float
-    decisive: bool
     priors: dict[str, tuple[float, float]]
 
 
@@ -59,7 +55,9 @@ class Fit:
         unexplained: The structure in the residual as a share of the sphere's, on which `misfit` rests.
         of_coma: The share of the variance of x and of y that is owed to rings which are not concentric.
             Other frames through the microscope share it, so it is no part of sd_noise.
-        cause: What the misfit is likely due to, if that could be told.
+        asymmetries: The lens's coma and astigmatism, which are integrated out and so have no draws.
+        lighter: The weight and the parameters of each other sphere that fits, and is too light to be sampled.
+        other_microscope: Whether one fits decisively better than the ideal or calibrated one, as a misfit.
     """
 
     best: Values
@@ -69,7 +67,9 @@ class Fit:
     unexplained: float
     misfit: bool
     of_coma: dict[str, float] = field(default_factory=dict)
-    cause: Cause | None = None
+    asymmetries: Estimates = field(default_factory=dict)
+    lighter: list[tuple[float, Estimates]] = field(default_factory=list)
+    other_microscope: bool = False
     outside: Outside | None = None
     trail: WarmStart | None = None
 
@@ -81,7 +81,7 @@ class Fit:
         if outside := fields.get("outside"):
             ranges = {name: (low, high) for name, (low, high) in outside["priors"].items()}
             fields["outside"] = from_document(Outside, outside | {"priors": ranges})
-        return from_document(cls, fields)
+        return from_document(cls, fields | {"lighter": [tuple(each) for each in fields.get("lighter", ())]})
 
 
 @dataclass(frozen=True)
@@ -119,8 +119,9 @@ class Learned:
         typical: Of the mean over all spheres.
         predictive: Of what one more sphere will see, which adds the scatter.
         scatter: The sd between spheres of each parameter that may vary, in its own unit.
-        noise: The model of it that was used, which the holograms are to keep.
+        noise: The model of it that was used.
         independent: The number of independent holograms that the members are worth.
+        asymmetries: The lens's coma and astigmatism, were they the same for all the members.
         rivals: For each other solution that matters, its weight and the first member's scene in it.
     """
 
@@ -131,6 +132,7 @@ class Learned:
     independent: float
     members: list[Member]
     rivals: list[tuple[float, Values]]
+    asymmetries: Estimates = field(default_factory=dict)
 
     @classmethod
     def from_json(cls, document: dict[str, Any]) -> "Learned":
@@ -147,9 +149,11 @@ class Shared:
         hidden: Those of them that are terms of the microscope, and that the user gave no prior.
         slopes: For each sampled parameter, the change of its coordinate with that of each held one.
         doubts: The warnings of the fit that gave the values, by code.
+        of_coma: The sd that x and y owe to a coma that is held too.
     """
 
     specs: dict[str, Spec]
     hidden: list[str]
     slopes: dict[str, dict[str, float]]
     doubts: dict[str, str] = field(default_factory=dict)
+    of_coma: dict[str, float] = field(default_factory=dict)

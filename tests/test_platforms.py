@@ -1,6 +1,7 @@
 """What a cluster, Windows or a NumPy user brings."""
 
 import errno
+import functools
 import io
 import runpy
 import shlex
@@ -150,7 +151,7 @@ def test_a_log_gains_lines_while_a_step_makes_no_progress_and_none_afterwards(mo
     assert not [thread for thread in threading.enumerate() if "repeat" in thread.name]
 
 
-@pytest.mark.parametrize("verb", [bl.track, bl.calibrate])
+@pytest.mark.parametrize("verb", [functools.partial(bl.track, same_sphere=False), bl.calibrate])
 def test_a_movies_log_gains_lines_in_a_step_that_has_no_bar(verb, monkeypatch):
     def long_step(*_, **__):
         raise TimeoutError(log.gains("working"))

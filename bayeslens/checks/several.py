@@ -5,27 +5,30 @@ import math
 import numpy as np
 from scipy import fft
 
-from bayeslens.checks.residuals import MARGIN, structure
+from bayeslens.checks.residuals import unexplained
 from bayeslens.checks.significance import gains, too_faint
-from bayeslens.likelihood.density import INDEPENDENT_ERRORS
+from bayeslens.likelihood.discrepancy import INDEPENDENT_ERRORS
 from bayeslens.likelihood.noise import Noise
 from bayeslens.likelihood.problem import Problem
 from bayeslens.model.scene import Scenes
-from bayeslens.outcomes import MOST_UNEXPLAINED, Cause, Fit
-from bayeslens.search.whole import WholeFit
+from bayeslens.outcomes import MOST_UNEXPLAINED, Fit
+from bayeslens.search.found import Found
+from bayeslens.search.laplace import listed
 
+MARGIN = 3.0  # times the median power of the refocused residual, which is taken for noise
 NEAR = 25.0  # in u beyond a sphere's surface, within which a focus of the residual is at that sphere
 
 
-def judge(fit: WholeFit, noise: Noise) -> Fit:
+def judge(found: Found, noise: Noise) -> Fit:
     """The significance is that of the sphere which the data need least.
 
     A faint sphere can stand in for a flaw of the microscope, such as coma. So each is measured against the
     noise, and against whatever else of the residual comes to a focus where it does.
     """
+    fit = found.fit
     problem, best, spheres, spectrum = fit.problem, fit.scene, fit.scene.apart(), fit.density.spectrum
     fewer = spheres[np.nonzero(~np.eye(best.count, dtype=bool))[1]].together(best.count - 1)
-    (model,), others = problem.kernel.holograms(best), problem.kernel.holograms(fewer)
+    model, others = fit.image(fit.reference), problem.kernel.holograms(fewer)
     of_all, *of_each = (-gains(problem, noise, np.vstack([problem.valid, others]), model)).clip(1e-12)
 
     residual = problem.data * (problem.valid @ model**2) / (model @ problem.data) - model
@@ -35,20 +38,20 @@ def judge(fit: WholeFit, noise: Noise) -> Fit:
     left, signal, own = np.transpose(powers) + np.array([[0], [1e-30], [1e-30]])
     significance = float((1 / np.array(of_each) + left / (INDEPENDENT_ERRORS * own)).max() ** -0.5)
 
-    lobed = (structure(problem, centre, model, noise.weights) for centre in spheres.centres)
-    unexplained = max(*lobed, float(left.sum() / signal.sum()))
-    cause: Cause | None = "model" if fit.far_off else None
+    about_each = (unexplained(problem, noise, centre, model) for centre in spheres.centres)
+    share = max(*about_each, float(left.sum() / signal.sum()))
     # A fit that leans on the model's error may be worse than no sphere, though there plainly is one.
-    misfit = bool(cause) or (unexplained > MOST_UNEXPLAINED and not too_faint(math.sqrt(of_all), spectrum))
+    misfit = share > MOST_UNEXPLAINED and not too_faint(math.sqrt(of_all), spectrum)
     return Fit(
         best=best.named(problem.priors.specs),
         widening={},
         significance=significance,
         no_sphere=too_faint(significance, spectrum) and not misfit,
-        unexplained=unexplained,
+        unexplained=share,
         misfit=misfit,
         of_coma=fit.owed_to_coma(),
-        cause=cause,
+        asymmetries=fit.asymmetries(),
+        lighter=listed(problem, found.modes),
     )
 
 

@@ -4,24 +4,25 @@ import dataclasses
 import math
 
 import numpy as np
+from scipy import special
 
-from bayeslens.checks import several, smears
+from bayeslens.checks import several
 from bayeslens.checks.beyond import OWN, Beyond
-from bayeslens.checks.residuals import out_of_round, structure
+from bayeslens.checks.residuals import unexplained
 from bayeslens.checks.significance import gains, too_faint
+from bayeslens.likelihood.asymmetry import SDS
 from bayeslens.likelihood.noise import Noise
 from bayeslens.likelihood.problem import Problem
 from bayeslens.model.scene import Scenes
-from bayeslens.outcomes import MOST_UNEXPLAINED, Cause, Fit, Outside
+from bayeslens.outcomes import MOST_UNEXPLAINED, Fit, Outside
 from bayeslens.runtime.watching import tell
 from bayeslens.search.descent import LeastSquares, levelled
 from bayeslens.search.found import Found
-from bayeslens.search.inner import LARGE
+from bayeslens.search.laplace import listed, log_masses
 from bayeslens.search.warm import warm_start
 from bayeslens.search.whole import WholeFit
 
-MORE_THAN_NOISE = 8.0  # the log of the odds that the model errs at all
-FEWEST_FRINGES = 3.0  # with fewer in the window, the model's error can make many a wrong sphere fit
+RARE = 1e-4  # the tail of the priors that lies beyond their usual range
 
 
 def judge(found: Found, earlier: Fit | None = None, loose: Problem | None = None) -> Fit:
@@ -35,21 +36,27 @@ def judge(found: Found, earlier: Fit | None = None, loose: Problem | None = None
     fit, problem, density = found.fit, found.fit.problem, found.fit.density
     noise = density.noise if density.noise.correlated else Noise.of(problem, density.spectrum)
     if not found.coarse:
-        return several.judge(fit, noise)
+        return several.judge(found, noise)
 
-    heaviest, trail = problem.scenes(found.modes.heaviest), warm_start(found.coarse)
+    heaviest, trail = found.modes.heaviest, warm_start(found.coarse)
     # A fit that leans on the model's error may be worse than no sphere, though there plainly is one.
     others = [Scenes.of(problem.hologram.optics, each) for each in trail.spheres]
-    images = problem.kernel.holograms(Scenes.joined([heaviest, *others]))
+    images = np.vstack([fit.image(heaviest), problem.kernel.holograms(Scenes.joined(others))])
+    # If the model's error alone is as likely, the draws would be of spheres that cannot be seen.
+    is_seen = log_masses(fit, heaviest[None])[0] > density.of_images(problem.valid[None])[0]
     significance = math.sqrt(max(*gains(problem, noise, images, problem.valid), 0))
     plain = Fit(
         best=fit.scene.named(problem.priors.specs),
         widening=_widening(fit) if problem.noise == "correlated" else {},
         significance=significance,
         no_sphere=too_faint(significance, density.spectrum),
-        unexplained=structure(problem, heaviest.centres[0], images[0], noise.weights),
+        unexplained=unexplained(problem, noise, fit.centre, images[0]) * _rarity(fit, heaviest)
+        if is_seen
+        else 1.0,
         misfit=False,
         of_coma=fit.owed_to_coma(),
+        asymmetries=fit.asymmetries(),
+        lighter=listed(problem, found.modes),
         trail=trail,
     )
     if plain.no_sphere:
@@ -59,45 +66,28 @@ def judge(found: Found, earlier: Fit | None = None, loose: Problem | None = None
     by_a_frame = found.followed and earlier and not earlier.outside
     by_a_joint_fit = loose and not set(OWN).isdisjoint(loose.priors.correlated.names)
     beyond = None if by_a_frame or by_a_joint_fit else Beyond(found, loose)
-    outside = _outside(beyond, fit, noise, significance) if beyond else None
-    cause = None if outside and outside.decisive else _cause(found, beyond, noise, significance)
-    misfit = bool(cause) or plain.unexplained > MOST_UNEXPLAINED
-    return dataclasses.replace(plain, misfit=misfit, cause=cause, outside=outside)
+    outside = _outside(beyond, fit, noise) if beyond else None
+    other_microscope = bool(beyond and not outside and problem.model == "lens" and beyond.microscope_explains)
+    misfit = other_microscope or plain.unexplained > MOST_UNEXPLAINED
+    return dataclasses.replace(plain, misfit=misfit, other_microscope=other_microscope, outside=outside)
 
 
-def _outside(beyond: Beyond, fit: WholeFit, noise: Noise, significance: float) -> Outside | None:
+def _rarity(fit: WholeFit, point: np.ndarray) -> float:
+    """How far beyond the priors' usual range a fit has had to go, as a ratio of χ² that is at least 1.
+
+    A dimer can pass for a dense sphere under a wildly astigmatic lens. So a rare fit may leave less.
+    """
+    problem, terms = fit.problem, fit.problem.asymmetry.terms if fit.problem.asymmetry else 0 * SDS
+    chi2 = problem.coordinates.cost(point[None])[0] + np.sum((terms / SDS) ** 2)
+    return max(float(chi2 / special.chdtri(len(point) + len(SDS), RARE)), 1.0)
+
+
+def _outside(beyond: Beyond, fit: WholeFit, noise: Noise) -> Outside | None:
     """Of two wrong spheres one is always the better, so the other is named only if it is no misfit itself."""
-    problem, rival = fit.problem, beyond.rival()
-    if not rival or smears.blurred(rival.scene) or smears.of_the_camera(problem, rival.scene, significance):
+    if not (rival := beyond.outside()):
         return None
-    (model,) = problem.kernel.holograms(rival.scene)
-    return rival.outside if structure(problem, fit.centre, model, noise.weights) < MOST_UNEXPLAINED else None
-
-
-def _cause(found: Found, beyond: Beyond | None, noise: Noise, significance: float) -> Cause | None:
-    """What is wrong with a fit, if that can be told: the camera, the microscope, the light or the search."""
-    fit, problem = found.fit, found.fit.problem
-    best, more_than_noise = problem.scenes(found.modes.heaviest), fit.weighting.excess > MORE_THAN_NOISE
-    if smear := smears.of_the_camera(problem, best, significance):
-        return smear
-    if beyond and problem.model == "lens" and beyond.microscope_explains:
-        return "calibration" if beyond.microscope == "calibrated" else "microscope"
-    if "apodization" in problem.priors.hidden and smears.needs_blur(fit, found.modes, more_than_noise):
-        return "blur"
-    if fit.far_off:
-        return "model"
-    if more_than_noise and _fringes(problem, best) < FEWEST_FRINGES:
-        return "window"
-    if out_of_round(problem, best.centres[0], problem.kernel.holograms(best)[0], noise):
-        return "lobes"
-    # A large sphere's neighbour on the lattice may explain what this one leaves.
-    return "lattice" if more_than_noise and best.size[0] > LARGE else None
-
-
-def _fringes(problem: Problem, scene: Scenes) -> float:
-    """The wavelengths by which the sphere is farther from the window's last pixel than from its centre."""
-    reach, defocus = problem.raster.distances(scene.centres[0]).max(), abs(scene.defocus[0])
-    return float((math.hypot(reach, defocus) - defocus) / (2 * math.pi))
+    model = rival[1].image(rival[1].reference)
+    return rival[0] if unexplained(fit.problem, noise, fit.centre, model) < MOST_UNEXPLAINED else None
 
 
 def _widening(fit: WholeFit) -> dict[str, float]:

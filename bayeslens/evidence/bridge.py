@@ -1,9 +1,7 @@
-"""The integral of a density, by bridge sampling (Meng and Wong, 1996) from the sampler's own proposal.
-
-That proposal is frozen before the first kept draw, so the draws are independent of it and all can be used.
-"""
+"""The integral of a density, by bridge sampling (Meng and Wong, 1996) from the sampler's own proposal."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,9 +9,12 @@ from scipy import optimize, special
 
 from bayeslens.sampler.jumps import log_weights
 from bayeslens.sampler.proposal import Proposal
+from bayeslens.sampler.schedule import Sampler
+from bayeslens.sampler.state import State
 from bayeslens.sampler.walkers import Density, evaluate
 
 OFFERS = 4000  # draws of the proposal, and about the most of the posterior's that are used
+FRESH_DRAWS = 32  # in a chain
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,20 @@ class Integral:
 
     def over(self, other: "Integral") -> "Integral":
         return Integral(self.log - other.log, math.hypot(self.sd, other.sd))
+
+
+def bridge_from(
+    sampler: Sampler, state: State, random: np.random.Generator, tick: Callable[[], object] = lambda: None
+) -> Integral:
+    """Of a run's density, from the draws that follow this `state`. `tick` is called at each sweep.
+
+    Its proposal was fitted to the earlier ones, so they would bias it low (Overstall and Forster, 2010).
+    """
+    proposal, earlier = state.proposal, state.draws
+    while state.draws < earlier + FRESH_DRAWS:
+        state = sampler.advance(state)
+        tick()
+    return bridge(sampler.density, state.kept()[:, earlier:, :-2], proposal, random)
 
 
 def bridge(density: Density, chains: np.ndarray, proposal: Proposal, random: np.random.Generator) -> Integral:

@@ -8,10 +8,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from bayeslens.checks.residuals import structure
+from bayeslens.checks.residuals import unexplained
 from bayeslens.likelihood.density import Density
-from bayeslens.likelihood.noise import Spectrum
-from bayeslens.likelihood.problem import INFLATED, Problem
+from bayeslens.likelihood.noise import Noise, Spectrum
+from bayeslens.likelihood.problem import Problem
 from bayeslens.model.kernels.kernel import Kernel
 from bayeslens.model.kernels.spots import Spots
 from bayeslens.model.scene import Scenes
@@ -33,7 +33,7 @@ def backfit(problems: Mapping[int, Problem], neighbours: Mapping[int, Sequence[i
 
     def cleared(number: int) -> Problem:
         others = [scenes[other] for other in neighbours[number] if other in scenes]
-        return less(problems[number].with_noise(INFLATED), scenes.get(number), others)
+        return less(problems[number].with_noise("white"), scenes.get(number), others)
 
     for turn in range(SEARCHES + POLISHINGS):
         for number in problems:
@@ -92,5 +92,6 @@ def _polished(problem: Problem, starts: Scenes, along_beta: bool = False) -> Sce
 
 
 def _fits(problem: Problem, scene: Scenes) -> bool:
+    """These fits are of a round lens, and only their images are used, so they may leave more than others."""
     (model,) = problem.kernel.holograms(scene)
-    return structure(problem, scene.centres[0], model, problem.valid) < MOST_UNEXPLAINED
+    return unexplained(problem, Noise(problem.valid), scene.centres[0], model) < 2 * MOST_UNEXPLAINED

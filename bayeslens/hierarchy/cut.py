@@ -11,12 +11,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from bayeslens.hierarchy.joint import Joint
-from bayeslens.hierarchy.learning import learn, observations_of
+from bayeslens.hierarchy.learning import alike, learn, observations_of
 from bayeslens.likelihood.problem import Problem
 from bayeslens.model.parameters import Spec
 from bayeslens.outcomes import Learned, Look, Shared
 from bayeslens.priors.correlated import Correlated, central_value
-from bayeslens.priors.distributions import Priors
 from bayeslens.search.found import Found
 from bayeslens.search.whole import WholeFit
 
@@ -25,7 +24,14 @@ def held(loose: Problem) -> Problem:
     """The same, with its correlated parameters fixed at their central values."""
     priors = loose.priors
     fixed: dict[str, Spec] = {n: {"fixed": central_value(priors.specs[n])} for n in priors.correlated.names}
-    return loose.with_priors(Priors.restored(priors.specs | fixed, (), loose.hologram, loose.model))
+    return loose.with_priors(priors.replaced(fixed))
+
+
+def loosened(found: Found, loose: Problem) -> Problem:
+    """The `loose` problem, with the hypotheses and the asymmetry that the `held` one's search took up."""
+    own = found.fit.problem
+    freed = {name: own.priors.specs[name] for name in own.priors.free if name not in loose.priors.free}
+    return own.with_priors(loose.priors.replaced(freed))
 
 
 def shared_by(found: Found, loose: Problem, doubts: dict[str, str]) -> Shared:
@@ -41,7 +47,16 @@ def shared_by(found: Found, loose: Problem, doubts: dict[str, str]) -> Shared:
             name: dict(zip(names, row, strict=True)) for name, row in zip(own, slopes.tolist(), strict=True)
         },
         doubts=doubts,
+        of_coma=_of_held_coma(found.fit.problem),
     )
+
+
+def _of_held_coma(problem: Problem) -> dict[str, float]:
+    if not (problem.asymmetry and problem.known_asymmetry):
+        return {}
+    variances = np.array([sd**2 for _, sd in problem.known_asymmetry.values()]) @ problem.asymmetry.moves**2
+    sds = zip("xy", np.sqrt(variances) / problem.hologram.optics.wavenumber, strict=True)
+    return {name: float(sd) for name, sd in sds if name in problem.priors.free}
 
 
 def one_sphere(loose: Sequence[Problem], looks: Sequence[Look], sphere: Sequence[str]) -> Learned:
@@ -50,14 +65,16 @@ def one_sphere(loose: Sequence[Problem], looks: Sequence[Look], sphere: Sequence
     Args:
         looks: Of the `held` problems.
     """
+    loose = alike(loose, looks)
     observations = observations_of([held(problem) for problem in loose], looks)
     learned, microscope = learn(observations, sphere), loose[0].priors.correlated
-    fits = []
+    sphere, fits = list(learned.typical), []
     for problem, observation, member in zip(loose, observations, learned.members, strict=True):
         if member.together:
             theta = np.array([[value for value, _ in member.together.values()]])
             point = problem.points(observation.problem.priors.scenes(theta))[0]
-            fits.append(WholeFit.about(problem, observation.density, point))
+            corrected = observation.problem.with_priors(problem.priors)
+            fits.append(WholeFit.about(corrected, observation.density, point))
     joint = Joint(fits, (*microscope.names, *sphere), weight=learned.independent / len(fits))
     slopes = _slopes(joint, [fit.reference for fit in fits], len(microscope.names))[: len(sphere)]
 

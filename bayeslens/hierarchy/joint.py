@@ -86,11 +86,9 @@ class Joint:
 
     def _box(self) -> Box:
         sds = np.array(list(self.scatter.values()))
-        free, names = np.full(len(sds), np.inf), (DEPARTURE,) * len(sds)
-        departures = Box(names, -free, free, 0 * sds, np.diag(sds**-2), lambda points: points**2 @ sds**-2)
         parts = [self.fits[0].problem.coordinates.part(self._common)]
         for fit in self.fits:
-            parts += [fit.problem.coordinates.part(self._own), departures]
+            parts.append(fit.problem.coordinates.part(self._own).with_normals((DEPARTURE,) * len(sds), sds))
         weights = [1.0] + [self.weight] * (len(parts) - 1)
         ends = np.cumsum([len(part.names) for part in parts])
 

@@ -13,16 +13,20 @@ from bayeslens.hierarchy import integration, scatter
 from bayeslens.hierarchy.assembly import assemble
 from bayeslens.hierarchy.joint import Joint
 from bayeslens.likelihood import noise
+from bayeslens.likelihood.asymmetry import SDS
 from bayeslens.likelihood.density import Density
-from bayeslens.likelihood.problem import INFLATED, Problem
+from bayeslens.likelihood.problem import Problem
 from bayeslens.model.parameters import CONSTANTS, owned_by
 from bayeslens.model.scene import Scenes
 from bayeslens.outcomes import DISAGREES, Estimates, Fit, Learned, Look, Member
+from bayeslens.priors import defaults
 from bayeslens.priors.coordinates import Coordinates
 from bayeslens.priors.correlated import Correlated
 from bayeslens.priors.distributions import Priors
+from bayeslens.search import asymmetry, hypotheses
 from bayeslens.search.centre import find_centre
 from bayeslens.search.found import Found
+from bayeslens.search.laplace import estimates_at, estimates_of
 from bayeslens.search.minima import SAME_SPHERE, spheres_among
 from bayeslens.search.whole import WholeFit, refined
 
@@ -45,14 +49,17 @@ def look(found: Found, verdict: Fit) -> Look:
 
 
 class Observation:
-    """One hologram, with its noise learned and its own modes known."""
+    """One hologram, with its lens's asymmetry taken out, its noise learned and its own modes known."""
 
     def __init__(self, problem: Problem, seen: Look) -> None:
-        self.problem, self.density = problem, Density(problem, noise.learn(problem, find_centre(problem)))
         scenes = Scenes.joined(Scenes.of(problem.hologram.optics, values) for values in seen.scenes)
-        self.modes = problem.points(scenes.moved_to(scenes.centres[0]))
-        if problem.noise == INFLATED:  # under which the modes may not have been ranked
-            self.modes = np.vstack([refined(problem, self.density, scenes).points, self.modes])[:MODES]
+        (centre,) = centres = find_centre(problem)[None]
+        if problem.priors.imperfect:
+            problem = problem.corrected_for(found := asymmetry.fitted(problem, scenes[0].moved_to(centres)))
+            (centre,) = found.scene.centres
+        self.problem, self.density = problem, Density(problem, noise.learn(problem, centre))
+        best = refined(problem, self.density, scenes[0]).best  # its own search may have had other priors
+        self.modes = problem.points(Scenes.joined([best, scenes[1:]]).moved_to(best.centres))
         self.alone = self.fit_at(self.modes[0])
 
     def fit_at(self, point: np.ndarray) -> WholeFit:
@@ -62,14 +69,18 @@ class Observation:
         return float(self.alone.form.by_pixels(self.problem.scenes(point))[0])
 
 
+def alike(problems: Sequence[Problem], looks: Sequence[Look]) -> list[Problem]:
+    """Each with a blur, and with absorption, if most of them showed that alone. They then have one prior."""
+
+    def most_have(name: str) -> bool:
+        return bool(np.mean([abs(each.scenes[0].get(name, 0.0)) > defaults.TRACE for each in looks]) > 0.5)
+
+    blurred, absorbing = most_have("blur"), most_have("absorption")
+    return [hypotheses.assuming(each, blurred=blurred, absorbing=absorbing) for each in problems]
+
+
 def observations_of(problems: Sequence[Problem], looks: Sequence[Look]) -> list[Observation]:
-    """Under inflated noise, if the model is far off for most of them."""
-    own = [Observation(*pair) for pair in zip(problems, looks, strict=True)]
-    if np.mean([each.alone.far_off for each in own]) <= 0.5:
-        return own
-    return [
-        Observation(problem.with_noise(INFLATED), seen) for problem, seen in zip(problems, looks, strict=True)
-    ]
+    return [Observation(*pair) for pair in zip(alike(problems, looks), looks, strict=True)]
 
 
 @dataclass(frozen=True)
@@ -88,6 +99,7 @@ class Solution:
 
 def learn(observations: Sequence[Observation], shared: Sequence[str]) -> Learned:
     """Holograms that disagree with the rest are left out. The `shared` parameters must be free."""
+    shared = _shared_by_all(observations, shared)
     widths, losses = _widths(observations[0].problem, shared), np.zeros(len(observations))
     kept = np.arange(len(observations))
     for attempt in range(ATTEMPTS):
@@ -102,8 +114,8 @@ def learn(observations: Sequence[Observation], shared: Sequence[str]) -> Learned
     best, fits = solutions[0], list(solutions[0].joint.fits)
     sds, worth = scatter.scatters(best.joint, best.point, widths), scatter.independent(fits)
     joint = Joint(fits, shared, sds, worth / len(fits))
-    alike = [point for point in minima if _same_spheres(joint, point, best.point)]
-    starts, costs = joint.squares.descend(np.array([best.point, *alike]), 12, damping=1e-5)
+    like = [point for point in minima if _same_spheres(joint, point, best.point)]
+    starts, costs = joint.squares.descend(np.array([best.point, *like]), 12, damping=1e-5)
     centre, moments = integration.integrate(joint, starts[costs.argsort()])
 
     # The solutions were compared before it was known how little each hologram counts.
@@ -114,7 +126,7 @@ def learn(observations: Sequence[Observation], shared: Sequence[str]) -> Learned
 
     box, first = used[0].problem.coordinates, joint.split(centre)[0]
     spread = np.diag([sds.get(name, 0.0) ** 2 for name in shared])
-    between = _estimates(box, joint.under(centre[None, :count], first[None])[0, 0], sds)
+    between = estimates_at(box, joint.under(centre[None, :count], first[None])[0, 0], sds)
     covariances = joint.split_covariance(np.linalg.inv(joint.squares.curvature(centre[None])[0]))
     together = dict(zip(kept.tolist(), zip(joint.split(centre), covariances, strict=True), strict=True))
     return Learned(
@@ -126,8 +138,10 @@ def learn(observations: Sequence[Observation], shared: Sequence[str]) -> Learned
         members=[
             Member(
                 loss=float(losses[place]),
-                alone=_laplace(each.problem, each.alone.reference, each.alone.covariance()),
-                together=_laplace(each.problem, *together[place]) if place in together else {},
+                alone=estimates_of(each.problem.coordinates, each.alone.reference, each.alone.covariance()),
+                together=estimates_of(each.problem.coordinates, *together[place])
+                if place in together
+                else {},
             )
             for place, each in enumerate(observations)
         ],
@@ -136,14 +150,37 @@ def learn(observations: Sequence[Observation], shared: Sequence[str]) -> Learned
             for weight, each in zip(weights[1:], solutions[1:], strict=True)
             if weight > RIVAL
         ],
+        asymmetries=_common_asymmetry(fits, joint.weight),
     )
+
+
+def _common_asymmetry(fits: Sequence[WholeFit], weight: float) -> Estimates:
+    """The product of each one's normal likelihood, to the power `weight`, and the prior."""
+    if not all(found := [fit.asymmetries() for fit in fits]):
+        return {}
+    means, sds = np.array([list(each.values()) for each in found]).T
+    precisions = SDS**-2 + weight * (sds**-2 - SDS[:, None] ** -2).clip(0).sum(axis=1)
+    pairs = np.column_stack([weight * (means / sds**2).sum(axis=1) / precisions, precisions**-0.5])
+    return dict(zip(found[0], pairs.tolist(), strict=True))
+
+
+def _shared_by_all(observations: Sequence[Observation], names: Sequence[str]) -> list[str]:
+    """A stretched image has its own offset. Absorption goes with the index."""
+    priors = [each.problem.priors for each in observations]
+    stretched = any(each.specs.get("offset") == defaults.STRETCHED for each in priors)
+    wanted = [*names, "absorption"] if "index" in names and "absorption" not in names else names
+    return [name for name in wanted if name in priors[0].free and not (stretched and name == "offset")]
 
 
 def _widths(problem: Problem, shared: Sequence[str]) -> dict[str, float]:
     """An unknown microscope's width in each parameter that may differ from sphere to sphere."""
     unknown = Coordinates(Priors(None, problem.hologram, problem.model, "unknown"), problem.hologram.optics)
     varying = set(owned_by("microscope")) - {*integration.RIM, *CONSTANTS}
-    return {name: float(unknown.width[unknown.names.index(name)]) for name in shared if name in varying}
+    return {
+        name: float(unknown.width[unknown.names.index(name)])
+        for name in shared
+        if name in varying & set(unknown.names)
+    }
 
 
 def _solve(
@@ -181,19 +218,3 @@ def _losses(observations: Sequence[Observation], solution: Solution) -> np.ndarr
     departures = solution.point[joint.departures] / np.array(list(joint.scatter.values()))
     alone = [each.alone.log_likelihood - each.alone.tension for each in observations]
     return alone - solution.log_likelihoods + (departures**2).sum(axis=1) / 2
-
-
-def _laplace(problem: Problem, point: np.ndarray, covariance: np.ndarray) -> Estimates:
-    sds = dict(zip(problem.priors.names, np.sqrt(np.diag(covariance)).tolist(), strict=True))
-    return _estimates(problem.coordinates, point, sds)
-
-
-def _estimates(box: Coordinates, point: np.ndarray, sds: dict[str, float]) -> Estimates:
-    """In the parameters' own terms, to first order."""
-    step = 1e-6
-    values, slopes = (
-        box.theta(point),
-        np.diag(box.theta(point + step * np.eye(len(point))) - box.theta(point)),
-    )
-    places = {name: box.names.index(name) for name in sds}
-    return {name: [float(values[i]), float(slopes[i] / step * sds[name])] for name, i in places.items()}

@@ -54,7 +54,7 @@ def independent(fits: list[WholeFit]) -> float:
 def _rings(fit: WholeFit) -> np.ndarray:
     """The residual's mean in each narrow ring, over the sd that white noise would give it."""
     problem = fit.problem
-    (model,) = problem.valid * problem.kernel.holograms(problem.scenes(fit.reference))
+    model = problem.valid * fit.image(fit.reference)
     residual = problem.data - model * (problem.data @ model) / (model @ model)
     ring = (problem.raster.distances(fit.centre) / 1.5).astype(np.intp)
     return np.bincount(ring, residual) / np.sqrt(np.bincount(ring, problem.valid).clip(1))

@@ -2,9 +2,11 @@
 
     pixels ~ Normal(level · m, σ² (N + s² U Uᵀ))
 
-N is the camera's noise, with the one-lobed part of the model's own error. U is the rest of that error.
-White noise has neither part. The level has a flat prior and σ has Jeffreys's; both are integrated out in
-closed form. The share s is summed over. Every constant is kept, so that models can be compared by it.
+N is the camera's noise, with what is not known of the lens's coma and astigmatism, and the one-lobed part of
+the model's own error. U is the rest of that error. White noise has neither part of it.
+
+The level has a flat prior and σ has Jeffreys's; both are integrated out in closed form. The share s is summed
+over. Every constant is kept, so that models can be compared by it.
 """
 
 import dataclasses
@@ -16,12 +18,10 @@ import numpy as np
 from bayeslens.likelihood.discrepancy import Discrepancy
 from bayeslens.likelihood.noise import Noise, Spectrum
 from bayeslens.likelihood.pixels import QUIETEST
-from bayeslens.likelihood.problem import INFLATED, Problem
+from bayeslens.likelihood.problem import Problem
 from bayeslens.likelihood.ring_space import RingSpace
 from bayeslens.likelihood.rings import rings_of
 from bayeslens.logarithms import log_sum
-
-INDEPENDENT_ERRORS = 30.0  # about how many a real hologram's rings have
 
 
 @dataclass(frozen=True)
@@ -32,14 +32,12 @@ class Weighting:
         share: s.
         excess: The log of the odds for that share against none.
         variance: σ².
-        inflation: Of inflated noise, by which the log-likelihood is divided; otherwise 1.
         scales: That turn a residual's coordinates into independent ones of unit variance.
     """
 
     share: float
     excess: float
     variance: float
-    inflation: float
     scales: np.ndarray
 
 
@@ -52,20 +50,23 @@ class Density:
 
     def __init__(self, problem: Problem, spectrum: Spectrum, beats: np.ndarray | float = 0.0) -> None:
         """Several spheres' `beats` are no rings, so a fit that has them is needed to learn the `shift`."""
-        self.pixels, self.spectrum, self._inflated = problem, spectrum, problem.noise == INFLATED
+        self.pixels = problem
         self.noise = Noise.of(problem, spectrum) if problem.noise == "correlated" else Noise(problem.valid)
         self.space = RingSpace(problem, self.noise, spectrum)
-        self._turn, self._shares = np.eye(rings := self.space.axes.shape[1]), np.zeros(1)
-        spreads, log_determinant = np.zeros(rings), self.noise.log_determinant
-        if self.noise.correlated:
-            error = self._discrepancy(problem.data - beats)
-            self.spectrum = dataclasses.replace(spectrum, shift=error.shift)
-            self._turn, self._shares, spreads = error.turn, error.shares, error.spreads
-            log_determinant += error.log_determinant
-        self.axes = self.space.axes @ self._turn
+
+        def left() -> np.ndarray:
+            data = problem.data - beats
+            weighed = self.noise.weigh(data - rings_of(problem, spectrum.centre, data[None]))
+            return self.space.coordinates(weighed)[0]
+
+        error = Discrepancy(problem, self.space, spectrum, left)
+        self.spectrum = dataclasses.replace(spectrum, shift=error.shift)
+        self._turn, self._shares = error.turn, error.shares
+        log_determinant = self.noise.log_determinant + error.log_determinant
+        self.axes, self.asymmetric = self.space.axes @ self._turn, self.space.asymmetric @ self._turn
 
         # By Woodbury's identity, this much of a residual's square along each coordinate is excused.
-        self._excused = 1 - 1 / (1 + np.outer(spreads, self._shares**2))
+        self._excused = 1 - 1 / (1 + error.variances)
         half = (problem.count - 1) / 2
         self._constants = (np.log1p(-self._excused).sum(axis=0) - log_determinant) / 2
         self._constants += math.lgamma(half) - half * math.log(math.pi) - math.log(2 * len(self._shares))
@@ -93,7 +94,13 @@ class Density:
         across = np.sqrt(rest**2 - along**2)
         data = np.hstack([self._data_rings @ self._turn, self._data_rest, 0])
         models = (data - np.column_stack([rings @ self._turn, along, across])) / levels
-        return self._integrated(models, data)[0]
+        return self._integrated(models, self.with_fitted_asymmetry(data))[0]
+
+    def with_fitted_asymmetry(self, data: np.ndarray) -> np.ndarray:
+        """The coordinates of the `data` plus J ĉ, since the prior of c is centred on 0 and not on ĉ."""
+        if not (asymmetry := self.pixels.asymmetry) or asymmetry.held:
+            return data
+        return data + np.pad(asymmetry.terms @ self.asymmetric, (0, len(data) - len(self._turn)))
 
     def of_coordinates(self, models: np.ndarray, data: np.ndarray) -> np.ndarray:
         """The same log-likelihood, from the coordinates of the models (n, m) and of the data (m,)."""
@@ -114,25 +121,15 @@ class Density:
         """From the coordinates of one model, and of the data."""
         (logs,), (chi2,) = self._integrated(model[None], data)
         best, rings = logs.argmax(), len(self._excused)
-        variance, inflation = chi2[best] / self.pixels.count, 1.0
-        if self._inflated:
-            residual = (data - model * (model @ data) / (model @ model))[:rings]
-            inflation = max(residual @ residual / variance / INDEPENDENT_ERRORS, 1.0)
-        counted = np.ones(len(data))
+        variance, counted = chi2[best] / self.pixels.count, np.ones(len(data))
         counted[:rings] -= self._excused[:, best]
-        scales = np.sqrt(counted / (inflation * variance))
-        return Weighting(self._shares[best], logs[best] - logs[0], variance, inflation, scales)
+        return Weighting(self._shares[best], logs[best] - logs[0], variance, np.sqrt(counted / variance))
 
     def of_one_lobe(self, gradients: np.ndarray) -> np.ndarray:
-        """The variance that the one-lobed error gives linear functions of the coordinates, (n, m) → (n,)."""
+        """The variance that asymmetry and one lobe give linear functions of coordinates, (n, m) → (n,)."""
         rings = gradients[:, : len(self._turn)]
         of_noise = rings @ self._turn.T
         return np.vecdot(rings, rings) - np.vecdot(of_noise, of_noise)
-
-    def _discrepancy(self, data: np.ndarray) -> Discrepancy:
-        pixels, spectrum = self.pixels, self.spectrum
-        left = self.noise.weigh(data - rings_of(pixels, spectrum.centre, data[None]))
-        return Discrepancy(pixels, self.space, spectrum, self.space.coordinates(left)[0])
 
     def _integrated(self, models: np.ndarray, data: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The log-likelihood and the χ² at each share, (n, shares)."""

@@ -5,63 +5,94 @@
 No microscope is quite the model's. What is left over is rings too, so the pixels of a ring do not average it
 away as they do noise. It changes the strength and the phase of the data's own fringes F by a share s, which
 wanders from fringe to fringe. The form of the process, and its numbers, are those that real holograms favour.
+A poor microscope also errs where the fringes are weak, so a part of the error may be white among the rings.
 
 The same error may have two lobes, as under astigmatism. Its slope may have one, as if each ring had a centre
 of its own, as under coma. That has another size, since a lens may have much of one and little of the other.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import fft, linalg, special
 
+from bayeslens.likelihood.asymmetry import SDS
 from bayeslens.likelihood.harmonics import shapes_of
 from bayeslens.likelihood.noise import Spectrum
 from bayeslens.likelihood.pixels import Pixels
+from bayeslens.likelihood.problem import Problem
 from bayeslens.likelihood.ring_space import RingSpace
 from bayeslens.likelihood.rings import mean_profile
 from bayeslens.model.kernels import panels
 
+INDEPENDENT_ERRORS = 30.0  # about how many a real hologram's rings have
 LEAST_SHARE, MOST_SHARE = 0.002, 0.3  # with much more than that, error could pass for a whole hologram
 LENGTH, ONE_LOBED_LENGTH = 15.0, 60.0  # ℓ, in u
 ROUNDING = 2.0  # in u, of the correlation's peak, so that the error is as smooth as a hologram
 ON_AXIS = 1.5  # the error at the centre from faults all over the pupil, beside the strongest fringe's
+WHITE = (0.1, 1.0)  # the power that a part like noise may have, beside the rest
 SHIFTS = np.concatenate([[0.0], np.geomspace(0.003, 1.0, 30)])  # in u: the sizes that one lobe may have
 
 
 class Discrepancy:
     """The error of each sphere of a `space`, in coordinates along which it is independent.
 
-    Its one lobe can be seen with no model, so the size of that is learned once, and it counts as noise.
+    Its one lobe can be seen with no model, so the size of that is learned once, and it counts as noise. So
+    does what is not known of the lens's asymmetry, which is all that there is under white noise.
 
     Args:
         spectrum: Which has that size, its `shift`, if it has been learned already.
-        left: The space's coordinates of what free-form rings leave of the data.
+        left: Gives the space's coordinates of what free-form rings leave of the data.
 
     Attributes:
         shift: That size.
-        turn: From the space's coordinates to these, in which the noise and the one lobe have unit variance.
-        log_determinant: What the one lobe adds to that of the noise.
-        spreads: The variance of the rest along each of these, at s = 1.
-        shares: The values of s, which are equally likely beforehand. The first is 0.
+        turn: From the space's coordinates to these, in which all that counts as noise has unit variance.
+        log_determinant: What that adds to the camera's own.
+        variances: Of the rest along each of these, under each of some equally likely errors. The first is 0.
+        shares: The s of each of those errors.
     """
 
-    def __init__(self, pixels: Pixels, space: RingSpace, spectrum: Spectrum, left: np.ndarray) -> None:
+    def __init__(
+        self, pixels: Problem, space: RingSpace, spectrum: Spectrum, left: Callable[[], np.ndarray]
+    ) -> None:
+        count, self.shift, self.log_determinant = space.axes.shape[1], spectrum.shift, 0.0
+        self.turn, self.variances, self.shares = np.eye(count), np.zeros((count, 1)), np.zeros(1)
+        if len(space.asymmetric):
+            roots = SDS[:, None] * space.asymmetric / np.sqrt(spectrum.variance)
+            _, sizes, directions = np.linalg.svd(roots)
+            self._count_as_noise(np.pad(sizes**2, (0, count - len(sizes))), directions.T)
+        if pixels.noise == "white":
+            return
+
         of_each = [_covariances(pixels, centre, space.count) for centre in space.centres]
         even, one_lobed = (
-            space.axes.T @ linalg.block_diag(*kind) @ space.axes / spectrum.variance
-            for kind in zip(*of_each, strict=True)
+            linalg.block_diag(*kind) / spectrum.variance for kind in zip(*of_each, strict=True)
         )
-        spreads, turn = np.linalg.eigh(one_lobed)
-        self.shift = spectrum.shift
+        spreads, directions = _principal(one_lobed, space.axes @ self.turn)
         if np.isnan(self.shift):
-            self.shift = _likeliest_shift(spreads.clip(0), (left @ turn) ** 2 / spectrum.variance)
-        variances = 1 + self.shift**2 * spreads.clip(0)
-        self.log_determinant, turn = float(np.log(variances).sum()), turn / np.sqrt(variances)
+            self.shift = _likeliest_shift(spreads, (left() @ self.turn @ directions) ** 2 / spectrum.variance)
+        self._count_as_noise(self.shift**2 * spreads, directions)
 
-        spreads, again = np.linalg.eigh(turn.T @ even @ turn)
-        self.spreads, self.turn = spreads.clip(0), turn @ again
+        spreads, directions = _principal(even, space.axes @ self.turn)
+        self.turn = self.turn @ directions
         # They reach down to where the error is lost in the noise, or the density would leap at 0.
-        least = min(LEAST_SHARE, (self.spreads.max() + 1) ** -0.5)
-        self.shares = np.append(0.0, np.geomspace(least, MOST_SHARE, 29))
+        least = min(LEAST_SHARE, (spreads.max() + 1) ** -0.5)
+        shares = np.append(0.0, np.geomspace(least, MOST_SHARE, 29))
+        errors = [(share, 0.0) for share in shares] + [
+            (share, each) for each in WHITE for share in shares[1::2]
+        ]
+        self.shares, white = np.transpose(errors)
+        self.variances = self.shares**2 * (spreads[:, None] + white * spreads.mean())
+
+    def _count_as_noise(self, variances: np.ndarray, directions: np.ndarray) -> None:
+        self.log_determinant += float(np.log1p(variances).sum())
+        self.turn = self.turn @ directions / np.sqrt(1 + variances)
+
+
+def _principal(covariance: np.ndarray, axes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The variances along the principal directions of the coordinates, from the `covariance` of amounts."""
+    variances, directions = np.linalg.eigh(axes.T @ covariance @ axes)
+    return variances.clip(0), directions
 
 
 def _likeliest_shift(spreads: np.ndarray, squares: np.ndarray) -> float:

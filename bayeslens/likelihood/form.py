@@ -10,6 +10,7 @@ from bayeslens.model.kernels.kernel import Kernel
 from bayeslens.model.scene import Scenes
 
 BATCH = 128  # scenes whose profiles stay in the cache
+PIXELS_A_CALL = 400  # that the plain form gets through in the time of a fast one
 PRECISIONS: tuple[type, ...] = np.float32, np.float64
 
 
@@ -44,12 +45,21 @@ class Form(ABC):
         """Of each scene. Where this form does not hold, it is taken pixel by pixel."""
         values = self.kernel.in_batches(self._where_it_holds, scenes, BATCH)
         if (left := np.isnan(values)).any():
-            values[left] = self._plain(scenes[left])
-        return values / self.weighting.inflation
+            values[left] = self.by_pixels(scenes[left])
+        return values
 
     def by_pixels(self, scenes: Scenes) -> np.ndarray:
         """The same, always pixel by pixel."""
-        return self._plain(scenes) / self.weighting.inflation
+
+        def of_batch(some: Scenes) -> np.ndarray:
+            return self.density.of_images(self.density.pixels.images(some))
+
+        return self.kernel.in_batches(of_batch, scenes, self.density.pixels.at_once)
+
+    def effort(self, scenes: Scenes) -> float:
+        """About how long their log-likelihoods take, over the time that they would if this form held."""
+        slow = np.isnan(self._where_it_holds(scenes)).mean()
+        return float(1 + slow * self.density.pixels.count / PIXELS_A_CALL)
 
     def _take_coordinates(self, model: np.ndarray, others: np.ndarray) -> np.ndarray:
         """Set `data` and `origin` from the reference's image, and return the coordinates of other images."""
@@ -57,16 +67,10 @@ class Form(ABC):
         level = (pixels.data @ model) / (pixels.valid @ model**2)
         # The residual stands for the data, since it is small and loses fewer digits.
         found = self.density.coordinates(np.vstack([pixels.data - level * model, model, others]))
-        self.data, self.origin = found[0] + level * found[1], found[1]
+        self.data, self.origin = self.density.with_fitted_asymmetry(found[0] + level * found[1]), found[1]
         return found[2:]
 
     def _where_it_holds(self, scenes: Scenes) -> np.ndarray:
         coordinates = self.coordinates(scenes, self.density.spectrum.precision)
         values = self.density.of_coordinates(coordinates, self.data)
         return np.where(self.holds(scenes, coordinates, values), values, np.nan)
-
-    def _plain(self, scenes: Scenes) -> np.ndarray:
-        def of_batch(some: Scenes) -> np.ndarray:
-            return self.density.of_images(self.kernel.holograms(some))
-
-        return self.kernel.in_batches(of_batch, scenes, self.density.pixels.at_once)

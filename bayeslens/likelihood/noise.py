@@ -58,10 +58,10 @@ class Noise:
     """
 
     def __init__(self, weights: np.ndarray, powers: np.ndarray | None = None) -> None:
-        self.weights, self.correlated = weights, powers is not None
+        self.weights, self._roots, self.correlated = weights, np.sqrt(weights), powers is not None
         self.log_determinant = -float(np.log(weights[weights > 0]).sum())
         if powers is not None:
-            self._roots, self._gains = np.sqrt(weights), 1 / powers
+            self._gains = 1 / powers
             self.log_determinant += (weights > 0).sum() * np.log(powers).mean()  # Szegő's limit, if masked
 
     @classmethod
@@ -80,7 +80,9 @@ class Noise:
 
     def whiten(self, images: np.ndarray) -> np.ndarray:
         """Each image, (n, pixels), through the filter that makes correlated noise white."""
-        return _filtered(self._roots * images, np.sqrt(self._gains))
+        return (
+            _filtered(self._roots * images, np.sqrt(self._gains)) if self.correlated else self._roots * images
+        )
 
     def draw(self, random: np.random.Generator) -> np.ndarray:
         """An image of this noise, (pixels,), which is 0 where it is masked."""
@@ -89,10 +91,16 @@ class Noise:
             image = _filtered(image, self._gains**-0.5)
         return np.divide(image[0], np.sqrt(self.weights), out=np.zeros_like(image[0]), where=self.weights > 0)
 
+    def cells(self, images: np.ndarray) -> np.ndarray:
+        """The cosine transform of the same, which has the same sums of products at half the cost."""
+        weighed = (self._roots * images).astype(np.float32).reshape(-1, *self._gains.shape)
+        cells = fft.dctn(weighed, axes=(1, 2), norm="ortho", overwrite_x=True)
+        return np.reshape(cells * np.sqrt(self._gains), images.shape)
+
 
 def learn(pixels: Pixels, centre: np.ndarray) -> Spectrum:
     """From what the rings leave of the data. Their centre is then found again, in that noise."""
-    spectrum = _spectrum(pixels, centre, np.zeros(len(pixels.data)))
+    spectrum = spectrum_about(pixels, centre)
     return dataclasses.replace(spectrum, centre=centred(pixels, centre, Noise.of(pixels, spectrum).weigh))
 
 
@@ -102,14 +110,14 @@ def learn_about(pixels: Pixels, centres: np.ndarray, fit: np.ndarray) -> Spectru
     So many rings take most of the slowest noise. White noise would understate how much, since some of what it
     leaves there has leaked from faster noise. So the trials are made again, like the noise that was found.
     """
-    spectrum = _spectrum(pixels, centres, fit)
+    spectrum = spectrum_about(pixels, centres, fit)
     for _ in range(2):
-        spectrum = _spectrum(pixels, centres, fit, like=spectrum)
+        spectrum = spectrum_about(pixels, centres, fit, like=spectrum)
     return spectrum
 
 
-def _spectrum(
-    pixels: Pixels, centre: np.ndarray, known: np.ndarray, like: Spectrum | None = None
+def spectrum_about(
+    pixels: Pixels, centre: np.ndarray, known: np.ndarray | float = 0.0, like: Spectrum | None = None
 ) -> Spectrum:
     """From what the rings leave of the data less a `known` image. Trials are white, or `like` a spectrum."""
     fitted = known + rings_of(pixels, centre, pixels.data[None] - known)[0]

@@ -11,7 +11,10 @@ class Pixels:
     """The data alone, with no model and no priors.
 
     Attributes:
-        data: The window's pixels, flat, and 0 where they are masked.
+        recorded: The window's pixels, flat, and 0 where they are masked.
+        data: The same, less anything that has been taken out of them.
+        camera: Where the pixels are.
+        raster: Where the model takes them to be, which differs if coma has moved the rings.
         valid: 1 for each pixel that is fitted, and 0 for each that is masked.
         count: How many are fitted, and `level`, their mean.
         at_once: How many images of the window a batch may hold.
@@ -19,9 +22,9 @@ class Pixels:
 
     def __init__(self, hologram: Hologram) -> None:
         rows, columns = hologram.image.shape
-        self.raster = Raster(hologram.optics, hologram.origin, (rows, columns))
+        self.raster = self.camera = Raster(hologram.optics, hologram.origin, (rows, columns))
         self.valid = 1.0 - hologram.mask.ravel()
-        self.data = hologram.image.ravel() * self.valid
+        self.data = self.recorded = hologram.image.ravel() * self.valid
         self.count = int(self.valid.sum())
         self.level = self.data.sum() / self.count
         self.at_once = max(1, BATCH_PIXELS // len(self.data))

@@ -5,19 +5,25 @@ import copy
 import numpy as np
 
 from bayeslens.images.hologram import Hologram
+from bayeslens.likelihood.asymmetry import Asymmetry
 from bayeslens.likelihood.pixels import Pixels
 from bayeslens.model.kernels.kernel import Kernel
 from bayeslens.model.scene import Scenes
+from bayeslens.outcomes import Estimates
 from bayeslens.priors.distributions import Priors
 from bayeslens.priors.layers import coordinates_of
 
-# A noise model that no user asks for. It is white, with the variance raised until the residual's rings count
-# as a few dozen errors. A joint fit takes it up where the model is too far off for the discrepancy to hold.
-INFLATED = "inflated"
-
 
 class Problem(Pixels):
-    """What is given, before anything is searched for or learned."""
+    """What is given, before anything is searched for or learned.
+
+    Attributes:
+        asymmetry: That of the lens, if it has been fitted. The `data` are then those of a round lens.
+        known_asymmetry: Its terms, if other frames have given them. They are then held, and not fitted.
+    """
+
+    asymmetry: Asymmetry | None = None
+    known_asymmetry: Estimates | None = None
 
     def __init__(self, hologram: Hologram, priors: Priors, model: str, noise: str) -> None:
         super().__init__(hologram)
@@ -39,11 +45,29 @@ class Problem(Pixels):
         other.data, other.level = data, data.sum() / self.count
         return other
 
+    def corrected_for(self, asymmetry: Asymmetry | None) -> "Problem":
+        """In place of any that it was corrected for before."""
+        other = self.with_data(self.recorded - (asymmetry.added if asymmetry else 0))
+        other.asymmetry, other.raster = (
+            asymmetry,
+            self.camera.moved(asymmetry.shift) if asymmetry else self.camera,
+        )
+        other.kernel = Kernel(self.model, other.raster)
+        return other
+
     def with_priors(self, priors: Priors) -> "Problem":
         """The same pixels under other priors."""
         other = copy.copy(self)
         other.priors, other.coordinates = priors, coordinates_of(priors, self.hologram.optics)
         return other
+
+    def images(self, scenes: Scenes) -> np.ndarray:
+        """The models of the `data`, (n, pixels)."""
+        return (
+            self.asymmetry.round_images(self.kernel, scenes)
+            if self.asymmetry
+            else self.kernel.holograms(scenes)
+        )
 
     def scenes(self, points: np.ndarray) -> Scenes:
         """The scenes at one or many `points` of the coordinates' box, lifted to where the model holds."""

@@ -39,7 +39,12 @@ class Quadrature:
 
     def images(self, scenes: Scenes, precision: type = np.float64) -> np.ndarray:
         """The holograms at those pixels, each times its root."""
-        images = self._kernel.at(self._spots, scenes, precision)
+        if scenes.microscope.blur.any():  # which mixes the pixels, so that all must be painted
+            images = np.vstack(
+                [self._kernel.holograms(scenes[row])[:, self.chosen] for row in range(len(scenes))]
+            )
+        else:
+            images = self._kernel.at(self._spots, scenes, precision)
         images *= self.roots
         return images
 

@@ -5,6 +5,8 @@
 The image is linear in the radial profile p, and the centre c moves by a small part of a fringe from that of
 the data's rings, c₀. So the first term, of the reference's profile p₀, is a polynomial in c. The others are
 circular harmonics about c₀, whose coordinates are one matrix product.
+
+Under a lens that is not round, the density is itself linear in c, and so the polynomial has degree 1.
 """
 
 import numpy as np
@@ -27,20 +29,15 @@ class RingForm(Form):
     def __init__(self, density: Density, kernel: Kernel, reference: Scenes, degree: int = DEGREE) -> None:
         super().__init__(density, kernel, reference)
         self._k, self._count = reference.optics.wavenumber, density.space.count
-        self._powers = np.array([(i, n - i) for n in range(1, degree + 1) for i in range(n + 1)])
         self._profile = kernel.profiles(reference, self._count)
-        self._reach = REACH / _frequency(self._profile)
-
-        # The polynomial passes through as many shifts as it has terms. Each degree needs longer ones, or the
-        # pixels' own rounding would show in it.
-        shifts = self._reach * 1e-4 ** (1 / degree) * _alternating(self._powers)
-        centres = reference.centres + np.vstack([[0, 0], shifts]) / self._k
-        profile = kernel.profiles(reference, kernel.raster.panels_for(centres))
-        images = kernel.raster.render(np.repeat(profile, len(centres), axis=0), centres)
-        to_terms = np.linalg.inv(self._monomials(shifts))
-        for pixels in np.array_split(images, len(images), axis=1):  # in place, since a window may be large
-            pixels[1:] = to_terms @ (pixels[1:] - pixels[0])
-        self._polynomial = self._take_coordinates(images[0], images[1:])
+        self._reach, self._asymmetry = REACH / _frequency(self._profile), density.pixels.asymmetry
+        degree = 1 if self._asymmetry else degree
+        self._powers = np.array([(i, n - i) for n in range(1, degree + 1) for i in range(n + 1)])
+        if self._asymmetry:
+            (image,) = self._asymmetry.round_images(kernel, reference)
+            self._polynomial = self._take_coordinates(image, self._asymmetry.moving[::-1])
+        else:
+            self._polynomial = self._take_coordinates(*self._expanded(degree))
 
         of_a = np.hstack([shapes_of(0, self._count).reader, slope_reader(self._count)])
         matrices = of_a, shapes_of(2, self._count).reader, density.axes
@@ -62,12 +59,26 @@ class RingForm(Form):
         return coordinates
 
     def holds(self, scenes: Scenes, coordinates: np.ndarray, values: np.ndarray) -> np.ndarray:
-        moved = self._k * (scenes.centres - self.reference.centres)
-        return np.maximum(np.hypot(*moved.T), np.hypot(*self._from_centre(scenes).T) / 2) <= self._reach
+        moved = 0 if self._asymmetry else self._k * np.hypot(*(scenes.centres - self.reference.centres).T)
+        return np.maximum(moved, np.hypot(*self._from_centre(scenes).T) / 2) <= self._reach
+
+    def _expanded(self, degree: int) -> tuple[np.ndarray, np.ndarray]:
+        """The reference's image, and the image of each term of the polynomial."""
+        # The polynomial passes through as many shifts as it has terms. Each degree needs longer ones, or the
+        # pixels' own rounding would show in it.
+        kernel, shifts = self.kernel, self._reach * 1e-4 ** (1 / degree) * _alternating(self._powers)
+        centres = self.reference.centres + np.vstack([[0, 0], shifts]) / self._k
+        profile = kernel.profiles(self.reference, kernel.raster.panels_for(centres))
+        images = kernel.raster.render(np.repeat(profile, len(centres), axis=0), centres)
+        to_terms = np.linalg.inv(self._monomials(shifts))
+        for pixels in np.array_split(images, len(images), axis=1):  # in place, since a window may be large
+            pixels[1:] = to_terms @ (pixels[1:] - pixels[0])
+        return images[0], images[1:]
 
     def _from_centre(self, scenes: Scenes) -> np.ndarray:
-        """In u, (n, 2)."""
-        return self._k * (scenes.centres - self.density.spectrum.centre)
+        """To where each scene's profile is painted, in u: (n, 2)."""
+        centres = (self._asymmetry.scene if self._asymmetry else scenes).centres
+        return self._k * np.broadcast_to(centres - self.density.spectrum.centre, scenes.centres.shape)
 
     def _monomials(self, shifts: np.ndarray) -> np.ndarray:
         across, down = (np.vander(each, DEGREE + 1, increasing=True) for each in shifts.T)

@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from bayeslens.likelihood.asymmetry import Asymmetry
 from bayeslens.likelihood.density import Density
 from bayeslens.likelihood.noise import Spectrum
 from bayeslens.likelihood.problem import Problem
 from bayeslens.likelihood.reduced_form import ReducedForm
 from bayeslens.likelihood.ring_form import RingForm
+from bayeslens.model.scene import Scenes
 from bayeslens.priors.labels import Labels
 
 
@@ -49,9 +51,17 @@ class Target:
     def state(self) -> dict[str, Any]:
         """What a run stores, so as to build the same again."""
         state = dataclasses.asdict(self.density.spectrum) | {"reference": self.reference}
+        if asymmetry := self.problem.asymmetry:
+            state |= {"asymmetric_scene": asymmetry.scene.table, "asymmetries": asymmetry.terms}
+            state |= {"ring_shift": asymmetry.shift, "asymmetry_held": asymmetry.held}
         return state if self.basis is None else state | {"basis": self.basis}
 
     @classmethod
     def from_state(cls, problem: Problem, state: dict[str, Any]) -> "Target":
         spectrum = Spectrum(**{field.name: state[field.name] for field in dataclasses.fields(Spectrum)})
+        if "asymmetries" in state:
+            scene = Scenes(state["asymmetric_scene"], problem.hologram.optics)
+            terms, shift, held = (state[name] for name in ("asymmetries", "ring_shift", "asymmetry_held"))
+            asymmetry = Asymmetry.about(problem, scene, terms, shift, held=bool(held))
+            problem = problem.corrected_for(asymmetry)
         return cls(problem, Density(problem, spectrum), state["reference"], state.get("basis"))

@@ -10,3 +10,5 @@ ASYMMETRIES = {
     "astigmatism_0": "sin²θ cos 2φ",
     "astigmatism_45": "sin²θ sin 2φ",
 }
+# Of each one's normal prior. Real lenses have shown up to 5.4 of coma and 1.3 of astigmatism.
+PRIOR_SDS = dict(zip(ASYMMETRIES, (4.0, 4.0, 1.0, 1.0), strict=True))

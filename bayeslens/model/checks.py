@@ -21,7 +21,8 @@ TERM_RANGES: dict[str, tuple[float, float, str]] = {
     "phase": (-2 * math.pi, 2 * math.pi, " radians"),
     "apodization": (-20, 1000, ""),
     "soft_edge": (0, 0.5, " radians"),
-    "offset": (-1, 1, ""),
+    "offset": (-100, 1, ""),
+    "blur": (-100, 1000, ""),
     **dict.fromkeys(ASYMMETRIES, (-50, 50, " radians")),
 }
 

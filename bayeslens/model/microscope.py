@@ -78,6 +78,14 @@ def recorded(intensity: np.ndarray, offset: Numbers) -> np.ndarray:
     return offset + (1 - offset) * intensity
 
 
+def transfer(squares: np.ndarray, blur: Numbers) -> np.ndarray:
+    """What a `blur` leaves of each spatial frequency q of the image, from the `squares` of q / k.
+
+    A blur is Gaussian. Its opposite is the sharpening that subtracts a multiple of the image's Laplacian.
+    """
+    return np.exp(-np.maximum(blur, 0) * squares / 2) - np.minimum(blur, 0) * squares / 2
+
+
 class Microscope(Batch):
     """Each one's light, lens and camera."""
 

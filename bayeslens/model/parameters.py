@@ -15,13 +15,14 @@ MODELS = ("lens", "lensless", "lensless-far")
 MICROSCOPES = ("unknown", "ideal")
 
 Spec = dict[str, Any]  # a prior as JSON holds it: see `bayeslens.storage.record.Record.priors`
+Coordinate = Literal["linear", "log", "log unless it may be 0", "log above the medium", "on the camera"]
 
 
 def uniform(low: float, high: float) -> Spec:
     return {"distribution": "uniform", "args": [low, high - low], "kwds": {}}
 
 
-def _from_scipy(distribution: str, *arguments: float) -> Spec:
+def from_scipy(distribution: str, *arguments: float) -> Spec:
     return {"distribution": distribution, "args": list(arguments), "kwds": {}}
 
 
@@ -34,7 +35,7 @@ class Parameter:
         owner: The part of a scene that has it. Only a coated sphere has a core.
         neutral: The value at which it does nothing, and is fixed unless it is given a prior. A constant
             of the optics has none: its value is in `Optics`.
-        prior: The default prior, if it is free by default. That of x and y is the window.
+        prior: The default prior, if it is free by default and `bayeslens.priors.defaults` gives no other.
         unknown: If it is a term of the microscope, its prior when the microscope is unknown.
         limits: Where the tuned kernel is computed. Any prior is cut to these.
         coordinate: What the search and the sampler move in: see `bayeslens.priors.coordinates`.
@@ -50,7 +51,7 @@ class Parameter:
     prior: Callable[[Optics], Spec] | None = None
     unknown: Spec | None = None
     limits: tuple[float, float] = (-math.inf, math.inf)
-    coordinate: Literal["linear", "log", "log above the medium", "on the camera"] = "linear"
+    coordinate: Coordinate = "linear"
     spacing: float = math.inf
     lens_only: bool = False
 
@@ -61,7 +62,7 @@ def _any_aperture(optics: Optics) -> Spec:
 
 
 def _any_radius(_: Optics) -> Spec:
-    return _from_scipy("loguniform", 0.05, 10.0)
+    return from_scipy("loguniform", 0.05, 10.0)
 
 
 def _any_index(optics: Optics) -> Spec:
@@ -76,7 +77,6 @@ _DECLARED = (
         unit="µm",
         meaning="height above the focus, away from the lens",
         owner="sphere",
-        prior=lambda _: uniform(-100.0, 100.0),
         limits=(-500.0, 500.0),
     ),
     Parameter(
@@ -150,7 +150,7 @@ _DECLARED = (
         meaning="spherical aberration",
         owner="microscope",
         neutral=0.0,
-        unknown=_from_scipy("norm", 0.0, 150.0),
+        unknown=from_scipy("norm", 0.0, 150.0),
         limits=(-1000.0, 1000.0),
         spacing=20.0,
         lens_only=True,
@@ -161,6 +161,8 @@ _DECLARED = (
         owner="sphere",
         neutral=0.0,
         limits=(0.0, 10.0),
+        coordinate="log unless it may be 0",
+        spacing=1.0,
     ),
     Parameter(
         name="secondary_aberration",
@@ -168,7 +170,7 @@ _DECLARED = (
         meaning="spherical aberration of the next order",
         owner="microscope",
         neutral=0.0,
-        unknown=_from_scipy("norm", 0.0, 200.0),
+        unknown=from_scipy("norm", 0.0, 200.0),
         limits=(-1000.0, 1000.0),
         spacing=60.0,
         lens_only=True,
@@ -179,7 +181,7 @@ _DECLARED = (
         meaning="shifts the scattered wave against the beam",
         owner="microscope",
         neutral=0.0,
-        unknown=_from_scipy("norm", 0.1, 0.2),
+        unknown=from_scipy("norm", 0.1, 0.2),
         limits=(-math.pi, math.pi),
         spacing=0.3,
         lens_only=True,
@@ -190,7 +192,7 @@ _DECLARED = (
         owner="microscope",
         neutral=0.0,
         # Its asinh is normal, 0.3 ± 1.3: mostly within a few of 0, with a long tail for a blur.
-        unknown=_from_scipy("johnsonsu", -0.3 / 1.3, 1 / 1.3),
+        unknown=from_scipy("johnsonsu", -0.3 / 1.3, 1 / 1.3),
         limits=(-5.0, 200.0),
         spacing=1.0,
         lens_only=True,
@@ -200,8 +202,8 @@ _DECLARED = (
         meaning="the share of the background that the camera adds",
         owner="microscope",
         neutral=0.0,
-        unknown=_from_scipy("norm", 0.05, 0.1),
-        limits=(-1.0, 0.9),
+        unknown=from_scipy("norm", 0.05, 0.1),
+        limits=(-100.0, 0.9),
         spacing=0.1,
         lens_only=True,
     ),
@@ -212,10 +214,20 @@ _DECLARED = (
         owner="microscope",
         neutral=0.0,
         # A sharp edge would send a ripple across the hologram, which no real one that we have shows.
-        unknown=_from_scipy("lognorm", 1.0, 0.0, 0.02),
+        unknown=from_scipy("lognorm", 1.0, 0.0, 0.02),
         limits=(0.0, 0.2),
         coordinate="log",
         spacing=1.5,
+        lens_only=True,
+    ),
+    Parameter(
+        name="blur",
+        meaning="(kσ)² of a Gaussian blur of the image; below 0 it sharpens",
+        owner="microscope",
+        neutral=0.0,
+        unknown={"fixed": 0.0},  # unless the pixels show one
+        limits=(-50.0, 400.0),
+        spacing=1.0,
         lens_only=True,
     ),
     Parameter(name="wavelength", unit="µm", meaning="in vacuum", owner="microscope", limits=WAVELENGTHS),

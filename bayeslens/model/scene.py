@@ -79,6 +79,11 @@ class Scenes:
         stretch = self.microscope.pixel_size / self.optics.pixel_size
         return self.replace(x=centres[..., 0] * stretch, y=centres[..., 1] * stretch)
 
+    def blur_as_apodization(self) -> "Scenes":
+        """With the same fringes. An apodization lacks only the blur of the scattered intensity."""
+        blur = self.microscope.blur
+        return self.replace(apodization=self.microscope.apodization + blur, blur=0) if blur.any() else self
+
     def named(self, names: Iterable[str]) -> dict[str, float]:
         """Some of the first scene's values."""
         return {name: float(self.table[0, columns_of(self.count).index(name)]) for name in names}

@@ -1,15 +1,17 @@
 """The hologram of spheres, by the exact path."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
+from scipy import fft, special
 
 from bayeslens.errors import InputError, one_of
 from bayeslens.model import chebyshev, checks, lens, lensless, sources, wavefront
+from bayeslens.model.kernels import blurring
 from bayeslens.model.kernels.raster import Raster
-from bayeslens.model.microscope import Pupil, recorded
+from bayeslens.model.microscope import Pupil, recorded, transfer
 from bayeslens.model.optics import Optics
 from bayeslens.model.parameters import MODELS
 from bayeslens.model.sources import Source
@@ -37,6 +39,7 @@ def simulate(
     apodization: float = 0.0,
     offset: float = 0.0,
     soft_edge: float = 0.0,
+    blur: float = 0.0,
     coma_x: float = 0.0,
     coma_y: float = 0.0,
     astigmatism_0: float = 0.0,
@@ -69,6 +72,8 @@ def simulate(
         apodization: Multiplies the pupil by exp(−apodization × t).
         offset: The camera records offset + (1 − offset) × the intensity.
         soft_edge: The aperture fades between beta less this and beta plus this, radians.
+        blur: (kσ)², where σ is the sd of a Gaussian blur of the image and k the wavenumber in the medium.
+            Below 0 it sharpens.
         coma_x: Adds the phase coma_x × sin³θ cos φ, with φ from +x toward +y; radians.
         coma_y: Adds the phase coma_y × sin³θ sin φ.
         astigmatism_0: Adds the phase astigmatism_0 × sin²θ cos 2φ.
@@ -95,7 +100,7 @@ def simulate(
     asymmetries = checks.checked_terms(
         coma_x=coma_x, coma_y=coma_y, astigmatism_0=astigmatism_0, astigmatism_45=astigmatism_45
     )
-    alpha, offset = checks.checked_terms(alpha=alpha, offset=offset).values()
+    alpha, offset, blur = checks.checked_terms(alpha=alpha, offset=offset, blur=blur).values()
 
     spheres = []
     for sphere in checks.spheres(x=x, y=y, z=z, radius=radius, index=index, absorption=absorption):
@@ -107,7 +112,7 @@ def simulate(
             pupil = Pupil.of(beta=checks.acceptance_angle(optics, beta), defocus=v, **terms)
             field, finest = partial(lens.scattered_field, pupil=pupil), chebyshev.WIDTH
         else:
-            of_the_lens = terms | asymmetries | {"offset": offset}
+            of_the_lens = terms | asymmetries | {"offset": offset, "blur": blur}
             _check_lensless(model, sphere["z"], sphere["radius"], beta, of_the_lens)
             # Just under a sphere, its field varies over distances as short as its height.
             field, finest = partial(lensless.scattered_field, v=v, far=model == "lensless-far"), v
@@ -121,19 +126,16 @@ def simulate(
             )
         )
 
-    across, down = Raster(optics, (0, 0), shape).offsets(0.0, 0.0)
-    if any(asymmetries.values()):
-        image = wavefront.filtered_intensity(
-            spheres,
-            across,
-            down,
-            spacing=optics.wavenumber * optics.pixel_sides,
-            band=math.sin(pupil.rim[1]),
-            twofold=optics.twofold,
-            terms=np.array(list(asymmetries.values())),
+    def intensity(across: np.ndarray, down: np.ndarray, spacing: np.ndarray) -> np.ndarray:
+        if not any(asymmetries.values()):
+            return _round_intensity(spheres, across, down, optics.twofold)
+        band, terms = math.sin(pupil.rim[1]), np.array(list(asymmetries.values()))
+        return wavefront.filtered_intensity(
+            spheres, across, down, spacing=spacing, band=band, twofold=optics.twofold, terms=terms
         )
-    else:
-        image = _round_intensity(spheres, across, down, optics.twofold)
+
+    grid = *Raster(optics, (0, 0), shape).offsets(0.0, 0.0), optics.wavenumber * optics.pixel_sides
+    image = _blurred(intensity, blur, *grid) if blur else intensity(*grid)
     for row in image:  # in place, since the image may be large
         row[:] = recorded(row, offset)
     return image
@@ -147,6 +149,29 @@ def _check_lensless(model: str, z: float, radius: float, beta: float | None, ter
         )
     for name in ["beta"] * (beta is not None) + [name for name, value in terms.items() if value]:
         raise InputError(f"The {model} model has no {name}. Leave it out, or use the lens model.")
+
+
+def _blurred(
+    intensity: Callable[..., np.ndarray],
+    blur: float,
+    across: np.ndarray,
+    down: np.ndarray,
+    spacing: np.ndarray,
+) -> np.ndarray:
+    """Filtered on a grid that is fine enough to hold the intensity, and that fades out beyond the image."""
+    strides = np.ceil(spacing * blurring.HIGHEST / math.pi).astype(int)
+    steps, margin = spacing / strides, 5 * math.sqrt(abs(blur)) + 10 * blurring.TAPER
+    places, tapers, squares, chosen = [], [], [], []
+    for pixels, step, stride in zip((across, down), steps, strides, strict=True):
+        beyond, within = math.ceil(margin / step), stride * len(pixels)
+        places.append(own := pixels[0] + step * np.arange(-beyond, within + beyond))
+        tapers.append(special.ndtr(np.minimum(own - own[0], own[-1] - own) / blurring.TAPER - 5))
+        squares.append((2 * np.pi * fft.fftfreq(len(own), step)) ** 2)
+        chosen.append(slice(beyond, beyond + within, stride))
+    spectrum = fft.fft2((intensity(*places, steps) - 1) * tapers[0] * tapers[1][:, None])
+    return (
+        1 + fft.ifft2(spectrum * transfer(squares[0] + squares[1][:, None], blur)).real[chosen[1], chosen[0]]
+    )
 
 
 def _round_intensity(

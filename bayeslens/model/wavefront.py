@@ -12,7 +12,7 @@ filter then reaches only a short way, and a margin of that width round the windo
 
     hologram = AberratedHologram(raster, scene)  # the work that does not depend on c
     image = hologram.image(c)  # (pixels,)
-    image, derivatives = hologram.linearised(c)  # (pixels,) and (4, pixels)
+    image, derivatives = hologram.linearised(c)  # (pixels,) and (6, pixels)
 
 A beam that is tilted by τ sees a round pupil off its centre. That moves the pattern by z tan τ, which no
 hologram can tell from x and y, and turns defocus and spherical aberration into coma. So it needs no term of
@@ -26,7 +26,7 @@ Lengths are in units of 1 / k.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -37,6 +37,7 @@ from bayeslens.model.kernels.raster import Raster
 from bayeslens.model.microscope import recorded
 from bayeslens.model.scene import Scenes
 from bayeslens.model.sources import Source
+from bayeslens.runtime.threads import shared
 
 # The range of q over which W fades. It is as wide as the pixels can sample, which narrows the margin.
 _WIDEST_FADE, _NARROWEST_FADE = 0.8, 0.3
@@ -81,7 +82,7 @@ class AberratedHologram:
     """
 
     def __init__(self, raster: Raster, scene: Scenes) -> None:
-        spheres, self._twofold = scene.apart(), raster.optics.twofold
+        spheres, self._twofold = scene.blur_as_apodization().apart(), raster.optics.twofold
         zoom, wavenumber = float(spheres.zoom[0]), raster.optics.wavenumber
         self._across, self._down = (zoom * offsets for offsets in raster.offsets(0.0, 0.0))
         self._spacing = zoom * wavenumber * raster.optics.pixel_sides
@@ -96,7 +97,10 @@ class AberratedHologram:
         return recorded(_intensity(field), self._offset).ravel()
 
     def linearised(self, terms: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
-        """The image, and its derivative by each term, (4, pixels)."""
+        """The image, and its derivative by each term and then by kx and ky, (6, pixels).
+
+        Two more `terms` may follow the four, which move the image by a few units of kx and ky.
+        """
         fields = self._fields(np.asarray(terms, float), derivatives=True)
         image = recorded(_intensity(fields[0]), self._offset)
         changes = 2 * ((fields[0].conj() * fields[1:]).real.sum(axis=1) + fields[1:, 0].real)
@@ -109,7 +113,7 @@ class AberratedHologram:
 
     def _prepare(self, terms: np.ndarray) -> None:
         """Make the margin wide enough for `terms` and for any real lens, so that a fit need not come back."""
-        roomy = np.maximum(2 * abs(terms), [6.0, 6.0, 1.5, 1.5])
+        roomy = np.maximum(2 * abs(terms[:4]), [6.0, 6.0, 1.5, 1.5])
         self._grid = _Grid(self._across, self._down, self._spacing, self._band, roomy, np.complex64)
         self._spectrum = self._grid.spectrum(self._spheres, self._twofold)
 
@@ -163,9 +167,12 @@ class _Axis:
         if self.stride:
             chosen = slice(self.margin, self.margin + self.stride * len(self.pixels), self.stride)
             return fft.ifft(spectrum, axis=axis, overwrite_x=True)[..., chosen, *[slice(None)] * (-1 - axis)]
-        waves = np.exp(1j * np.outer(self.pixels - self.places[0], self.frequencies)) / len(self.places)
-        waves = waves.astype(spectrum.dtype)
+        waves = self._waves.astype(spectrum.dtype)
         return spectrum @ waves.T if axis == -1 else waves @ spectrum
+
+    @cached_property
+    def _waves(self) -> np.ndarray:
+        return np.exp(1j * np.outer(self.pixels - self.places[0], self.frequencies)) / len(self.places)
 
 
 class _Grid:
@@ -195,12 +202,13 @@ class _Grid:
         real = np.finfo(precision).dtype
         x, y = self._across.frequencies.astype(real), self._down.frequencies.astype(real)[:, None]
         square = x**2 + y**2
-        self._shapes = np.array([square * x, square * y, x**2 - y**2, 2 * x * y])  # of each term's phase
+        # Of each term's phase, and of a shift's.
+        self._shapes = np.array(np.broadcast_arrays(square * x, square * y, x**2 - y**2, 2 * x * y, -x, -y))
         self._fade = special.ndtr((band + fade / 2 - np.sqrt(square)) * (2 * cut / fade)).astype(real)
 
     def _deflection(self, terms: np.ndarray) -> float:
         """The farthest that the terms move a ray: the steepest slope of their phase."""
-        return 3 * math.hypot(*terms[:2]) * self._edge**2 + 2 * math.hypot(*terms[2:]) * self._edge
+        return 3 * math.hypot(*terms[:2]) * self._edge**2 + 2 * math.hypot(*terms[2:4]) * self._edge
 
     def holds(self, terms: np.ndarray) -> bool:
         return self._deflection(terms) <= self._spread
@@ -219,13 +227,15 @@ class _Grid:
         return fft.fft2(np.array(components, self._precision), overwrite_x=True)
 
     def filters(self, terms: np.ndarray, *, derivatives: bool) -> np.ndarray:
-        """W, and then perhaps its derivative by each term: (1 or 5, rows, columns)."""
-        phase = np.tensordot(terms.astype(self._shapes.dtype), self._shapes, 1)
+        """W, and then perhaps its derivative by each term and by a shift: (1 or 7, rows, columns)."""
+        phase = np.tensordot(terms.astype(self._shapes.dtype), self._shapes[: len(terms)], 1)
         faded = self._fade * (np.cos(phase) + 1j * np.sin(phase))
         return np.concatenate([[faded], (1j * faded) * self._shapes]) if derivatives else faded[None]
 
     def at_pixels(self, spectrum: np.ndarray, filters: np.ndarray) -> np.ndarray:
         """The field through each of the `filters`: (filters, components, rows, columns)."""
-        return np.array(
-            [self._across.at_pixels(self._down.at_pixels(spectrum * each, -2), -1) for each in filters]
-        )
+
+        def through(each: np.ndarray) -> np.ndarray:
+            return self._across.at_pixels(self._down.at_pixels(spectrum * each, -2), -1)
+
+        return np.array(shared(through, filters))

@@ -2,7 +2,8 @@
 
 log                   A faint sphere fixes little but the product of alpha, a power of the radius, and
 log above the medium  the index above the medium's. That ridge is straight in their logarithms.
-asinh                 Only where a calibration's joint prior is normal in that.
+asinh                 For an index that may lie on either side of the medium's: that logarithm on both sides.
+                      Also where a calibration's joint prior, or a default, is normal in it.
 on the camera         The rings fix x and y in pixels, whatever a pixel's size may be.
 """
 
@@ -10,15 +11,18 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import linalg
 
 from bayeslens.model.optics import Optics
 from bayeslens.model.parameters import Spec, declared
-from bayeslens.priors.correlated import Correlated
+from bayeslens.priors.correlated import Correlated, centre_and_scale
 from bayeslens.priors.distributions import Priors
 
 ONE_SD = np.array([0.16, 0.5, 0.84])  # the shares of a normal distribution below −1, 0 and 1 sd
 INSET = 1e-9  # of a prior's range, so that rounding never leaves it
 LEAST = 1e-3  # of its median, at which the box stops a parameter that moves in its logarithm
+# Nearer than this to the medium's, an index moves linearly. An absorbing sphere shows even if it matches.
+MATCHED, MATCHED_IF_ABSORBING = 0.01, 0.2
 
 
 @dataclass(eq=False)
@@ -53,6 +57,18 @@ class Box:
         ends = self.low[columns], self.high[columns]
         return Box(names, *ends, self.middle[columns], self.precision[square], cost)
 
+    def with_normals(self, names: tuple[str, ...], sds: np.ndarray, within: float = np.inf) -> "Box":
+        """With more coordinates, whose priors are normal about 0, and which stay `within` so many sds."""
+        count, precisions = len(self.names), sds**-2
+        return Box(
+            self.names + names,
+            np.hstack([self.low, -within * sds]),
+            np.hstack([self.high, within * sds]),
+            np.hstack([self.middle, 0 * sds]),
+            linalg.block_diag(self.precision, np.diag(precisions)),
+            lambda points: self.cost(points[:, :count]) + points[:, count:] ** 2 @ precisions,
+        )
+
 
 class Coordinates(Box):
     """The map between free parameters `theta` and `points`, both (..., free).
@@ -65,10 +81,14 @@ class Coordinates(Box):
         self.names, self._priors, self.cost = priors.names, priors, self._cost
         kinds = np.array([declared(name).coordinate for name in priors.names])
         above = (kinds == "log above the medium") & (priors.low >= optics.medium_index)
-        (self._logged,) = np.nonzero((kinds == "log") | above)
+        lognormal = [priors.specs[name]["distribution"] == "lognorm" for name in priors.names]
+        positive = (kinds == "log unless it may be 0") & ((priors.low > 0) | lognormal)
+        (self._logged,) = np.nonzero((kinds == "log") | above | positive)
         self._floors = (optics.medium_index * above)[self._logged]
         tied = [self.names.index(name) for name in priors.correlated.names]
-        self._tailed = [i for i in tied if priors.specs[self.names[i]]["distribution"] == "johnsonsu"]
+        tails = _tails(priors, optics, either_side=(kinds == "log above the medium") & ~above)
+        self._tailed = [place for place in tails if place not in self._logged]
+        self._centres, self._scales = np.reshape([tails[place] for place in self._tailed], (-1, 2)).T
         self._pixel = [i for i, name in enumerate(priors.names) if name == "pixel_size"]
         (self._placed,) = np.nonzero((kinds == "on the camera") & bool(self._pixel))
         self._pixel_size = optics.pixel_size
@@ -100,7 +120,9 @@ class Coordinates(Box):
     def theta(self, points: np.ndarray) -> np.ndarray:
         theta = np.array(points, float)
         theta[..., self._logged] = np.exp(np.minimum(theta[..., self._logged], 100)) + self._floors
-        theta[..., self._tailed] = np.sinh(np.clip(theta[..., self._tailed], -100, 100))
+        theta[..., self._tailed] = self._centres + self._scales * np.sinh(
+            theta[..., self._tailed].clip(-99, 99)
+        )
         if len(self._placed):
             theta[..., self._placed] *= self._stretch(points)
         return theta
@@ -115,7 +137,8 @@ class Coordinates(Box):
     def specs(self, normal: Correlated) -> dict[str, Spec]:
         """A normal distribution in some of these coordinates, as priors."""
         floors = {self.names[i]: floor for i, floor in zip(self._logged, self._floors.tolist(), strict=True)}
-        return normal.specs(floors, [self.names[i] for i in self._tailed])
+        tails = zip(self._tailed, self._centres.tolist(), self._scales.tolist(), strict=True)
+        return normal.specs(floors, {self.names[i]: (centre, scale) for i, centre, scale in tails})
 
     def allowed(self, theta: np.ndarray) -> np.ndarray:
         """`theta` within those of the priors' walls that the box does not hold. Here it holds them all."""
@@ -136,15 +159,30 @@ class Coordinates(Box):
         """The logarithm of the slope of each parameter in its own coordinate."""
         logs, tailed = np.zeros(points.shape), points[..., self._tailed]
         logs[..., self._logged] = points[..., self._logged]
-        logs[..., self._tailed] = np.logaddexp(tailed, -tailed) - np.log(2)
+        logs[..., self._tailed] = np.logaddexp(tailed, -tailed) + np.log(self._scales / 2)
         return logs
 
     def _each(self, theta: np.ndarray) -> np.ndarray:
         """The part of the map that takes each parameter alone."""
         points = np.array(theta, float)
         points[..., self._logged] = np.log(np.maximum(points[..., self._logged] - self._floors, 1e-300))
-        points[..., self._tailed] = np.arcsinh(points[..., self._tailed])
+        points[..., self._tailed] = np.arcsinh((points[..., self._tailed] - self._centres) / self._scales)
         return points
 
     def _stretch(self, points: np.ndarray) -> np.ndarray:
         return points[..., self._pixel] / self._pixel_size
+
+
+def _tails(priors: Priors, optics: Optics, either_side: np.ndarray) -> dict[int, tuple[float, float]]:
+    """By place, the centre and the scale of each parameter that moves in asinh((value − centre) / scale)."""
+    tails = {}
+    for place, name in enumerate(priors.names):
+        spec, tied = priors.specs[name], name in priors.correlated.names
+        if spec["distribution"] == "johnsonsu" and (tied or len(spec["args"]) == 4):
+            tails[place] = centre_and_scale(spec)
+        elif either_side[place] and not tied:
+            tails[place] = (
+                optics.medium_index,
+                MATCHED_IF_ABSORBING if "absorption" in priors.free else MATCHED,
+            )
+    return tails

@@ -5,7 +5,7 @@ the others. So it is stored like any prior, and one that the user gives in its p
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,18 +33,18 @@ class Correlated:
     def sd(self) -> np.ndarray:
         return np.sqrt(np.diag(self.covariance))
 
-    def specs(self, floors: Mapping[str, float], tailed: Sequence[str]) -> dict[str, Spec]:
-        """A parameter in `floors` moves in its logarithm above that, and a `tailed` one in its asinh."""
+    def specs(self, floors: Mapping[str, float], tails: Mapping[str, tuple[float, float]]) -> dict[str, Spec]:
+        """One in `floors` moves in its logarithm above that. One in `tails` has that `centre_and_scale`."""
         specs, correlations = {}, self.covariance / np.outer(self.sd, self.sd)
         for name, mean, sd, row in zip(
             self.names, self.mean.tolist(), self.sd.tolist(), correlations, strict=True
         ):
             if name in floors:
                 family, arguments = "lognorm", [sd, floors[name], math.exp(mean)]
+            elif name in tails:
+                family, arguments = "johnsonsu", [-mean / sd, 1 / sd, *tails[name]]
             else:
-                family, arguments = (
-                    ("johnsonsu", [-mean / sd, 1 / sd]) if name in tailed else ("norm", [mean, sd])
-                )
+                family, arguments = "norm", [mean, sd]
             others = dict(zip(self.names, row.tolist(), strict=True))
             specs[name] = {"distribution": family, "args": arguments, "kwds": {}, "correlations": others}
         return specs
@@ -71,7 +71,16 @@ def central_value(spec: Spec) -> float:
 def values_at(spec: Spec, coordinates: np.ndarray) -> np.ndarray:
     if spec["distribution"] == "lognorm":
         return spec["args"][1] + np.exp(coordinates)
-    return np.sinh(coordinates) if spec["distribution"] == "johnsonsu" else coordinates
+    if spec["distribution"] == "johnsonsu":
+        centre, scale = centre_and_scale(spec)
+        return centre + scale * np.sinh(coordinates)
+    return coordinates
+
+
+def centre_and_scale(spec: Spec) -> tuple[float, float]:
+    """Of Johnson's distribution, which is normal in asinh((value − centre) / scale)."""
+    centre, scale = spec["args"][2:] or (0.0, 1.0)
+    return centre, scale
 
 
 def _moments(spec: Spec) -> tuple[float, float]:
@@ -84,4 +93,7 @@ def _moments(spec: Spec) -> tuple[float, float]:
 def _coordinate(spec: Spec, values: np.ndarray) -> np.ndarray:
     if spec["distribution"] == "lognorm":
         return np.log(np.maximum(values - spec["args"][1], 1e-300))
-    return np.arcsinh(values) if spec["distribution"] == "johnsonsu" else values
+    if spec["distribution"] == "johnsonsu":
+        centre, scale = centre_and_scale(spec)
+        return np.arcsinh((values - centre) / scale)
+    return values

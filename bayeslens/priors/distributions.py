@@ -13,9 +13,9 @@ from bayeslens.errors import InputError
 from bayeslens.images.hologram import Hologram
 from bayeslens.model.makeup import ONE_SPHERE, Makeup
 from bayeslens.model.optics import PIXEL_SIZES
-from bayeslens.model.parameters import CONSTANTS, PARAMETERS, TERMS, Spec, declared, numbered, uniform
+from bayeslens.model.parameters import PARAMETERS, TERMS, Spec, declared, numbered
 from bayeslens.model.scene import Scenes, columns_of
-from bayeslens.priors import solids
+from bayeslens.priors import defaults, solids
 from bayeslens.priors.correlated import Correlated
 from bayeslens.priors.specs import Stored, from_spec, to_spec
 
@@ -59,10 +59,12 @@ class Prior:
         if name == "lognorm" and self.distribution.args[1:2] == (0.0,) and len(self.distribution.args) == 3:
             (sd, _, median), logs = self.distribution.args, np.log(np.maximum(values, 1e-300))
             return -0.5 * ((logs - math.log(median)) / sd) ** 2 - logs - math.log(sd * self.mass * _ROOT_2_PI)
-        if name == "johnsonsu" and len(self.distribution.args) == 2 and not self.distribution.kwds:
-            a, b = self.distribution.args
-            height = math.log(b / self.mass / _ROOT_2_PI)
-            return height - 0.5 * ((a + b * np.arcsinh(values)) ** 2 + np.log1p(values**2))
+        if name == "johnsonsu" and len(self.distribution.args) in (2, 4) and not self.distribution.kwds:
+            a, b, centre, scale = (*self.distribution.args, 0.0, 1.0)[:4]
+            scaled, height = (values - centre) / scale, math.log(b / scale / self.mass / _ROOT_2_PI)
+            return height - 0.5 * ((a + b * np.arcsinh(scaled)) ** 2 + np.log1p(scaled**2))
+        if name == "mixture":
+            return self.distribution.dist.log_density(values) - math.log(self.mass)
         if self.flat:
             shift = self._shift
             return -np.log((values - shift) * math.log((self.high - shift) / (self.low - shift)))
@@ -88,6 +90,7 @@ class Priors:
         given: The parameters whose priors are not the defaults.
         free: The priors of the parameters that are not fixed.
         names: Those parameters, and `columns`, their places in a table of `Scenes`.
+        imperfect: Whether the microscope may differ from the paper's lens.
         hidden: The last of those: the microscope's terms that are integrated out. The others are `shown`.
         correlated: Those of them that a calibration ties together.
         highest: Each sphere's greatest z.
@@ -107,15 +110,17 @@ class Priors:
         stated = check_given(given, model, self.makeup)
         hidden = {name for name, prior in (given or {}).items() if isinstance(prior, Stored) and prior.hidden}
         self.given = frozenset(stated) - hidden
-        defaults = _defaults(hologram, model, stated)
+        self._made_from, pixel = (given, hologram, model, microscope), _pixel_sizes(hologram, stated)
+        usual = defaults.defaults(hologram, model, self.makeup.layers, pixel)
         self.microscope = "unknown" if hidden or (model, microscope) == ("lens", "unknown") else "ideal"
         if (model, microscope) == ("lens", "unknown"):
             hidden |= set(TERMS) - self.given
-            defaults |= {name: each.unknown for name, each in PARAMETERS.items() if each.unknown}
-        limits = _limits(model) | {name: _around(defaults[name]["args"]) for name in "xy"}
+            usual |= {name: each.unknown for name, each in PARAMETERS.items() if each.unknown}
+        self.imperfect = self.microscope == "unknown"
+        limits = _limits(model) | {n: _around(*ends) for n, ends in defaults.window(hologram, pixel).items()}
         if self.makeup.spheres > 1:
-            defaults |= solids.with_neighbors(hologram, defaults, limits)
-        limits, specs = self.makeup.spread(limits), self.makeup.spread(defaults) | self.makeup.spread(stated)
+            usual |= solids.with_neighbors(hologram, usual, limits)
+        limits, specs = self.makeup.spread(limits), self.makeup.spread(usual) | self.makeup.spread(stated)
         self.limits, self._columns = limits, columns_of(self.makeup.spheres)
         self.specs = {name: specs[name] for name in self.makeup.names(model) if name in specs}
         self.free: dict[str, Prior] = {}
@@ -152,6 +157,14 @@ class Priors:
     ) -> "Priors":
         """From the `specs` and `hidden` of a stored run, whatever the defaults are by now."""
         return cls({name: Stored(spec, name in hidden) for name, spec in specs.items()}, hologram, model)
+
+    def replaced(self, specs: Mapping[str, Spec]) -> "Priors":
+        """The same but for some `specs`, which do not count as `given`."""
+        given, hologram, model, microscope = self._made_from
+        new = {name: Stored(spec, name in TERMS and name not in self.given) for name, spec in specs.items()}
+        other = Priors({**(given or {}), **new}, hologram, model, microscope, self.makeup)
+        other.given = self.given
+        return other
 
     @cached_property
     def log_share(self) -> float:
@@ -192,8 +205,18 @@ class Priors:
         return density
 
     def log_dependence(self, theta: np.ndarray) -> np.ndarray | float:
-        """What their correlations add to that."""
-        return self.correlated.log_dependence(self.specs, dict(zip(self.names, theta.T, strict=False)))
+        """What their correlations add to that, and the index's dependence on whether the sphere absorbs."""
+        values = dict(zip(self.names, theta.T, strict=False))
+        logs = self.correlated.log_dependence(self.specs, values)
+        if self.specs.get("index", {}).get("by_absorption"):
+            clear, absorbing = (prior.log_density(values["index"]) for prior in self._index_by_kind)
+            own = np.where(values["absorption"] < defaults.TRACE, clear, absorbing)
+            return logs + own - self.free["index"].log_density(values["index"])
+        return logs
+
+    @cached_property
+    def _index_by_kind(self) -> list[Prior]:
+        return [prior_of("index", spec) for _, spec, *_ in self.specs["index"]["args"]]
 
     def computable(self, theta: np.ndarray) -> np.ndarray:
         """Which such rows are within the model's limits, whatever the priors say."""
@@ -218,6 +241,8 @@ def check_given(given: Mapping[str, Any] | None, model: str, makeup: Makeup = ON
     for name, prior in (given or {}).items():
         makeup.check(name, model)
         specs[name] = to_spec(name, prior)
+        if name == "blur" and makeup.spheres > 1 and specs[name] != {"fixed": 0}:
+            raise InputError("Spheres that are fitted together can have no blur: drop that prior.")
         if (own := numbered(name)[0]) not in "xy" and "material" not in specs[name]:
             _within_limits(name, specs[name], *_limits(model)[own])
     return specs
@@ -246,26 +271,16 @@ def _limits(model: str) -> dict[str, tuple[float, float]]:
     return limits if model == "lens" else limits | {"z": (0.0, limits["z"][1])}
 
 
-def _defaults(hologram: Hologram, model: str, stated: dict[str, Spec]) -> dict[str, Spec]:
-    optics = hologram.optics
-    specs: dict[str, Spec] = {
-        name: each.prior(optics) if each.prior else {"fixed": each.neutral}
-        for name, each in PARAMETERS.items()
-        if name not in CONSTANTS
-    }
-    pixel = _within_limits("pixel_size", stated.get("pixel_size", {"fixed": optics.pixel_size}), *PIXEL_SIZES)
+def _pixel_sizes(hologram: Hologram, stated: dict[str, Spec]) -> tuple[float, float]:
+    """The least and the greatest."""
+    spec = stated.get("pixel_size", {"fixed": hologram.optics.pixel_size})
+    pixel = _within_limits("pixel_size", spec, *PIXEL_SIZES)
     least, most = pixel.quantile(np.array([1e-6, 1 - 1e-6])) if isinstance(pixel, Prior) else (pixel, pixel)
-    sides = zip("xy", hologram.origin, hologram.image.shape[::-1], (1, optics.pixel_aspect or 1), strict=True)
-    for name, first, count, stretch in sides:
-        specs[name] = uniform((first - 0.5) * least * stretch, (first + count - 0.5) * most * stretch)
-    if model != "lens":
-        specs["z"] = uniform(0.0, sum(specs["z"]["args"]))
-    return specs
+    return least, most
 
 
-def _around(window: list[float]) -> tuple[float, float]:
-    start, side = window
-    return start - MARGIN * side, start + (1 + MARGIN) * side
+def _around(low: float, high: float) -> tuple[float, float]:
+    return low - MARGIN * (high - low), high + MARGIN * (high - low)
 
 
 def _within_limits(name: str, spec: Spec, low: float, high: float) -> Prior | float:

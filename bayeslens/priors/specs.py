@@ -116,6 +116,10 @@ def _frozen(name: str, text: str) -> Any:
     from scipy import stats
 
     spec = json.loads(text)
+    if spec["distribution"] == "mixture":
+        from bayeslens.priors.mixtures import Mixture
+
+        return Mixture.of(spec["args"], functools.partial(from_spec, name))()
     family = getattr(stats, spec["distribution"], None)
     if family is stats.rv_histogram:
         return family(*spec["args"], **spec["kwds"])()

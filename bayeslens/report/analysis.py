@@ -4,11 +4,14 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
 from bayeslens.binning import ring_means
+from bayeslens.intervals import INTERVAL
+from bayeslens.model.asymmetries import PRIOR_SDS
 from bayeslens.model.makeup import Makeup
 from bayeslens.model.parameters import CONSTANTS, TERMS, declared, owned_by
 from bayeslens.priors.correlated import Correlated
@@ -23,6 +26,7 @@ from bayeslens.storage.record import Record
 # Lighter modes count if together they hold this share, or widen some parameter by this factor.
 _MINOR_WEIGHT = 0.03
 _MINOR_WIDENING = 1.5
+_WITHIN = 3.0  # sd
 _ONE_SD = (0.1587, 0.8413)  # the shares of a normal distribution below −1 and 1 sd
 _QUANTILES = 4000  # that stand for a distribution
 
@@ -42,6 +46,12 @@ class Estimate:
     unit: str
     sd_noise: float  # the sd that would remain if the microscope were known
 
+    @classmethod
+    def of_normal(cls, mean: float, sd: float, unit: str) -> "Estimate":
+        """Of a term of the microscope that was integrated out in closed form, and so has no chains."""
+        half, nan = sd * NormalDist().inv_cdf((1 + INTERVAL) / 2), math.nan
+        return cls(mean, sd, mean, mean - half, mean + half, nan, nan, nan, unit, 0.0)
+
     def without_values(self) -> "Estimate":
         """Only its unit, and what it says of convergence."""
         nan = math.nan
@@ -55,6 +65,12 @@ class Mode:
     weight: float
     mean: dict[str, float]
     sd: dict[str, float]
+    sampled: bool = True
+
+    def holds(self, other: "Mode") -> bool:
+        """Whether the `other`'s sphere lies within this one's draws."""
+        own = (name for name in other.mean if declared(name).owner != "microscope")
+        return all(abs(other.mean[name] - self.mean[name]) < _WITHIN * self.sd[name] for name in own)
 
 
 class Analysis:
@@ -95,8 +111,10 @@ class Analysis:
     @cached_property
     def terms(self) -> dict[str, Estimate]:
         """Those of the microscope that are not fixed."""
-        return {
-            name: self._estimate(name, self.unknowns[name], 0.0) for name in TERMS if name in self.unknowns
+        drawn = (name for name in TERMS if name in self.unknowns)
+        normal = self.record.fit.asymmetries if len(self.pooled) else {}
+        return {name: self._estimate(name, self.unknowns[name], 0.0) for name in drawn} | {
+            name: Estimate.of_normal(mean, sd, "rad") for name, (mean, sd) in normal.items()
         }
 
     @cached_property
@@ -138,7 +156,7 @@ class Analysis:
         for name, chains in self.term_chains.items():
             scores = ndtri_exp(self.priors[name].distribution.logcdf(np.quantile(chains, _ONE_SD)))
             widths[name] = float(np.ptp(scores)) / 2
-        return widths
+        return widths | {name: sd / PRIOR_SDS[name] for name, (_, sd) in self.record.fit.asymmetries.items()}
 
     @cached_property
     def limits(self) -> dict[str, tuple[float, float]]:
@@ -175,16 +193,21 @@ class Analysis:
         """The parameters that their priors set."""
         found = {name: find_edge(chains, self.priors[name]) for name, chains in self.chains.items()}
         learned = self.learned.names  # which one hologram is not meant to add to
-        return {name: edge for name, edge in found.items() if edge and name not in learned}
+        return {
+            name: replace(edge, harmless=self._is_harmless(name, edge))
+            for name, edge in found.items()
+            if edge and name not in learned
+        }
 
     @cached_property
     def modes(self) -> list[Mode]:
         """The separate modes, heaviest first, or none if one is all that matters.
 
         Beta is searched last and alone, so that its many teeth do not bury a distant mode of the sphere.
+        A trace of absorption makes no other sphere, unless it moves the rest.
         """
         names = np.array(self.record.names)
-        for searched in (names != "beta", names == "beta"):
+        for searched in (~np.isin(names, ("beta", "absorption")), names == "beta"):
             parts = self._split_along(searched)
             if len(parts) > 1 and self._others_matter(parts[0]):
                 return [self._mode(part) for part in parts]
@@ -192,11 +215,24 @@ class Analysis:
 
     @cached_property
     def spheres(self) -> list[Mode]:
-        """The distinct spheres among the draws, heaviest first. The microscope's own modes do not count."""
+        """The distinct spheres among the draws, heaviest first. The microscope's own modes do not count.
+
+        Those that were too light to be sampled come last, by Laplace's approximation.
+        """
         if len(self.pooled) < 2:
             return [Mode(1.0, {}, {})]
-        own = np.array([declared(name).owner != "microscope" for name in self.record.names])
-        return [self._mode(part) for part in self._split_along(own)]
+        own = np.array(
+            [declared(name).owner != "microscope" and name != "absorption" for name in self.record.names]
+        )
+        drawn = [self._mode(part) for part in self._split_along(own)]
+        listed = []
+        for weight, estimates in self.record.fit.lighter:
+            shown = {name: estimates[name] for name in self.record.names if name in estimates}
+            means, sds = ({name: pair[part] for name, pair in shown.items()} for part in (0, 1))
+            listed.append(Mode(weight, means, sds, sampled=False))
+        others = [mode for mode in listed if not any(each.holds(mode) for each in drawn)]
+        left = 1 - sum(mode.weight for mode in others)
+        return [*(replace(mode, weight=mode.weight * left) for mode in drawn), *others]
 
     @cached_property
     def best(self) -> dict[str, float]:
@@ -229,7 +265,12 @@ class Analysis:
 
     @cached_property
     def best_image(self) -> np.ndarray:
-        return self.image_at(self.best)
+        """With the lens's fitted coma and astigmatism, and so at the place that goes with those."""
+        fit = self.record.fit
+        if not fit.asymmetries:
+            return self.image_at(self.best)
+        place = {name: fit.best[name] for name in (*self.makeup.each("x"), *self.makeup.each("y"))}
+        return self.image_at(self.best | place | {name: mean for name, (mean, _) in fit.asymmetries.items()})
 
     @cached_property
     def level(self) -> float:
@@ -282,6 +323,13 @@ class Analysis:
         places = [held.names.index(each) for each in (name, *self.unknowns) if each in held.names]
         covariance = held.covariance[np.ix_(places, places)]
         return float(1 / (np.linalg.inv(covariance)[0, 0] * covariance[0, 0]))
+
+    def _is_harmless(self, name: str, edge: Edge) -> bool:
+        """The widest rays leave no trace in a window, and a default prior is meant to have rare parts."""
+        if name == "beta":
+            return edge.kind in ("upper", "repeat")
+        is_default = self.record.priors[name]["distribution"] == "mixture"
+        return is_default and (edge.kind == "tail" or name == "absorption")
 
     def _split_along(self, searched: np.ndarray) -> list[np.ndarray]:
         """The draws of each mode that the `searched` parameters show."""

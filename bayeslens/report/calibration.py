@@ -220,15 +220,15 @@ class Calibration:
 
 
 def objection(fit: Fit) -> tuple[str, str] | None:
-    """Why a sphere should not be learned from. Its lattice is no reason, since the others settle that."""
+    """Why a sphere should not be learned from."""
     if fit.no_sphere:
         return (
             "no-sphere",
             f"Its signal-to-noise ratio is {fit.significance:.1f}, which dust or noise can give.",
         )
-    if fit.outside and fit.outside.decisive:
+    if fit.outside:
         return "outside-prior", outside_text(fit.outside)
-    return ("misfit", misfit_text(fit)) if fit.misfit and fit.cause != "lattice" else None
+    return ("misfit", misfit_text(fit)) if fit.misfit else None
 
 
 def doubts(record: CalibrationRecord) -> dict[str, str]:

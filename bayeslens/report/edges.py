@@ -27,11 +27,13 @@ class Edge:
             far "tail".
         limit: The end that they reach.
         bound: The value that has 94% of the draws between itself and that end.
+        harmless: Whether this is usual, and does the other parameters no harm.
     """
 
     kind: Literal["upper", "lower", "repeat", "tail"]
     limit: float = np.nan
     bound: float = np.nan
+    harmless: bool = False
 
 
 def find_edge(values: np.ndarray, prior: Prior) -> Edge | None:

@@ -91,7 +91,7 @@ def _scene(run: Analysis) -> str:
 def _microscope(run: Analysis) -> str:
     record, sentences = run.record, []
     if record.terms:
-        sentences.append(f"The microscope's {_names(record.terms)} were integrated out.")
+        sentences.append(f"The microscope's {_names(run.narrowing)} were integrated out.")
     elif record.model == "lens" and not run.unknowns:
         sentences.append("The microscope was taken to have no unknown flaws.")
     if learned := run.learned.names:

@@ -19,6 +19,7 @@ _FAMILIES = {  # by their names in scipy.stats
     "truncnorm": "truncated normal",
     "johnsonsu": "Johnson's SU",
     "rv_histogram": "tabulated",
+    "mixture": "bayeslens's default mixture",
 }
 
 
@@ -85,7 +86,7 @@ def files_shown(inputs: dict[str, Any]) -> dict[str, str]:
 def prior_words(run: Analysis, name: str) -> str:
     """Such as "normal, 0.5 ± 0.05 µm"."""
     prior, unit = run.priors[name], f" {declared(name).unit}".rstrip()
-    family = run.record.priors[name].get("distribution", "a mixture")
+    family = run.record.priors[name]["distribution"]
     if family == "norm":
         return f"normal, {prior.distribution.mean():.5g} ± {prior.distribution.std():.3g}{unit}"
     if prior.flat:
@@ -98,6 +99,8 @@ def prior_text(spec: dict[str, Any]) -> str:
     """A stored prior in a few words."""
     if "fixed" in spec:
         return f"fixed at {spec['fixed']:g}"
+    if spec["distribution"] == "mixture":
+        return "the default"
     if spec["distribution"] == "uniform" and len(spec["args"]) == 2:
         low, width = spec["args"]
         return f"uniform from {low:g} to {low + width:g}"

@@ -14,6 +14,7 @@ from bayeslens.report.warnings import bound_text
 # Each row maps a column's heading to the text of its cell.
 Table = Sequence[Mapping[str, str]]
 
+_WORTH_A_NOTE = 1e-4  # of the weight
 _HDI = f"{INTERVAL:.0%} HDI"
 
 
@@ -119,11 +120,11 @@ def term_table(run: Analysis, truth: Mapping[str, float] | None = None) -> Table
     return [
         {
             "microscope": name,
-            **_figures(run.terms[name], truth[name] if truth else None),
+            **_figures(run.terms[name], truth.get(name, 0.0) if truth else None),
             "width / prior's": f"{run.narrowing[name]:.2f}",
-            **_checks(run.terms[name]),
+            **{head: cell * (name in run.record.terms) for head, cell in _checks(run.terms[name]).items()},
         }
-        for name in run.record.terms
+        for name in run.narrowing
     ]
 
 
@@ -176,12 +177,20 @@ def footnotes(run: Analysis, *, withheld: bool = False) -> list[str]:
     if widening := [ratio for name, ratio in run.record.fit.widening.items() if name in run.chains]:
         span = " to ".join(dict.fromkeys(f"{ratio:.1f}" for ratio in (min(widening), max(widening))))
         notes.append(f"The intervals are {span} times as wide as white noise would make them.")
+    if (edge := run.edges.get("beta")) and edge.harmless:
+        told = "is a bound only" if edge.kind == "upper" else "only repeats its prior"
+        notes.append(f"Beta {told}, as is usual: the widest rays leave no trace in the window.")
+    if (lighter := sum(mode.weight for mode in run.spheres if not mode.sampled)) >= _WORTH_A_NOTE:
+        notes.append(
+            f"Other spheres fit too, with {lighter:.2%} of the weight, and are "
+            'left out of the table. They are under "modes" in --json (in Python, Result.modes).'
+        )
     if run.sampled.shared:
         notes.append(
             "The parameters that this frame shares with others were fixed while it was sampled, and their "
             "error was added afterwards. The column noise is the part that is this frame's own."
         )
-    if run.record.sampler_state.get("uncovered"):
+    if run.record.sampler_state.get("uncovered"):  # which a file from version 0.2 or before may say
         notes.append(
             "The sampler moves slowly through part of this posterior, so a tail or a minor mode may have the "
             "wrong weight. Compare with another --seed."

@@ -10,7 +10,7 @@ from bayeslens.intervals import INTERVAL
 from bayeslens.model.checks import acceptance_angle
 from bayeslens.model.makeup import MOST_SPHERES
 from bayeslens.model.parameters import declared
-from bayeslens.outcomes import MOST_UNEXPLAINED, Fit, Outside
+from bayeslens.outcomes import Fit, Outside
 from bayeslens.report.analysis import Analysis, Mode
 from bayeslens.report.diagnostics import MAX_R_HAT, MIN_ESS, diagnose
 from bayeslens.report.edges import Edge
@@ -20,46 +20,6 @@ _MODES_LISTED = 4
 _TEETH_LISTED = 6
 _NEIGHBORS_LISTED = 3
 _FINDER_ERROR = 0.5  # µm
-# Of a misfit: what was seen, and what to do.
-_CAUSES = {
-    "interlace": (
-        "Odd and even rows show the sphere at different places, as the fields of an interlaced video do.",
-        "Mask every other row, or record whole frames.",
-    ),
-    "motion": (
-        "The rings are stretched along one direction, as by motion blur, or by a pair of touching spheres.",
-        "Shorten the exposure, check --polarization, or look at the residual (--html) for a cluster.",
-    ),
-    "blur": (
-        "The fringes are far more blurred than a lens makes them, as by a wide source such as an LED.",
-        "Use a smaller source or a pinhole, and check for motion and for smoothing of the image.",
-    ),
-    "microscope": (
-        "An imperfect microscope, such as one with spherical aberration, explains the residual.",
-        "Use --microscope unknown.",
-    ),
-    "calibration": (
-        "This hologram disagrees with the calibration: another microscope fits it decisively better.",
-        "Check that the objective, its collar, the depth in the sample and the camera's settings are as they "
-        "were. Calibrate again, or use --microscope unknown in `sample`.",
-    ),
-    "model": (
-        "The model must err by a seventh of the fringes or more, and then many spheres fit about as well.",
-        "Check the optics, and that the sphere is uniform. Give radius or index a --prior if you know it.",
-    ),
-    "window": (
-        "The best fit leaves more than noise, and the window has so few fringes that a wrong sphere may fit.",
-        "Give a larger --size, or record a wider field.",
-    ),
-    "lobes": (
-        "The rings are not round, as under coma or astigmatism, or from a particle that is not a sphere.",
-        "Check --polarization, that the pixels are square, and the alignment. Look at the residual (--html).",
-    ),
-    "lattice": (
-        "The best fit leaves more than noise, and a sphere this large has many others that fit almost alike.",
-        "Give radius or index a --prior if you know it, check the optics, and look at the residual (--html).",
-    ),
-}
 
 
 @dataclass(frozen=True)
@@ -141,14 +101,9 @@ def outside_text(outside: Outside) -> str:
     flags = " ".join(
         f"--prior {name}=uniform:{low:.4g},{high:.4g}" for name, (low, high) in outside.priors.items()
     )
-    if outside.decisive:
-        return (
-            f"A sphere that the priors exclude ({values}) fits far better, by {outside.gain:.0f} in "
-            f"log-likelihood, so the values here are probably wrong. Admit it with {flags}"
-        )
     return (
-        f"A sphere that the priors exclude ({values}) fits about as well, and in this medium water and "
-        f"silica are such spheres. Unless yours is known to have a higher index, admit it with {flags}"
+        f"A sphere that the priors exclude ({values}) fits far better, by {outside.gain:.0f} in "
+        f"log-likelihood, so the values here are probably wrong. Admit it with {flags}"
     )
 
 
@@ -156,22 +111,24 @@ def _misfit(run: Analysis) -> str | None:
     fit, more = run.record.fit, run.makeup.spheres + 1
     if not fit.misfit:
         return None
-    lobed = fit.cause == "motion" or (fit.cause != "interlace" and fit.unexplained > MOST_UNEXPLAINED)
-    if lobed and more <= MOST_SPHERES:
-        return f"{misfit_text(fit)} If the pattern is not round, try `bayeslens sample --spheres {more}`."
-    return misfit_text(fit)
+    if fit.other_microscope:
+        calibrated = run.record.microscope == "calibrated"
+        advice = "Calibrate again, if the objective, its collar, the depth or the camera has changed, or use"
+        return f"{misfit_text(fit)} {advice if calibrated else 'Use'} --microscope unknown."
+    cluster = f" If the pattern is not round, try `bayeslens sample --spheres {more}`."
+    return misfit_text(fit) + cluster * (more <= MOST_SPHERES)
 
 
 def misfit_text(fit: Fit) -> str:
-    if fit.cause and fit.cause in _CAUSES:
-        seen, advice = _CAUSES[fit.cause]
-    else:
-        seen = f"The residual has structure that no sphere explains: {fit.unexplained:.0%} of the signal."
-        advice = (
-            "Look at the residual (--html) for a cluster, a neighbour or a poor background, and check the "
-            "optics and the priors."
-        )
-    return f"{seen} The values may be wrong by more than their intervals. {advice}"
+    wrong = "The values may be wrong by more than their intervals."
+    if fit.other_microscope:
+        return f"Another microscope fits this hologram decisively better than the one assumed. {wrong}"
+    left = f"{fit.unexplained:.0%} of its signal" if fit.unexplained < 1 else "more than its own signal"
+    return (
+        f"The best fit leaves a pattern that holds {left}. {wrong} Look at the residual (--html). The usual "
+        "causes are a cluster or a particle that is no sphere, motion during the exposure, interlaced or "
+        "clipped video, a poor background, and wrong optics or priors."
+    )
 
 
 def _several_spheres(run: Analysis) -> str | None:
@@ -230,7 +187,7 @@ def _multimodal(run: Analysis) -> str | None:
         return None
     differing = _differing(modes)
     if differing == ["beta"] and "beta" in run.edges:
-        return None  # ripples on a plateau, of which prior-edge says all that is useful
+        return None  # ripples on a plateau, of which its bound says all that is useful
     shown = modes[: _TEETH_LISTED if len(differing) == 1 else _MODES_LISTED]
     parts = [f"{percent(mode.weight)} at {_values(mode, differing)}" for mode in shown]
     if rest := modes[len(shown) :]:
@@ -264,7 +221,7 @@ def _values(mode: Mode, names: list[str]) -> str:
 
 
 def _prior_edge(run: Analysis) -> str | None:
-    return " ".join(_edge_sentences(run, name, edge) for name, edge in run.edges.items())
+    return " ".join(_edge_sentences(run, name, edge) for name, edge in run.edges.items() if not edge.harmless)
 
 
 def _edge_sentences(run: Analysis, name: str, edge: Edge) -> str:
@@ -277,8 +234,6 @@ def _edge_sentences(run: Analysis, name: str, edge: Edge) -> str:
         f"The draws of {name} reach the {edge.kind} end of its prior, {edge.limit:.4g}{unit}, so quote only "
         f"the bound {name} {bound_text(edge, run.estimates[name].sd)}{unit} ({INTERVAL:.0%})."
     )
-    if name == "beta" and edge.kind == "upper":
-        return f"{seen} This is common: rays beyond that angle leave no trace in the window."
     if run.record.fit.outside or run.record.fit.misfit:
         return (
             f"{seen} A wrong fit often ends there, so see to the warning above before you change this prior."

@@ -47,4 +47,5 @@ def _modelling(record: Record) -> Modelling:
         noise=record.noise,
         microscope="ideal",  # a term that the file gives no prior was 0
         makeup=Makeup.of(stored.priors),
+        asymmetries=record.fit.asymmetries if record.shared and record.shared.of_coma else {},
     )

@@ -123,10 +123,10 @@ def complete(
         if len(used) >= fewest:
             with cores(1):
                 problems = [modelling.pose(record.beads[place].hologram) for place in used]
-                observations = observations_of(problems, list(used.values()))
-                record = dataclasses.replace(
-                    record, used=list(used), learned=learn(observations, record.shared)
-                )
+                learned = learn(observations_of(problems, list(used.values())), record.shared)
+            record = dataclasses.replace(
+                record, used=list(used), learned=learned, shared=list(learned.typical)
+            )
     record = dataclasses.replace(record, warnings=doubts(record))
     save(record)
     return record

@@ -31,7 +31,7 @@ def compare(*runs: Result | str | os.PathLike[str], progress: bool = True) -> Co
     Args:
         runs: Results, or the files of stored runs. They may differ in spheres, layers, model, microscope
             and priors.
-        progress: Show a progress bar on standard error, if a run must be sampled again under another's noise.
+        progress: Show a progress bar on standard error.
 
     Returns:
         A dictionary that prints as a table. Its "runs" hold, in the order given, each one's "file" (None for
@@ -94,14 +94,13 @@ def _weighed(
 ) -> list[tuple[Weighing, Integral]]:
     """Each run and its evidence, all under the noise of the one that predicts the pixels best."""
     masses = [_mass(name, run) for name, run in zip(names, runs, strict=True)]
-    weighed = [(run, run.integral().over(mass)) for run, mass in zip(runs, masses, strict=True)]
-    leader, _ = max(weighed, key=lambda each: each[1].log)
-    for place, (name, run, mass) in enumerate(zip(names, runs, masses, strict=True)):
-        if run.has(leader.noise):
-            continue
-        with progress_bar(shown=progress, desc=f"{name} under one noise", unit=" sweeps", leave=False) as bar:
-            run = run.under(leader.noise, bar.update)
-        weighed[place] = run, run.integral().over(mass)
+    with progress_bar(shown=progress, desc="weighing", unit=" sweeps", leave=False) as bar:
+        weighed = [(run, run.integral(bar.update).over(mass)) for run, mass in zip(runs, masses, strict=True)]
+        leader, _ = max(weighed, key=lambda each: each[1].log)
+        for place, (run, mass) in enumerate(zip(runs, masses, strict=True)):
+            if not run.has(leader.noise):
+                again = run.under(leader.noise, bar.update)
+                weighed[place] = again, again.integral(bar.update).over(mass)
     return weighed
 
 

@@ -62,8 +62,9 @@ class Job:
         target = Target.from_state(
             problem, {name: each[()] for name, each in record.likelihood_state.items()}
         )
-        # The draws so far are kept as the record has them, so here they only hold their places.
-        places = np.zeros((*record.draws.shape[:2], len(priors.names) + 2))
+        # The draws so far are kept as the record has them, and serve here only to fit the proposal.
+        points = problem.coordinates.points(np.concatenate([record.draws, record.term_draws], axis=-1))
+        places = np.pad(points, ((0, 0), (0, 0), (0, 2)))
         sampler, state = (
             sampler_for(target, record.fit, options),
             State.from_arrays(record.sampler_state, places),
@@ -144,10 +145,11 @@ def sampler_for(target: Target, verdict: Fit, options: Options) -> Sampler:
         seed=options.seed,
         engine=options.engine,
         budget=WITHOUT_SPHERE if verdict.no_sphere else budget,
+        effort=lambda points: target.form.effort(target.problem.scenes(points)),
     )
 
 
 def first_proposal(found: Found) -> Proposal:
-    """Each sphere among the modes has a ridge."""
-    modes, order = found.modes, bending_first(found.target.problem.priors.names)
+    """Each sphere that counts has a ridge."""
+    modes, order = found.modes.parted()[0], bending_first(found.target.problem.priors.names)
     return Proposal.about(Mixture(modes.weights, modes.means, modes.covariances), modes.spheres, order)

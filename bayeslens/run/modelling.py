@@ -14,7 +14,8 @@ from bayeslens.likelihood.problem import Problem
 from bayeslens.model.makeup import ONE_SPHERE, Makeup
 from bayeslens.model.optics import Optics
 from bayeslens.model.parameters import MICROSCOPES, MODELS, TERMS, Spec
-from bayeslens.priors import labels, solids
+from bayeslens.outcomes import Estimates
+from bayeslens.priors import defaults, labels, solids
 from bayeslens.priors.distributions import Priors, check_given
 from bayeslens.priors.specs import Stored, at_wavelength, from_spec
 from bayeslens.report.calibration import Calibration, doubts
@@ -36,6 +37,7 @@ class Modelling:
         microscope: "unknown" or "ideal": what is taken for a term that has no prior here.
         calibration: Whose posterior is among the `priors`, if the user gave one.
         doubts: The warnings of the joint fits that gave some of the priors, by code.
+        asymmetries: The lens's coma and astigmatism, if the sphere's other frames have given them.
     """
 
     priors: dict[str, Stored]
@@ -45,6 +47,7 @@ class Modelling:
     makeup: Makeup = ONE_SPHERE
     calibration: CalibrationRecord | None = None
     doubts: dict[str, str] = field(default_factory=dict)
+    asymmetries: Estimates = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -64,7 +67,10 @@ class Modelling:
             raise InputError(
                 f"The calibration is of the {record.options['model']} model, and not of {model}."
             )
-        plain = cls(priors={}, model=model, noise=noise, microscope="ideal", makeup=makeup)
+        # A term that the calibration lacks stays as unknown as it was there.
+        plain = cls(
+            priors={}, model=model, noise=noise, microscope=record.options["microscope"], makeup=makeup
+        )
         known = plain.knowing(record.microscope, doubts(record))
         bare = dataclasses.replace(record, beads=[], draws=None)
         return dataclasses.replace(known, priors=known.priors | given, calibration=bare)
@@ -74,25 +80,30 @@ class Modelling:
         priors = {name: at_wavelength(name, prior, optics.wavelength) for name, prior in self.priors.items()}
         return dataclasses.replace(self, priors=priors)
 
-    def knowing(
-        self, specs: Mapping[str, Spec], doubts: Mapping[str, str], noise: str | None = None
-    ) -> "Modelling":
+    def knowing(self, specs: Mapping[str, Spec], doubts: Mapping[str, str]) -> "Modelling":
         """With what a joint fit has learned in place of the priors that it began with."""
         shown = {name for name, prior in self.priors.items() if not prior.hidden}
         learned = {name: Stored(spec, name in TERMS and name not in shown) for name, spec in specs.items()}
         priors, doubts = self.priors | learned, self.doubts | dict(doubts)
-        return dataclasses.replace(self, priors=priors, doubts=doubts, noise=noise or self.noise)
+        return dataclasses.replace(self, priors=priors, doubts=doubts)
 
     def pose(self, hologram: Hologram) -> Problem:
         priors = self.priors_on(hologram)
         for refusing in (solids.log_share, labels.log_numberings):  # priors that contradict each other
             refusing(priors)
-        return Problem(hologram, priors, self.model, self.noise)
+        problem = Problem(hologram, priors, self.model, self.noise)
+        problem.known_asymmetry = self.asymmetries
+        return problem
 
     def priors_on(self, hologram: Hologram) -> Priors:
         if self.calibration:
             _check_optics(hologram.optics, self.calibration)
-        return Priors(self.under(hologram.optics).priors, hologram, self.model, self.microscope, self.makeup)
+        priors = Priors(
+            self.under(hologram.optics).priors, hologram, self.model, self.microscope, self.makeup
+        )
+        if "offset" in priors.hidden and defaults.may_be_stretched(hologram):
+            return priors.replaced({"offset": defaults.STRETCHED})  # its own, whatever a calibration says
+        return priors
 
 
 def calibration_of(microscope: Microscope) -> CalibrationRecord | None:

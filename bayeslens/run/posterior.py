@@ -14,7 +14,9 @@ from bayeslens.run.modelling import Microscope, Modelling
 from bayeslens.run.neighbours import without_neighbours
 from bayeslens.run.searching import Searched, search
 from bayeslens.runtime.threads import cores
+from bayeslens.search.hypotheses import assuming
 from bayeslens.search.marginal import Marginal
+from bayeslens.search.whole import WholeFit
 
 
 class Posterior:
@@ -27,8 +29,9 @@ class Posterior:
     Args:
         hologram: The pixels to fit. If one sphere is fitted, its neighbours' fringes are first taken out.
         priors: By parameter: a frozen continuous `scipy.stats` distribution, a (low, high) pair, or a number,
-            which fixes it. The others have wide defaults, but `absorption` is fixed at 0, the microscope's
-            terms are as `microscope` says, and `wavelength`, `medium_index` and `pixel_size` are exact.
+            which fixes it. The others have wide defaults, but the microscope's terms are as `microscope`
+            says, and `wavelength`, `medium_index` and `pixel_size` are exact. `absorption` is 0 here, and
+            `bayeslens.sample` frees it if the hologram shows some.
         model: "lens", "lensless" or "lensless-far".
         noise: "correlated", learned from the hologram, or "white", as in Leahy et al. (2020).
         microscope: "unknown" integrates out the terms by which a real microscope differs from the paper's
@@ -86,7 +89,7 @@ class Posterior:
         found, priors = searched(self).found, self._problem.priors
         if not priors.hidden:
             return found.target.form.log_likelihood(priors.scenes(rows))
-        self._marginal = self._marginal or Marginal(found.fit)
+        self._marginal = self._marginal or Marginal(_clear(found.fit, self._problem))
         return self._marginal(rows)
 
     def __repr__(self) -> str:
@@ -101,6 +104,11 @@ class Posterior:
                 f"theta needs a column for each of {', '.join(self.names)}; its shape is {array.shape}."
             )
         return array.reshape(-1, len(self.names))
+
+
+def _clear(fit: WholeFit, posed: Problem) -> WholeFit:
+    """With the parameters that were `posed`. A blur is one more term to integrate out."""
+    return WholeFit(assuming(posed, blurred="blur" in fit.problem.priors.free, absorbing=False), fit.form)
 
 
 def _pose(hologram: Hologram, modelling: Modelling) -> Problem:

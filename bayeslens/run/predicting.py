@@ -4,6 +4,7 @@
 
 Each replicate is reduced to its profile: its means over rings one pixel wide. The allowance that the
 likelihood makes for the model's own error is left out, so that rings which the model lacks stand out.
+The posterior's replicates gain what the lens's coma and astigmatism add to the best fit.
 """
 
 from collections.abc import Mapping
@@ -39,12 +40,12 @@ def with_predictions(groups: dict[str, Group], run: Analysis) -> dict[str, Group
     with cores(1):
         camera = _Camera(run)
 
-        def predicted(values: Mapping[str, np.ndarray], count: int) -> Group:
+        def predicted(values: Mapping[str, np.ndarray], count: int, added: np.ndarray | float) -> Group:
             chains, draws = _spread_through(next(iter(values.values())).shape, count)
             profiles = np.empty((len(chains), len(draws), len(distances)))
             for i, j in np.ndindex(profiles.shape[:2]):
                 image = run.image_at({name: each[chains[i], draws[j]] for name, each in values.items()})
-                _, profiles[i, j] = run.profile(image + camera.noise(random))
+                _, profiles[i, j] = run.profile(image + added + camera.noise(random))
             return rings | {
                 "chain": Variable(("chain",), chains, {}),
                 "draw": Variable(("draw",), draws, {}),
@@ -52,8 +53,8 @@ def with_predictions(groups: dict[str, Group], run: Analysis) -> dict[str, Group
             }
 
         predictions = {
-            "posterior_predictive": predicted(posterior, count),
-            "prior_predictive": predicted(prior, round(OF_THE_PRIOR * count)),
+            "posterior_predictive": predicted(posterior, count, run.best_image - run.image_at(run.best)),
+            "prior_predictive": predicted(prior, round(OF_THE_PRIOR * count), 0.0),
         }
     # ArviZ wants a prediction of every observed variable, so the pixels become the profile's coordinates.
     pixels = [name for name, each in groups["observed_data"].items() if len(each.dimensions) == 2]

@@ -11,6 +11,7 @@ from bayeslens.images.hologram import Hologram, as_recorded
 from bayeslens.likelihood.problem import Problem
 from bayeslens.run.options import Options
 from bayeslens.run.resuming import Settings, differences
+from bayeslens.search.hypotheses import possible_priors
 from bayeslens.storage.paths import PathLike
 from bayeslens.storage.record import Record
 from bayeslens.storage.stamp import STAMP
@@ -23,9 +24,10 @@ def check_same_run(
 ) -> None:
     """Refuse a run of other pixels, optics, priors or options. Unless it is `seeded`, any seed will do."""
     wanted = dataclasses.asdict(options) | ({} if seeded else {"seed": stored.options["seed"]})
+    taken_up = (each for each in possible_priors(problem) if each == stored.priors)
     found = differences(
         _settings(stored, stored.priors, {name: stored.options.get(name) for name in wanted}),
-        _settings(problem, problem.priors.specs, wanted),
+        _settings(problem, next(taken_up, problem.priors.specs), wanted),
     )
     if not _same_pixels(stored.hologram, problem.hologram):  # the priors of x and y follow from the window
         found = ["the image, its background or its window is not the same"]

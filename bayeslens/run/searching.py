@@ -1,9 +1,10 @@
 """All that happens to one hologram before it is sampled: its modes are found, and the best is judged."""
 
+import dataclasses
 from dataclasses import dataclass
 
 from bayeslens.checks.verdicts import judge
-from bayeslens.hierarchy.cut import held, shared_by
+from bayeslens.hierarchy.cut import held, loosened, shared_by
 from bayeslens.likelihood.problem import Problem
 from bayeslens.outcomes import Fit, Shared
 from bayeslens.search import single
@@ -32,4 +33,8 @@ def search(problem: Problem, earlier: Fit | None = None) -> Searched:
 def search_held(loose: Problem, earlier: Fit | None, doubts: dict[str, str]) -> Searched:
     """With the correlated parameters held still. `doubts` are the warnings of the fit that gave them."""
     found = single.find_modes(held(loose), earlier.trail if earlier else None)
-    return Searched(found, judge(found, earlier, loose), shared_by(found, loose, doubts))
+    loose = loosened(found, loose)
+    verdict = judge(found, earlier, loose)
+    if not loose.known_asymmetry:  # each frame then has its own error of coma
+        verdict = dataclasses.replace(verdict, of_coma={})
+    return Searched(found, verdict, shared_by(found, loose, doubts))

@@ -61,7 +61,8 @@ class Shared:
         if isinstance(known, str):
             return None, known
         sphere = known[1]
-        return self._number(*known), self.modelling.knowing(sphere.specs, sphere.doubts, sphere.noise)
+        modelling = self.modelling.knowing(sphere.specs, sphere.doubts)
+        return self._number(*known), dataclasses.replace(modelling, asymmetries=sphere.asymmetries)
 
 
 def learn_what_is_shared(run: MovieRun, pool: Pool, progress: bool) -> Shared:
@@ -125,13 +126,13 @@ class _Microscope:
             return self._knowing(record)
 
         number = spheres.store.next_number()
-        objections = [record.beads[place].objection for place in record.used]
+        objections = [bead.objection for bead in record.beads]
         if spheres.may_change and changes(record.learned, [frames[at] for at in record.used], objections):
             self._path.unlink()  # since that microscope has bent to make the frames agree
             spheres.store.write_sphere(number, Sphere({}, {}, basis=basis, changes=True))
             return self.of_any_spheres()
         spheres.store.write_sphere(
-            number, Sphere(record.learned.predictive, {}, record.learned.noise, basis=basis)
+            number, Sphere(record.learned.predictive, {}, basis=basis, asymmetries=record.learned.asymmetries)
         )
         return self._knowing(record)
 

@@ -151,10 +151,11 @@ def basis_of(particle: Sequence[Window]) -> list[Window]:
 def changes(learned: Learned, frames: Sequence[int], objections: Sequence[object]) -> bool:
     """Whether the members of a joint fit, from these `frames`, show a change.
 
-    They do if they cannot be fitted together, or if they drift in time. Doubtful ones show nothing.
+    They do if they cannot be fitted together, or if they drift in time. If there are `objections` to many of
+    the frames that were tried, the model is too poor to show either.
     """
     alone = [member.alone for member in learned.members]
-    if len(alone) < 2 or any(objections):
+    if len(alone) < 2 or np.mean([bool(each) for each in objections]) >= _MANY:
         return False
     left_out = np.mean([not member.together for member in learned.members])
     if np.median([member.loss for member in learned.members]) > DISAGREES or left_out >= _MANY:
@@ -203,13 +204,18 @@ def _one_sphere(
     try:
         problems = [modelling.pose(hologram) for hologram in holograms]
         searches = (search_held(problem, None, {}) for problem in problems)
-        used = beads.usable([look(each.found, each.verdict) for each in searches], lenient=True)
+        looks = [look(each.found, each.verdict) for each in searches]
+        used = beads.usable(looks, lenient=True)
         if not used:
             return Sphere({}, {})
         learned = one_sphere([problems[place] for place in used], list(used.values()), names)
-        objections = [objection(each.fit) for each in used.values()]
+        objections = [objection(each.fit) for each in looks]
         if may_change and changes(learned, [frames[place] for place in used], objections):
             return Sphere({}, {}, changes=True)
-        return Sphere(learned.predictive, joint_doubts(learned, objections), learned.noise)
+        return Sphere(
+            learned.predictive,
+            joint_doubts(learned, [objections[place] for place in used]),
+            asymmetries=learned.asymmetries,
+        )
     except Exception as error:  # its frames are then reported as failed, and it is tried again with them
         return f"The fit of its frames together failed: {described(error)}."

@@ -29,7 +29,9 @@ def spread(record: Record) -> Spread | None:
 
     slopes = {name: {name: 1.0} for name in held.names} | shared.slopes
     response = np.array([[slopes[name].get(other, 0.0) for name in priors.names] for other in held.names])
-    normals = np.random.default_rng(0).standard_normal((draws, chains // 2, len(held.names))).swapaxes(0, 1)
-    points += np.vstack([normals, -normals]) @ np.linalg.cholesky(held.covariance).T @ response
+    of_coma = [sd * (np.array(priors.names) == name) for name, sd in shared.of_coma.items()]
+    errors = np.vstack([np.linalg.cholesky(held.covariance).T @ response, *of_coma])
+    normals = np.random.default_rng(0).standard_normal((draws, chains // 2, len(errors))).swapaxes(0, 1)
+    points += np.vstack([normals, -normals]) @ errors
     theta, shown = box.theta(points).clip(priors.low, priors.high), len(priors.shown)
     return Spread(priors.shown, priors.hidden, theta[..., :shown], theta[..., shown:])

@@ -5,13 +5,15 @@ import functools
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from bayeslens.logarithms import log_sum
 from bayeslens.sampler.mixture import Mixture
 from bayeslens.sampler.transport import TransportMap
 
 DEFENCE = 0.04  # of the jumps go back to the first modes, so that none is ever lost, and as many across them
-LOCAL = 0.02  # a local component is offered with the geometric mean of this and its share
+LOCAL = 0.005  # a lighter local component is offered with the geometric mean of this and its share
+EACH, COMPONENTS = 16, 4  # draws for each dimension that a component needs, and the most that a ridge has
 LIGHTEST = 1e-5  # the share of the posterior that a ridge or a local component must be for
 
 
@@ -28,6 +30,16 @@ class Ridge:
         means, straight = new.straighten(self.map.restore(self.mixture.means)), new.straighten(points)
         return Ridge(new, dataclasses.replace(self.mixture, means=means).fitted(straight))
 
+    def afresh(self, points: np.ndarray) -> "Ridge":
+        """Fitted to many draws of the posterior: under a map of their scale, and with components enough."""
+        new, old = self.map.about_these(points), self.mixture
+        straight, means = new.straighten(points), new.straighten(self.map.restore(old.means))
+        count = max(min(len(points) // (EACH * points.shape[1]), COMPONENTS) - len(means), 1)
+        spread = np.tile(np.cov(straight.T), (count, 1, 1))
+        more = Mixture(np.full(count, 0.3), straight[np.arange(count) * len(points) // count], spread)
+        mixture = Mixture.joined(dataclasses.replace(old, means=means), more)
+        return Ridge(new, mixture.fitted(straight).fitted(straight))
+
 
 @dataclass(frozen=True, eq=False)
 class Proposal:
@@ -35,7 +47,7 @@ class Proposal:
 
     Attributes:
         ridges: Fitted to the bulk of the posterior, of which they have these `shares`.
-        local: Laplace's approximations where the ridges miss. Each weight is the share that is missed.
+        local: Laplace's approximations where the ridges miss. Each weight is the share that it holds.
         modes: Where the search left it: a defensive mixture (Hesterberg, 1995).
     """
 
@@ -60,6 +72,11 @@ class Proposal:
         """The share of the ridges' draws that each has."""
         return np.sqrt(self.shares) / np.sqrt(self.shares).sum()
 
+    @staticmethod
+    def as_offered(local: Mixture) -> Mixture:
+        """Local components, with their weights beside the ridges'."""
+        return local.weighted(np.maximum(local.weights, np.sqrt(LOCAL * local.weights)))
+
     def draw(self, random: np.random.Generator, count: int) -> np.ndarray:
         """So many points, (count, d)."""
         *counts, others = random.multinomial(count, [*(self.offered / self._total), 0.0])
@@ -83,6 +100,24 @@ class Proposal:
         kept = [number for number in np.unique(owners) if shares[number] > LIGHTEST]
         ridges = tuple(self.ridges[number].fitted(points[owners == number]) for number in kept)
         return dataclasses.replace(self, ridges=ridges, shares=shares[kept]) if kept else self
+
+    def refitted(self, draws: np.ndarray) -> "Proposal":
+        """To `draws` (n, d) of the chains, which reach tails that importance sampling is blind to."""
+        draws = np.unique(draws, axis=0)
+        owners = self.by_ridge(draws).argmax(axis=1)
+        counts = np.bincount(owners, minlength=len(self.ridges))
+        ridges = tuple(
+            ridge.afresh(draws[owners == number]) if counts[number] > EACH * draws.shape[1] else ridge
+            for number, ridge in enumerate(self.ridges)
+        )
+        new = dataclasses.replace(self, ridges=ridges, shares=(self.shares + counts / len(draws)) / 2)
+        return dataclasses.replace(new, local=new._local_for(draws)) if len(self.local.weights) else new
+
+    def _local_for(self, draws: np.ndarray) -> Mixture:
+        """The local components that any draw belongs to, reweighted by a step of expectation-maximisation."""
+        logs = np.column_stack([log_sum(self.by_ridge(draws)), self.local.log_each(draws)])
+        shares = special.softmax(logs, axis=1)[:, 1:].mean(axis=0)
+        return self.local.weighted(shares)[shares > 0.5 / len(draws)]
 
     def to_arrays(self) -> dict[str, np.ndarray]:
         parts: dict[str, Mixture | TransportMap] = {"local": self.local, "modes": self.modes}
@@ -110,8 +145,7 @@ class Proposal:
         """All but the ridges."""
         modes = self.modes.weighted(np.sqrt(self.modes.weights)).normalised()
         defence = Mixture.joined(modes, modes.across())
-        local = self.local.weighted(np.sqrt(LOCAL * self.local.weights))
-        return Mixture.joined(defence.weighted(DEFENCE * defence.weights), local)
+        return Mixture.joined(defence.weighted(DEFENCE * defence.weights), self.as_offered(self.local))
 
     @property
     def _total(self) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 from bayeslens.sampler.proposal import Proposal
 from bayeslens.sampler.walkers import Walkers
 
-_NUMBERS = ("jumps", "sweep", "began", "thin", "uncovered")
+_NUMBERS = ("jumps", "sweep", "began", "thin")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -23,7 +23,6 @@ class State:
         sweep: How many sweeps have been made.
         began: The sweep at which this part of the warm-up, or the sampling, began.
         thin: Sweeps to a kept draw; 0 during warm-up.
-        uncovered: The warm-up ran out while the proposal still missed some of the draws.
         tally: Since then, the sums of the walkers' `accepted`, followed by those of their `swapped`.
         history: Since then, the cold walkers (chains, d + 2) after each sweep of warm-up, or each kept draw.
     """
@@ -34,7 +33,6 @@ class State:
     sweep: int = 0
     began: int = 0
     thin: int = 0
-    uncovered: bool = False
     tally: np.ndarray
     history: tuple[np.ndarray, ...] = ()
 

@@ -63,6 +63,14 @@ class TransportMap:
             coefficients[used, axis] += np.linalg.lstsq(normal, design.T @ left[:, axis])[0][: len(used)]
         return dataclasses.replace(self, coefficients=coefficients)
 
+    def about_these(self, points: np.ndarray) -> "TransportMap":
+        """A new one with the same order of axes, scaled to `points` (n, d) and fitted to them."""
+        order = (
+            (np.abs(self.axes) > 1e-9 * np.abs(self.axes).max(axis=1, keepdims=True)).argmax(axis=1).argsort()
+        )
+        new = TransportMap.about(points.mean(axis=0), np.atleast_2d(np.cov(points.T)), order)
+        return new.fitted(points).fitted(points)
+
     def _along(self, points: np.ndarray) -> np.ndarray:
         return (points - self.centre) @ self.axes
 

@@ -3,6 +3,8 @@
 It is Eq. 9 alone, in float32, on the nodes of a discrete Hankel transform. Rays that land beyond the rings
 are faded out, so the same few nodes serve at any height. That and a soft edge leave out the wave from the
 aperture's rim, and with it the local minima in beta. It only picks the starts of the exact fit.
+
+Speckle makes neighbouring rings err together, and would hide a faint sphere. So the means are whitened.
 """
 
 import functools
@@ -13,7 +15,8 @@ import numpy as np
 from scipy import special
 
 from bayeslens.binning import ring_means
-from bayeslens.likelihood.density import INDEPENDENT_ERRORS
+from bayeslens.likelihood.discrepancy import INDEPENDENT_ERRORS
+from bayeslens.likelihood.noise import spectrum_about
 from bayeslens.likelihood.pixels import QUIETEST
 from bayeslens.likelihood.problem import Problem
 from bayeslens.model import mie
@@ -41,10 +44,15 @@ def reach_for(defocus: float, size: float) -> float:
 
 @dataclass(frozen=True, eq=False)
 class RingMeans:
-    """For each ring about a `centre` (x, y): its pixels, and their means of u, u², the data and data²."""
+    """For each ring about a `centre` (x, y): its pixels, and their means of u, u², the data and data².
+
+    Attributes:
+        speckle: The covariance of those means of the data, beyond what white noise gives.
+    """
 
     centre: np.ndarray
     table: np.ndarray
+    speckle: np.ndarray
 
 
 class CoarseFit:
@@ -68,10 +76,13 @@ class CoarseFit:
 
         noise = self.counts @ (squares - means**2) / max(self.counts.sum() - len(means), 1)
         power = self.counts @ (means - np.average(means, weights=self.counts)) ** 2
-        variance = leniency * max(noise, power / MOST_SIGNAL, QUIETEST**2)
-        self._roots, self.signal = np.sqrt(self.counts / variance), power / variance
-        self._data = means * self._roots
-        self._noise_cost = noise / variance * (len(means) + 4 * math.sqrt(2 * len(means)))
+        speckle, white = rings.speckle[np.ix_(inside, inside)], np.diag(1 / self.counts)
+        covariance = leniency * (speckle + white * max(noise, power / MOST_SIGNAL, QUIETEST**2))
+        self._whitening = np.linalg.inv(np.linalg.cholesky(covariance)).T
+        self._data, flat = means @ self._whitening, self._whitening.sum(axis=0)
+        self.signal = float(np.sum(levelled(flat[None], self._data) ** 2))
+        of_noise = np.vdot(self._whitening, (speckle + white * noise) @ self._whitening)
+        self._noise_cost = of_noise * (1 + 4 * math.sqrt(2 / len(means)))
 
         largest = problem.scenes(problem.coordinates.high).microscope.wavenumber[0]
         largest *= problem.priors.bounds("radius")[1]
@@ -91,7 +102,8 @@ class CoarseFit:
         u = problem.raster.distances(centre) * problem.scenes(problem.coordinates.middle).zoom[0]
         data = problem.data / problem.level
         table = np.array(ring_means(u / 2, u, u**2, data, data**2, weights=problem.valid))
-        return cls(problem, RingMeans(centre, table), REACHES[0])
+        table = table[:, table[1] < table[1, 0] + REACHES[-1]]
+        return cls(problem, RingMeans(centre, table, _speckle(problem, centre, table[1])), REACHES[0])
 
     def out_to(self, reach: float) -> "CoarseFit":
         return self if reach == self.reach else CoarseFit(self.problem, self.rings, reach)
@@ -119,6 +131,12 @@ class CoarseFit:
         """The share of the signal that a sphere of this cost leaves, beyond what white noise would."""
         return max(cost - self._noise_cost, 0) / max(self.signal, 1)
 
+    def change_from(self, other: "CoarseFit") -> float:
+        """By what share of the signal the means of these rings differ from those of the `other`'s."""
+        (_, u, _, means, _), rings = other.rings.table, len(self.counts)
+        change = self.contrast - np.interp(self.rings.table[1, :rings], u, means - 1)
+        return float(self.counts @ change**2 / (self.counts @ self.contrast**2 + 1e-30))
+
     def leniency(self, cost: float) -> float:
         """The factor in the variance at which what such a sphere leaves would pass for the model's error."""
         return max((cost - self._noise_cost) / INDEPENDENT_ERRORS, 1)
@@ -142,10 +160,11 @@ class CoarseFit:
         return pupils[:, :, :used].copy()
 
     def _residuals(self, points: np.ndarray) -> np.ndarray:
-        scenes, models = self.problem.scenes(points), np.empty((len(points), len(self._data)))
+        scenes = self.problem.scenes(points).blur_as_apodization()
+        models = np.empty((len(points), len(self._data)))
         for some in batches(len(scenes), 256):
             self._fill(scenes[some], models[some])
-        return levelled(models, self._data)
+        return levelled(models @ self._whitening, self._data)
 
     def _fill(self, scenes: Scenes, models: np.ndarray) -> None:
         sizes, sphere = scenes.size, scenes.sphere
@@ -157,7 +176,20 @@ class CoarseFit:
         _, first, kind = np.unique(kinds, return_index=True, return_inverse=True)
         _multiply(waves, self.amplitudes(scenes[first], waves.shape[2]), kind)
         fields = waves.reshape(2 * len(scenes), -1) @ self.bessels[: waves.shape[2]]
-        _intensities(fields, scenes.microscope.alpha, scenes.microscope.offset, self._roots, models)
+        _intensities(fields, scenes.microscope.alpha, scenes.microscope.offset, models)
+
+
+def _speckle(problem: Problem, centre: np.ndarray, u: np.ndarray) -> np.ndarray:
+    """Cov = ∫ P(f) J0(2πf r) J0(2πf r′) 2πf df, for the power P by which the noise exceeds its mean."""
+    if problem.noise == "white":
+        return np.zeros((len(u), len(u)))
+    spectrum, optics = spectrum_about(problem, centre), problem.hologram.optics
+    radii = u / (optics.wavenumber * optics.pixel_size)
+    step = 1 / (4 * radii.max() + 4)
+    frequencies = np.arange(step / 2, 0.5, step)
+    excess = (np.interp(frequencies, spectrum.frequencies, spectrum.powers) - 1).clip(0)
+    waves = special.j0(2 * np.pi * np.outer(radii, frequencies))
+    return (waves * excess * 2 * np.pi * frequencies * step) @ waves.T * spectrum.variance / problem.level**2
 
 
 @functools.lru_cache(maxsize=8)
@@ -222,12 +254,10 @@ def _multiply(waves: np.ndarray, amplitudes: np.ndarray, kind: np.ndarray) -> No
 
 
 @compiled
-def _intensities(
-    fields: np.ndarray, alphas: np.ndarray, offsets: np.ndarray, roots: np.ndarray, models: np.ndarray
-) -> None:
-    """Eq. 13 with no I2, as the camera records it, times each ring's `roots`."""
+def _intensities(fields: np.ndarray, alphas: np.ndarray, offsets: np.ndarray, models: np.ndarray) -> None:
+    """Eq. 13 with no I2, as the camera records it."""
     for row in range(len(models)):
         half, offset, re, im = alphas[row] / 2, offsets[row], fields[2 * row], fields[2 * row + 1]
-        for ring in range(len(roots)):
+        for ring in range(models.shape[1]):
             intensity = (1 - half * re[ring]) ** 2 + (half * im[ring]) ** 2
-            models[row, ring] = roots[ring] * (offset + (1 - offset) * intensity)
+            models[row, ring] = offset + (1 - offset) * intensity

@@ -16,7 +16,6 @@ from bayeslens.priors.coordinates import Box
 Numbers = np.ndarray | float
 
 DAMPINGS = np.array([0.03, 3.0])  # each iteration tries these multiples of the last damping
-CONVERGED = 0.02  # a start stops when an iteration changes its cost by less than this
 
 
 @dataclass(frozen=True)
@@ -28,12 +27,14 @@ class LeastSquares:
         box: The priors.
         step: Of the finite differences, for all coordinates or for each.
         held: The names of the coordinates that stay as they start.
+        converged: A start stops when an iteration changes its cost by less than this.
     """
 
     residuals: Callable[[np.ndarray], np.ndarray]
     box: Box
     step: float | np.ndarray = 1e-5
     held: tuple[str, ...] = ()
+    converged: float = 0.02
 
     @property
     def moving(self) -> np.ndarray:
@@ -99,7 +100,7 @@ class LeastSquares:
             points[better], residuals[better] = trials[chosen], new_residuals[chosen]
             costs[better] = new_costs[chosen]
             dampings[active] = np.where(gain > 0, np.maximum(tried.ravel()[best], 1e-7), tried[:, -1] * 200)
-            moved = np.abs(gain) > CONVERGED + 1e-5 * (costs[active] - costs.min())
+            moved = np.abs(gain) > self.converged + 1e-5 * (costs[active] - costs.min())
             active = active[moved & (dampings[active] < 1e4)]
         return points, costs
 

@@ -21,6 +21,7 @@ SMALL = 50.0  # k × radius up to which a sphere counts as small
 RELATIVE_STEP = 0.04  # between long delays, whose phase is then left to chance
 OPAQUE = 8.0  # the optical depth beyond which only a sphere's size matters
 BANDS = (1, 2, 3.2, 4.7, 6.5, 9, 12, 16)  # of the delay
+WHOLE, USUAL = np.array([1e-6, 1 - 1e-6]), np.array([5e-3, 1 - 5e-3])  # quantiles between which a prior lies
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,6 +34,7 @@ class Mesh:
         heights: kz.
         count: About how many of the best are returned.
         coatings: Ways in which each sphere is layered. With none, it is as uniform as the priors allow.
+        rare: Whether to try far heights, or a side of the medium's index, that the priors make rare.
     """
 
     sizes: tuple[float, float]
@@ -44,6 +46,7 @@ class Mesh:
     count: int
     aberration: float = 0.0
     coatings: int = 0
+    rare: bool = False
 
     def finer(self) -> "Mesh":
         """With more sizes and apertures, the heights between these, and more starts."""
@@ -59,6 +62,10 @@ class Mesh:
         near = np.abs(np.abs(self.heights) - height) < 0.15 * height + radii * size + 15
         sizes = self.sizes[0], min(self.sizes[1], 2 * size + 5)
         return dataclasses.replace(self, sizes=sizes, heights=self.heights[near])
+
+    def beyond(self, defocus: float) -> "Mesh":
+        """The heights that are farther than this from the focus, however rare."""
+        return dataclasses.replace(self, heights=self.heights[np.abs(self.heights) > defocus], rare=True)
 
     def layered(self, scene: Scenes) -> "Mesh":
         """Coated spheres that `scene` may stand for. Layers move a sphere's focus by several of its radii."""
@@ -115,12 +122,15 @@ class Grid:
         if not len(spheres) or not len(mesh.heights):
             return spheres[:0]
 
-        def allowed(name: str, values: ArrayLike) -> np.ndarray:
-            return np.unique(np.clip(values, *priors.quantile(name, np.array([1e-6, 1 - 1e-6]))))
+        def allowed(name: str, values: ArrayLike, ends: np.ndarray = WHOLE) -> np.ndarray:
+            return np.unique(np.clip(values, *priors.quantile(name, ends)))
 
         spheres = spheres.replace(aberration=allowed("aberration", mesh.aberration))
         k = spheres.microscope.wavenumber[0]
-        heights, betas = allowed("z", mesh.heights / k), allowed("beta", mesh.betas)
+        heights, betas = (
+            allowed("z", mesh.heights / k, WHOLE if mesh.rare else USUAL),
+            allowed("beta", mesh.betas),
+        )
         tried = allowed("alpha", mesh.alphas).astype(np.float32)
         costs, alphas = np.full((2, len(heights), len(betas), len(spheres)), np.inf, np.float32)
 
@@ -141,6 +151,9 @@ class Grid:
     def _thinned(self, mesh: Mesh) -> Scenes:
         """One sphere from each cell of the mesh, by rising size."""
         spheres = self._spheres[(self._spheres.size > mesh.sizes[0]) & (self._spheres.size <= mesh.sizes[1])]
+        if not mesh.rare:
+            sides = np.sign(self.problem.priors.quantile("index", USUAL) - spheres.optics.medium_index)
+            spheres = spheres[np.isin(np.sign(spheres.sphere.index - spheres.optics.medium_index), sides)]
         size, depth = spheres.size, np.minimum(4 * spheres.size * spheres.sphere.absorption, OPAQUE)
         steps = np.arcsinh(RELATIVE_STEP * spheres.delay / mesh.delay_step) / RELATIVE_STEP
         loss = (depth**0.5 + 2 * np.log1p(spheres.sphere.absorption)) / 0.7
@@ -160,12 +173,16 @@ def _complex(parts: np.ndarray) -> np.ndarray:
 def _draw_spheres(problem: Problem, usual: Scenes) -> Scenes:
     priors = problem.priors
     # Multiples of these three numbers fill a cube evenly, and need no random state.
-    shares = (0.5 + np.outer(np.arange(2**13), 1.2207440846057596 ** -np.arange(1.0, 4.0))) % 1
+    shares = (0.5 + np.outer(np.arange(3 * 2**12), 1.2207440846057596 ** -np.arange(1.0, 4.0))) % 1
+    # Indices lie closest near the medium's, as most colloids do, and evenly in the root of their distance.
+    ends = priors.quantile("index", WHOLE)
+    nearest = np.clip(usual.optics.medium_index, *ends)
+    roots = np.interp(shares[:, 1], (0, 1), np.sqrt(np.abs(ends - nearest)) * (-1, 1))
     spheres = usual.replace(
         radius=priors.quantile("radius", shares[:, 0] ** 0.5),  # large spheres differ more
-        index=priors.quantile("index", shares[:, 1] ** 2),  # most colloids are near the medium's
-        absorption=priors.quantile("absorption", shares[:, 2] ** 3),
-        **{name: np.clip(0, *priors.bounds(name)) for name in TERMS if name != "soft_edge"},
+        index=nearest + roots * np.abs(roots),
+        absorption=priors.quantile("absorption", shares[:, 2]),
+        **{name: np.clip(0, *priors.bounds(name)) for name in TERMS if name not in ("soft_edge", "offset")},
     )
     return plainly_cored(problem, spheres) if usual.sphere.coated else spheres
 
@@ -198,7 +215,8 @@ def _score_height(
     alphas: np.ndarray,
 ) -> None:
     """Fill in `costs` and `alphas`, (betas, spheres), up to an aperture that hides nothing."""
-    contrast, counts = fit.contrast.astype(np.float32), fit.counts.astype(np.float32)
+    contrast = (fit.contrast / (1 - fit.usual.microscope.offset)).astype(np.float32)
+    counts = fit.counts.astype(np.float32)
     for row, pupil in enumerate(pupils):
         if row and (pupil == pupils[row - 1]).all():
             break

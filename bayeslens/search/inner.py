@@ -8,7 +8,7 @@ import numpy as np
 from bayeslens.search import hops
 from bayeslens.search.coarse import CoarseFit
 from bayeslens.search.coatings import recoated
-from bayeslens.search.grid import IN_FOCUS, LARGE_SPHERES, SMALL_SPHERES, Grid, Mesh
+from bayeslens.search.grid import IN_FOCUS, LARGE_SPHERES, SMALL_SPHERES, USUAL, WHOLE, Grid, Mesh
 from bayeslens.search.hopping import explore
 from bayeslens.search.minima import LIKE_SPHERE, SAME_SPHERE, Minima, spheres_among, winnow
 
@@ -37,7 +37,13 @@ def first_look(grid: Grid, doubting: bool = True) -> Coarse:
     meshes = [IN_FOCUS] if near_focus(found) else []
     if (doubting and in_doubt(found)) or found.best.size[0] > LARGE:
         meshes.append(LARGE_SPHERES)
-    return from_meshes(grid, meshes, found) or found
+    found = from_meshes(grid, meshes, found) or found
+    # A good fit near the focus does not stand for a sphere that is very far from it.
+    usual, whole = (np.abs(grid.problem.priors.quantile("z", ends)).max() for ends in (USUAL, WHOLE))
+    if whole > 1.1 * usual and (abs(found.best.sphere.z[0]) > 0.4 * usual or unexplained(found) > POOR / 2):
+        far = SMALL_SPHERES.beyond(usual * found.best.microscope.wavenumber[0])
+        return from_meshes(grid, [far], found) or found
+    return found
 
 
 def from_meshes(grid: Grid, meshes: list[Mesh], found: Coarse | None = None) -> Coarse | None:
@@ -89,7 +95,7 @@ def _finer_meshes(found: Coarse) -> list[Mesh]:
     """Of the whole prior if the fit is poor, and otherwise of what it may stand for."""
     meshes, poor = [SMALL_SPHERES.finer(), LARGE_SPHERES.finer()], unexplained(found) > POOR
     if not poor:
-        meshes = [mesh.around(found.best) for mesh in meshes]
+        meshes = [dataclasses.replace(mesh.around(found.best), rare=True) for mesh in meshes]
     if poor or near_focus(found):
         aberrations = found.objective.problem.priors.quantile("aberration", np.array([0.16, 0.84]))
         meshes += [dataclasses.replace(IN_FOCUS, aberration=each) for each in np.unique([0, *aberrations])]

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from bayeslens.likelihood.problem import Problem
 from bayeslens.model.scene import Scenes
 from bayeslens.outcomes import WarmStart
 from bayeslens.search import rim
@@ -22,10 +21,10 @@ def warm_start(found: Coarse) -> WarmStart:
     return WarmStart([scenes[row].named(problem.priors.specs) for row in rows], unexplained(found))
 
 
-def follow(problem: Problem, centre: np.ndarray, earlier: WarmStart) -> Coarse | None:
+def follow(fit: CoarseFit, earlier: WarmStart) -> Coarse | None:
     """The minima near the `earlier` ones, or None if the whole prior must be searched."""
-    optics, starts = problem.hologram.optics, []
-    fit = CoarseFit.about(problem, centre).suiting(Scenes.of(optics, earlier.spheres[0]))
+    problem, centre, optics, starts = fit.problem, fit.centre, fit.problem.hologram.optics, []
+    fit = fit.suiting(Scenes.of(optics, earlier.spheres[0]))
     for values in earlier.spheres:
         heights = values["z"] + np.linspace(-72, 72, 25) / optics.wavenumber
         points = problem.points(Scenes.of(optics, values | {"z": heights}).moved_to(centre))

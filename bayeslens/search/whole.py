@@ -1,20 +1,22 @@
 """The density of the whole window as least squares: a fast form's coordinates, weighted at its reference."""
 
+import functools
+
 import numpy as np
 
+from bayeslens.likelihood.asymmetry import SDS
 from bayeslens.likelihood.density import Density
 from bayeslens.likelihood.form import Form
 from bayeslens.likelihood.problem import Problem
 from bayeslens.likelihood.ring_form import RingForm
+from bayeslens.model.asymmetries import ASYMMETRIES
 from bayeslens.model.parameters import numbered
 from bayeslens.model.scene import Scenes
+from bayeslens.outcomes import Estimates
 from bayeslens.priors import solids
 from bayeslens.search.descent import LeastSquares, levelled
 from bayeslens.search.hopping import GAIN
 from bayeslens.search.minima import WORTH_KEEPING, Minima, nearest
-
-# Of the fringes. Single real spheres need up to 0.09. With much more, error can stand in for the sphere.
-MOST_ERROR = 0.14
 
 
 class WholeFit:
@@ -39,9 +41,7 @@ class WholeFit:
     @property
     def log_likelihood(self) -> float:
         """At the reference."""
-        return (
-            self.density.of_coordinates(self.form.origin[None], self.form.data)[0] / self.weighting.inflation
-        )
+        return float(self.density.of_coordinates(self.form.origin[None], self.form.data)[0])
 
     @property
     def tension(self) -> float:
@@ -53,25 +53,54 @@ class WholeFit:
         """Whether the reference loses enough, to the model's error and the priors, that another may gain."""
         return self.weighting.excess + self.tension > 3
 
-    @property
-    def far_off(self) -> bool:
-        """Whether the model errs by more than its discrepancy can be trusted with."""
-        return self.weighting.share > MOST_ERROR
-
     def covariance(self) -> np.ndarray:
         """Of the coordinates at the reference, by Laplace's approximation."""
         return self.squares.covariance(self.reference[None])[0]
 
     def owed_to_coma(self) -> dict[str, float]:
-        """The share of the variance of each x and y that comes of the one-lobed error, to first order."""
-        if not self.density.spectrum.shift > 0:
-            return {}
-        point, covariance, weighting = self.reference[None], self.covariance(), self.weighting
-        (jacobian,) = self.squares.jacobian(point, self.squares.residuals(point))
-        gradients = (covariance @ jacobian)[:, : len(weighting.scales)] * weighting.scales
-        shares = weighting.variance * self.density.of_one_lobe(gradients) / np.diag(covariance)
+        """The share of the variance of each x and y that comes of rings not being round."""
+        covariance, scales = self.covariance(), self.weighting.scales
+        gradients = (covariance @ self._jacobian)[:, : len(scales)] * scales
+        shares = self.weighting.variance * self.density.of_one_lobe(gradients) / np.diag(covariance)
         named = zip(self.problem.priors.names, shares.clip(0, 1).tolist(), strict=True)
-        return {name: share for name, share in named if numbered(name)[0] in ("x", "y")}
+        return {name: share for name, share in named if numbered(name)[0] in ("x", "y") and share > 1e-6}
+
+    def asymmetries(self) -> Estimates:
+        """Of the terms that the density has integrated out: their normal posterior, about the reference."""
+        if not len(self.density.asymmetric):
+            return self.problem.known_asymmetry or {}
+        variances, shared = self._with_the_terms
+        taken = shared @ self._jacobian.T  # by the free parameters
+        left = variances - np.vecdot(shared, shared) + np.vecdot(taken @ self.covariance(), taken)
+        pairs = np.column_stack([self._likeliest_terms(self.reference), np.sqrt(left.clip(0))])
+        return dict(zip(ASYMMETRIES, pairs.tolist(), strict=True))
+
+    def image(self, point: np.ndarray) -> np.ndarray:
+        """The model of the data at one `point`, with the asymmetry that is likeliest there."""
+        (image,), asymmetry = self.problem.images(self.problem.scenes(point)), self.problem.asymmetry
+        if not asymmetry or asymmetry.held:
+            return image
+        return (
+            image + (self._likeliest_terms(point) - asymmetry.terms) @ asymmetry.slopes / self.problem.level
+        )
+
+    def _likeliest_terms(self, point: np.ndarray) -> np.ndarray:
+        return -self._with_the_terms[1] @ self.squares.residuals(point[None])[0]
+
+    @functools.cached_property
+    def _with_the_terms(self) -> tuple[np.ndarray, np.ndarray]:
+        """The prior variance of each term of the asymmetry, and its covariance with each residual."""
+        slopes, variances = (
+            self.density.asymmetric,
+            SDS**2 * self.weighting.variance / self.density.spectrum.variance,
+        )
+        shared = variances[:, None] * slopes * self.weighting.scales[: slopes.shape[1]]
+        return variances, np.pad(shared, ((0, 0), (0, self._jacobian.shape[1] - slopes.shape[1])))
+
+    @functools.cached_property
+    def _jacobian(self) -> np.ndarray:
+        point = self.reference[None]
+        return np.asarray(self.squares.jacobian(point, self.squares.residuals(point))[0])
 
     def adapted(self, minima: "Minima[WholeFit]") -> "Minima[WholeFit]":
         """The minima of the fit about the best of them: iteratively reweighted least squares."""

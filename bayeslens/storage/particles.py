@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bayeslens.model.parameters import Spec
-from bayeslens.outcomes import from_document
+from bayeslens.outcomes import Estimates, from_document
 from bayeslens.storage import atomic, hdf5
 from bayeslens.storage.folder import PARTICLES, Folder
 
@@ -21,18 +21,19 @@ Places = dict[int, list[tuple[int, float, float]]]  # by frame, each window's nu
 
 @dataclass(frozen=True)
 class Sphere:
-    """Correlated priors of a particle and the microscope, and their fit's warnings and noise.
+    """Correlated priors of a particle and the microscope, and their fit's warnings.
 
     Attributes:
         basis: The windows that it was learned from, or last held against.
         changes: Those show that it is not one sphere, and so it has no priors.
+        asymmetries: The lens's coma and astigmatism where it is.
     """
 
     specs: dict[str, Spec]
     doubts: dict[str, str]
-    noise: str | None = None
     basis: list[Window] = field(default_factory=list)
     changes: bool = False
+    asymmetries: Estimates = field(default_factory=dict)
 
 
 class Particles:

@@ -7,4 +7,4 @@ begun afresh. Reading a file never depends on its stamp.
 Raise it with any change to those three, or to what a joint fit learns. tests/storage/test_stamp.py says when.
 """
 
-STAMP = 1
+STAMP = 2

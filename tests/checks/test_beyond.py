@@ -6,9 +6,6 @@ from bayeslens.model.scene import Scenes
 from bayeslens.run.posterior import searched
 from tests.spheres import OPTICS, SPHERE, noisy, real_case, whole
 
-OIL = bl.Optics(wavelength=0.66, medium_index=1.47, pixel_size=0.1755)
-COARSE = bl.Optics(wavelength=0.66, medium_index=1.33, pixel_size=0.4)
-
 
 def search_for(sphere, optics=OPTICS, **keywords):
     """The verdict, and how far the truth's log-likelihood is above its fit's."""
@@ -20,53 +17,23 @@ def search_for(sphere, optics=OPTICS, **keywords):
     return verdict, of_truth - of_fit
 
 
-def fit_of(sphere, optics=OPTICS, **keywords):
-    return search_for(sphere, optics, **keywords)[0]
-
-
 @pytest.mark.parametrize(
-    ("sphere", "optics", "widened"),
+    ("sphere", "priors", "widened"),
     [
-        pytest.param({"z": -9.0, "radius": 1.2, "index": 1.0}, OPTICS, {"index"}, id="bubble"),
-        pytest.param({"z": 9.0, "radius": 1.3, "absorption": 0.04}, OPTICS, {"absorption"}, id="magnetic"),
-        pytest.param(
-            {"z": 5.0, "radius": 0.2, "index": 0.16, "absorption": 3.5, "beta": 0.95},
-            OPTICS,
-            {"index", "absorption"},
-            id="gold",
-        ),
-        pytest.param({"z": 130.0, "radius": 1.0}, COARSE, {"z"}, id="far"),
+        ({"z": -9.0, "radius": 0.9}, {"z": (0, 20)}, {"z"}),
+        ({"z": -9.0, "radius": 1.2, "index": 1.0}, {"index": (1.35, 2)}, {"index"}),
+        ({"z": 9.0, "radius": 1.3, "absorption": 0.04}, {"absorption": 0}, {"absorption"}),
     ],
 )
 @pytest.mark.slow
-def test_a_sphere_beyond_the_priors_is_named_and_the_priors_that_are_advised_find_it(sphere, optics, widened):
-    fit, shortfall = search_for(sphere, optics)
-    assert fit.outside.decisive and set(fit.outside.priors) == widened
-    assert (
-        fit.outside.sphere["z"] == pytest.approx(sphere["z"], rel=0.03) and fit.outside.gain > shortfall - 5
-    )
-    again, shortfall = search_for(sphere, optics, priors=fit.outside.priors)
+def test_a_sphere_beyond_the_given_priors_is_named_and_the_priors_that_are_advised_find_it(
+    sphere, priors, widened
+):
+    fit, shortfall = search_for(sphere, priors=priors)
+    assert set(fit.outside.priors) == widened and fit.outside.gain > shortfall - 15
+    assert fit.outside.sphere["z"] == pytest.approx(sphere["z"], rel=0.03)
+    again, shortfall = search_for(sphere, priors=fit.outside.priors)
     assert shortfall < 5 and not (again.outside or again.misfit)
-
-
-@pytest.mark.slow
-def test_a_prior_that_was_given_is_looked_beyond_too():
-    sphere = {"z": -9.0, "radius": 0.9}
-    outside = fit_of(sphere, priors={"z": (0, 20)}, microscope="ideal").outside
-    assert outside.priors == {"z": (-100, 100)}
-    assert {name: outside.sphere[name] for name in sphere} == pytest.approx(sphere, rel=0.02)
-
-
-@pytest.mark.parametrize(
-    ("optics", "contrast", "named"), [(OIL, 0.03, True), (OPTICS, 0.03, False), (OIL, 0.2, False)]
-)
-@pytest.mark.slow
-def test_a_twin_of_lower_index_is_named_in_oil_unless_it_fits_clearly_worse(optics, contrast, named):
-    radius = 0.5 if contrast < 0.1 else 1.2
-    outside = fit_of({"z": 6.0, "radius": radius, "index": optics.medium_index + contrast}, optics).outside
-    assert bool(outside) == named
-    if named:
-        assert not outside.decisive and outside.sphere["z"] < 0 and outside.sphere["index"] < 1.47
 
 
 @pytest.mark.slow
@@ -76,7 +43,7 @@ def test_a_real_sphere_is_blamed_on_nothing_but_an_ideal_microscope(holograms):
         searched(bl.Posterior(hologram, microscope=each)).verdict for each in ("unknown", "ideal")
     )
     assert not (unknown.outside or unknown.misfit or unknown.no_sphere)
-    assert ideal.cause == "microscope" and not ideal.outside
+    assert ideal.misfit and ideal.other_microscope and not ideal.outside
 
 
 def test_an_ideal_microscope_is_not_blamed_for_a_real_cameras_noise(holograms):

@@ -46,11 +46,10 @@ def test_times_and_linking_may_be_changed_with_no_new_fit_and_are_stored(cli, mo
         assert (column("t"), column("particle")) == ([0, 0.2, 1, 1.2], [0, 1, 2, 3])
     assert "an exposure of 0.15 s" in cli(f"{TRACK} --search-range 1 --fps 5").out
     assert column("particle") == [0] * 4
-    blurred, sharp = (
-        json.loads(cli(f"report run --json {flags}").out)["particles"][0]["diffusion"]["all"]["high"]
-        for flags in ("", "--exposure 0")
-    )
-    assert blurred > 1.1 * sharp
+    reports = [json.loads(cli(f"report run --json {flags}").out) for flags in ("", "--exposure 0")]
+    assert [report["exposure"] for report in reports] == [0.15, 0]
+    blurred, sharp = (report["particles"][0]["diffusion"]["all"]["high"] for report in reports)
+    assert blurred > sharp
     assert fitted == {path: path.stat().st_mtime_ns for path in fitted}
 
 

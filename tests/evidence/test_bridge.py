@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from bayeslens.evidence.bridge import bridge
+from bayeslens.evidence.bridge import bridge, bridge_from
 from bayeslens.sampler.mixture import Mixture
 from bayeslens.sampler.proposal import Proposal
 from bayeslens.sampler.schedule import Sampler
@@ -39,7 +39,7 @@ def modes(width):
 def test_a_run_gives_the_known_integral():
     sampler = Sampler(density=density, local=shaped(np.diag(SCALES**2) / 4), seed=0)
     state = run(sampler, sampler.start(modes(1.0), 8, 3), 200)
-    found = bridge(density, state.kept()[..., :-2], state.proposal, np.random.default_rng(0))
+    found = bridge_from(sampler, state, np.random.default_rng(0))
     assert found.sd < 0.03
     assert found.log == pytest.approx(LOG_INTEGRAL, abs=4 * found.sd)
 

@@ -41,9 +41,3 @@ def test_copies_of_one_hologram_are_worth_one():
     copies, distinct = learned([noisy()] * 8), learned([noisy(seed=n) for n in range(8)])
     assert copies.independent == pytest.approx(1) and distinct.independent > 5
     assert sd(copies.typical) > 2 * sd(distinct.typical)
-
-
-def test_a_model_that_is_far_off_is_fitted_under_inflated_noise():
-    wrong = [noisy(seed=n, noise=0.005, aberration=250, phase=0.8) for n in range(2)]
-    assert learned(wrong, "correlated").noise == "inflated"
-    assert learned([noisy(seed=n) for n in range(2)], "correlated").noise == "correlated"

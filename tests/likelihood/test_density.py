@@ -58,6 +58,11 @@ def fringes(data):
 
 def band_limited(lobes):
     """From a function at the nodes to its band-limited part at the pixels."""
+    return np.matmul(*radial_shapes(lobes))
+
+
+def radial_shapes(lobes):
+    """Their images, and the matrix from a function at the nodes to its amount of each."""
     band, count = (1, 21) if lobes else (2, 34)
     area = np.sqrt(1 + NODES.reshape(-1, 1))
     waves = special.jv(lobes, np.outer(NODES, band * np.sin(np.linspace(0.01, np.pi / 2, 2 * count))))
@@ -67,7 +72,7 @@ def band_limited(lobes):
         * (n == U[:, None] // 20)
         for n, nodes in enumerate(NODES)
     ]
-    return np.hstack(to_pixels) @ (shapes / area) @ (shapes * area).T
+    return np.hstack(to_pixels) @ (shapes / area), (shapes * area).T
 
 
 def error_covariances(data):
@@ -88,6 +93,17 @@ def error_covariances(data):
         painted(0, own + on_axis) + painted(2, own) * np.outer(np.cos(2 * PHI), np.cos(2 * PHI)),
         painted(1, slopes / (2 * step) ** 2) * np.cos(np.subtract.outer(PHI, PHI)),
     )
+
+
+def among_the_rings(noise):
+    """The part of the `noise` that lies among the circular harmonics, over their number."""
+    angular = {0: [1 + 0 * PHI], 2: [np.cos(2 * PHI)], 1: [np.cos(PHI), np.sin(PHI)]}
+    shapes = np.hstack(
+        [each[:, None] * radial_shapes(lobes)[0] for lobes in angular for each in angular[lobes]]
+    )
+    root = np.linalg.cholesky(noise)
+    axes = root @ linalg.orth(np.linalg.solve(root, shapes), rcond=np.finfo(np.float32).eps ** 0.5)
+    return axes @ axes.T / axes.shape[1]
 
 
 def test_the_white_likelihood_is_a_normal_density_of_the_pixels_that_are_not_masked():
@@ -119,7 +135,11 @@ def test_the_correlated_likelihood_is_a_mixture_of_normal_densities_over_the_err
     error, one_lobe = error_covariances(data)
     noise += shift**2 * one_lobe
     least = min(0.002, (1 + linalg.eigvalsh(error, noise).max()) ** -0.5)
-    logs = [log_density(data, model, noise + s**2 * error) for s in (0, *np.geomspace(least, 0.3, 29))]
+    shares = np.geomspace(least, 0.3, 29)
+    errors = [s**2 * error for s in (0, *shares)]
+    white = among_the_rings(noise) * linalg.eigvalsh(error, noise).sum()
+    errors += [s**2 * (error + part * white) for part in (0.1, 1) for s in shares[::2]]
+    logs = [log_density(data, model, noise + each) for each in errors]
     assert (max(logs) > logs[0] + 10) == ("aberration" in changes)
-    assert density.by_share(model[None])[0] == pytest.approx(logs - np.log(30), abs=0.05)
-    assert density.of_images(model[None]) == pytest.approx([special.logsumexp(logs) - np.log(30)], abs=0.05)
+    assert density.by_share(model[None])[0] == pytest.approx(logs - np.log(60), abs=0.05)
+    assert density.of_images(model[None]) == pytest.approx([special.logsumexp(logs) - np.log(60)], abs=0.05)

@@ -71,7 +71,8 @@ def test_an_ideal_lens_is_one_of_the_unknown_microscopes():
         searched(posterior_of("correlated", each)).found.target for each in ("ideal", "unknown")
     )
     scene = ideal.problem.priors.scenes(THETA[None])
-    assert unknown.form.by_pixels(scene) == ideal.form.by_pixels(scene)
+    # It pays only for the coma and astigmatism that it might have had, which are integrated out.
+    assert 0 < ideal.form.by_pixels(scene) - unknown.form.by_pixels(scene) < 20
 
 
 @pytest.mark.parametrize(

@@ -35,8 +35,9 @@ DEFAULT_PRIOR = st.fixed_dictionaries(
         "beta": st.floats(0.1, 1.4),
     }
 )
+OF_THE_LENS = [name for name in TERMS if name != "blur"]  # which test_blur.py has
 SPHERE = {"x": 3.1, "y": 2.2, "z": 5.0, "radius": 0.8, "index": 1.59, "alpha": 1.0, "beta": 0.9}
-MICROSCOPE = dict(zip(TERMS, (180.0, -120.0, 0.3, 2.5, 0.1, 0.06), strict=True))
+MICROSCOPE = dict(zip(TERMS, (180.0, -120.0, 0.3, 2.5, 0.1, 0.06, 0.0), strict=True))
 WATER = bl.Optics(wavelength=0.66, medium_index=1.33, pixel_size=0.1755, polarization=0.4)
 
 
@@ -85,7 +86,7 @@ def test_it_holds_under_any_unknown_microscope():
             "index": random.uniform(1.33, 2.5),
             "beta": random.uniform(0.1, 1.4),
         }
-        for name in TERMS:
+        for name in OF_THE_LENS:
             prior = from_spec(name, PARAMETERS[name].unknown)
             value = prior.ppf(special.ndtr(np.clip(3 * random.standard_normal(), -6, 6)))
             sphere[name] = np.clip(value, *PARAMETERS[name].limits)
@@ -96,8 +97,8 @@ def test_it_holds_under_any_unknown_microscope():
 @pytest.mark.slow
 @pytest.mark.parametrize("beta", [0.1, 0.9, 1.4])
 def test_it_holds_with_every_term_at_either_limit(beta):
-    corners = itertools.product(*(PARAMETERS[name].limits for name in TERMS))
-    scenes = (SPHERE | dict(zip(TERMS, corner, strict=True), beta=beta) for corner in corners)
+    corners = itertools.product(*(PARAMETERS[name].limits for name in OF_THE_LENS))
+    scenes = (SPHERE | dict(zip(OF_THE_LENS, corner, strict=True), beta=beta) for corner in corners)
     assert max(error(WATER, scene) for scene in scenes) < 1e-5
 
 

@@ -8,7 +8,6 @@ import pytest
 from scipy import integrate, special
 
 import bayeslens as bl
-from bayeslens.model.parameters import TERMS
 
 OPTICS = bl.Optics(wavelength=0.66, medium_index=1.33, pixel_size=0.45, polarization=0.4)
 SPHERE = {"x": 1.0, "y": 0.8, "z": 6.0, "radius": 0.6, "index": 1.59, "alpha": 0.9, "beta": 0.9}
@@ -52,7 +51,7 @@ def by_the_formula(x, y, z, radius, index, alpha, beta, **given):
     return (terms["offset"] + (1 - terms["offset"]) * (abs(along) ** 2 + abs(across) ** 2)).reshape(SHAPE)
 
 
-@pytest.mark.parametrize("name", TERMS)
+@pytest.mark.parametrize("name", REAL)
 def test_each_term_alone_does_what_the_formula_says(name):
     image = bl.simulate(OPTICS, SHAPE, **SPHERE, **{name: REAL[name]})
     np.testing.assert_allclose(image, by_the_formula(**SPHERE, **{name: REAL[name]}), rtol=0, atol=1e-8)
@@ -76,7 +75,7 @@ def test_so_do_all_of_them_together(changes):
     )
 
 
-@pytest.mark.parametrize("name", TERMS)
+@pytest.mark.parametrize("name", REAL)
 def test_a_term_is_refused_if_it_is_absurd_or_the_model_has_no_lens(name):
     with pytest.raises(bl.InputError, match=f"^{name} must be from"):
         bl.simulate(OPTICS, SHAPE, **SPHERE, **{name: 1e5})

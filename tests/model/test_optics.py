@@ -52,7 +52,9 @@ def test_a_fit_uses_the_exact_hologram_and_the_priors_span_the_window():
     image = np.random.default_rng(0).normal(bl.simulate(given, (64, 56), **SPHERE), 0.01)
     posterior = bl.Posterior(bl.Hologram(image, given), noise="white", microscope="ideal")
     priors = posterior._problem.priors
-    assert [*priors.bounds("x"), *priors.bounds("y")] == pytest.approx([-0.075, 8.325, -0.06, 7.62])
+    assert [*priors.bounds("x"), *priors.bounds("y")] == pytest.approx(
+        [-0.075 - 2.1, 8.325 + 2.1, -0.06 - 1.92, 7.62 + 1.92]
+    )
     fast = posterior._problem.kernel.holograms(Scenes.of(given, SPHERE))
     np.testing.assert_allclose(fast.reshape(64, 56), bl.simulate(given, (64, 56), **SPHERE), atol=1e-4)
 

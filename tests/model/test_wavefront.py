@@ -119,7 +119,14 @@ def test_a_fits_hologram_and_its_derivatives_are_those_of_simulate(spheres, scal
     np.testing.assert_allclose(image, exact(terms), atol=1e-4)
     np.testing.assert_array_equal(image, hologram.image(terms))
     change = (exact(terms + 1e-4 * direction) - exact(terms - 1e-4 * direction)) / 2e-4
-    np.testing.assert_allclose(direction @ derivatives, change, atol=1e-4)
+    np.testing.assert_allclose(direction @ derivatives[:4], change, atol=1e-4)
+    step, fitted = 1e-4 / optics.wavenumber, dict(zip(TERMS, terms, strict=True))
+    for name, slope in zip("xy", derivatives[4:], strict=True):
+        ahead, behind = (
+            bl.simulate(optics, SHAPE, **given | {name: np.add(given[name], each).tolist()}, **fitted)
+            for each in (step, -step)
+        )
+        np.testing.assert_allclose(slope, (ahead - behind)[2:, 3:].ravel() / 2e-4, atol=1e-3)
 
 
 def test_with_no_terms_a_fits_hologram_is_the_kernels_even_under_other_constants():

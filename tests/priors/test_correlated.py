@@ -11,7 +11,7 @@ from tests.spheres import OPTICS, SPHERE, noisy, whole
 def test_correlated_priors_are_one_normal_distribution_in_their_coordinates():
     names, mean = ("alpha", "phase", "apodization"), np.array([-0.2, 0.3, 1.0])
     root = np.array([[0.1, 0, 0], [0.04, 0.03, 0], [-0.2, 0.1, 0.1]])
-    specs = Correlated(names, mean, root @ root.T).specs({"alpha": 0.0}, ["apodization"])
+    specs = Correlated(names, mean, root @ root.T).specs({"alpha": 0.0}, {"apodization": (0.0, 1.0)})
     priors = Priors(SPHERE | {name: Stored(spec) for name, spec in specs.items()}, whole(noisy()), "lens")
     box, normal = Coordinates(priors, OPTICS), stats.multivariate_normal(mean, root @ root.T)
     points = normal.rvs(20, 0)

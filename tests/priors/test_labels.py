@@ -46,7 +46,7 @@ def test_spheres_one_above_the_other_keep_their_numbers_when_their_x_cross(holog
 def test_the_default_prior_reaches_a_neighbour_just_beyond_the_window(hologram):
     beside = restore(**vars(hologram) | {"neighbors": ((40.0, 10.0), (10.0, 400.0))})
     priors = bl.Posterior(beside, spheres=2)._problem.priors
-    assert 40 < priors.bounds("x_2")[1] / 0.1755 < 43 and priors.bounds("y_2")[1] / 0.1755 < 32
+    assert 40 < priors.bounds("x_2")[1] / 0.1755 < 43 and priors.bounds("y_2")[1] / 0.1755 < 40
 
 
 @pytest.mark.parametrize(

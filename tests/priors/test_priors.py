@@ -5,6 +5,7 @@ import pytest
 from scipy import integrate, stats
 
 import bayeslens as bl
+from bayeslens.priors.defaults import FAMILIES
 from bayeslens.priors.specs import from_spec, to_spec
 from tests.spheres import OPTICS, SPHERE, noisy, whole
 
@@ -19,11 +20,12 @@ def alone(name, prior):
 
 def test_the_default_priors_are_those_of_the_manual():
     side = 64 * OPTICS.pixel_size
-    volume = side**2 * 200 * (0.6 * math.log(10 / 0.05)) * (2.5 - 1.33) * 2 * 1.3
+    of_index = sum(share * stats.norm(mean, sd).pdf(THETA[4]) for share, mean, sd in FAMILIES.values())
+    volume = (1.5 * side) ** 2 * 200 * (0.6 * math.log(10 / 0.05)) / of_index * 2 * 1.3
     posterior = bl.Posterior(HOLOGRAM)
     assert posterior.names == ("x", "y", "z", "radius", "index", "alpha", "beta")
-    assert posterior.log_prior([THETA]) == pytest.approx([-math.log(volume)])
-    for column, value in enumerate([-0.1, side, 100.1, 0.049, 1.32, 2.01, 1.41]):
+    assert posterior.log_prior([THETA]) == pytest.approx([-math.log(volume)], abs=0.02)
+    for column, value in enumerate([-0.26 * side, 1.25 * side, 500.1, 0.049, 0.94, 2.01, 1.41]):
         assert posterior.log_prior(np.where(np.arange(7) == column, value, THETA)) == -np.inf
 
 

@@ -43,33 +43,20 @@ def test_misfit_gives_the_share_unexplained():
     assert "42%" in only("misfit", fit=make_fit(misfit=True, unexplained=0.42))
 
 
-@pytest.mark.parametrize(
-    ("cause", "words"),
-    [
-        ("interlace", "interlaced"),
-        ("motion", "motion blur"),
-        ("blur", "LED"),
-        ("microscope", "--microscope unknown"),
-        ("lobes", "astigmatism"),
-        ("lattice", "this large"),
-    ],
-)
-def test_misfit_names_its_cause(cause, words):
-    assert words in only("misfit", fit=make_fit(misfit=True, cause=cause))
+def test_misfit_says_when_another_microscope_fits_better():
+    assert "--microscope unknown" in only("misfit", fit=make_fit(misfit=True, other_microscope=True))
 
 
 GOLD = {
     "sphere": {"z": 5.0, "radius": 0.2, "index": 0.16, "absorption": 3.5},
     "gain": 80.0,
-    "decisive": True,
     "priors": {"index": [0.05, 3.0], "absorption": [0.0, 10.0]},
 }
 
 
-@pytest.mark.parametrize(("decisive", "words"), [(True, "far better"), (False, "about as well")])
-def test_outside_prior_gives_the_sphere_and_flags_that_the_command_line_takes(decisive, words):
-    message = only("outside-prior", fit=make_fit(outside=GOLD | {"decisive": decisive}))
-    assert words in message and "z = 5.0 µm, radius 0.2 µm, index 0.160, absorption 3.5" in message
+def test_outside_prior_gives_the_sphere_and_flags_that_the_command_line_takes():
+    message = only("outside-prior", fit=make_fit(outside=GOLD))
+    assert "far better" in message and "z = 5.0 µm, radius 0.2 µm, index 0.160, absorption 3.5" in message
     flags = re.findall(r"--prior (\S+)", message)
     assert as_priors(map(read_prior, flags)) == {"index": (0.05, 3), "absorption": (0, 10)}
 
@@ -125,19 +112,18 @@ def test_many_teeth_make_a_short_message(rng):
     assert len(message) < 400
 
 
-def test_a_plateau_is_printed_as_a_bound():
+def test_a_plateau_in_beta_is_printed_as_a_bound_with_a_note_and_no_warning():
     plateau = np.random.default_rng(0).permutation(np.linspace(0.65, 1.4, 2000))
     bound = "> 0.69"  # 0.65 + 6% of 0.75, to the digits of the plateau's sd
     result = Result(make_record(SHAPE, values={"beta": plateau - 1e-3}))
-    (warning,) = result.warnings
-    assert warning.code == "prior-edge"
-    assert f"beta {bound} rad" in warning.message
+    assert not result.warnings and "Beta is a bound only" in str(result)
     assert any(line.startswith("beta") and bound in line for line in str(result).splitlines())
 
 
 def test_teeth_on_a_plateau_add_nothing_to_its_bound(rng):
     beta = np.where(rng.random(SHAPE) < 0.2, rng.normal(0.6, 0.001, SHAPE), rng.uniform(0.8, 1.4, SHAPE))
-    assert "beta > 0.60" in only("prior-edge", values={"beta": beta})
+    result = Result(make_record(SHAPE, values={"beta": beta}))
+    assert not result.warnings and "> 0.60" in str(result)
 
 
 def test_draws_pressed_against_an_end_say_to_widen_the_prior(rng):
@@ -181,4 +167,4 @@ def test_a_normal_prior_warns_if_it_is_repeated_or_contradicted(mean, sd, words)
 
 
 def test_draws_that_fill_a_flat_prior_give_no_bound(rng):
-    assert "as wide as its prior" in only("prior-edge", values={"beta": rng.uniform(0.1, 1.4, SHAPE)})
+    assert "as wide as its prior" in only("prior-edge", values={"alpha": rng.uniform(0, 2, SHAPE)})

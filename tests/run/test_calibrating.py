@@ -79,7 +79,7 @@ def test_another_sphere_gets_a_right_and_narrower_index_and_resumes_without_the_
 def test_a_hologram_from_another_microscope_is_a_misfit(file):
     hologram = whole(noisy(noise=0.015, **OTHER | SCOPE | {"beta": 0.55, "aberration": -100}))
     result = bl.sample(bl.Posterior(hologram, microscope=file), seed=0, draws=5, progress=False)
-    assert "disagrees with the calibration" in {each.code: each.message for each in result.warnings}["misfit"]
+    assert "Calibrate again" in {each.code: each.message for each in result.warnings}["misfit"]
 
 
 def test_a_prior_that_is_given_takes_the_place_of_the_calibrations(file):

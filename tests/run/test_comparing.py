@@ -90,7 +90,7 @@ def test_the_command_gives_what_python_does_in_the_order_given(runs, capsys):
 
 def test_a_misfit_matters_only_in_the_preferred_run_and_short_chains_in_any(runs):
     def spoiled(model):
-        record = runs[model][1]._run.record
+        record = dataclasses.replace(runs[model][1]._run.record, warnings=None)
         short = {name: getattr(record, name)[:, :10] for name in ("draws", "term_draws", "log_likelihood")}
         fit = dataclasses.replace(record.fit, misfit=True)
         return bl.Result(dataclasses.replace(record, fit=fit, log_prior=record.log_prior[:, :10], **short))
@@ -150,7 +150,7 @@ def test_a_pair_beats_one_sphere_under_the_pairs_noise_and_is_doubted_if_one_nea
     assert comparison["runs"][1]["probability"] > 0.999 and "model-error" not in codes(comparison)
 
     # Under its own noise the one sphere takes the other's fringes for noise, and has another evidence.
-    alone = Weighing.of(one._run.record).integral()
+    alone = Weighing.of(one._run.record).integral(lambda: None)
     assert abs(comparison["runs"][0]["log_evidence"] - alone.log) > 10
     pair = dataclasses.replace(entrant("two", 30), record=two._run.record)
     assert "model-error" in codes(Comparison.of([entrant("one", 0), pair]))

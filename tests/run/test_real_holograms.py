@@ -7,22 +7,6 @@ from tests.spheres import codes, real_case
 
 pytestmark = pytest.mark.slow
 
-# Known shortfalls, by part of an image's name. The flat prior on the index feeds small, dense spheres.
-WIDENED = {
-    "holopy/image01": "A second mode, of a far higher index, widens the sd.",
-    "above": "A second mode, of a far higher index, widens the sd.",
-    "below": "A thin tail reaches to a small, dense sphere under a blur, and widens the sd.",
-}
-# These two turn on the draws, and so on the processor.
-OUTWEIGHED = {"above": "The mode of a far higher index holds about half of the posterior, or more."}
-UNCONVERGED = dict.fromkeys(WIDENED, "The far modes and thin tails need more than the default budget.")
-
-
-def expect(request, case, shortfalls, strict):
-    for name, reason in shortfalls.items():
-        if name in case["image"]:
-            request.applymarker(pytest.mark.xfail(reason=reason, strict=strict, raises=AssertionError))
-
 
 def sample(hologram, **keywords):
     return bl.sample(bl.Posterior(hologram, **keywords), seed=0, progress=False)
@@ -35,9 +19,8 @@ def known(request, holograms):
     return case, study.fit(holograms, case, 1.0, "unknown")
 
 
-def test_a_sphere_of_known_material_converges(known, request):
-    case, summary = known
-    expect(request, case, UNCONVERGED, strict=False)
+def test_a_sphere_of_known_material_converges(known):
+    _, summary = known
     assert "not-converged" not in summary.attrs["warnings"]
 
 
@@ -48,16 +31,14 @@ def test_a_sphere_of_known_material_is_on_the_right_side_with_the_right_index(kn
     assert abs(study.off_the_material(summary, case)) < 2.5
 
 
-def test_most_of_the_posterior_has_the_materials_index(known, request):
+def test_most_of_the_posterior_has_the_materials_index(known):
     # A far mode or a long tail widens the sd until any mean would pass. It does not move the median.
     case, summary = known
-    expect(request, case, OUTWEIGHED, strict=False)
     assert summary["median"]["index"] == pytest.approx(case["index"], abs=0.1)
 
 
-def test_the_index_of_a_sphere_of_known_material_is_measured(known, request):
+def test_the_index_of_a_sphere_of_known_material_is_measured(known):
     case, summary = known
-    expect(request, case, WIDENED, strict=True)
     assert summary["sd"]["index"] < (0.02 if "PS_silica" in case["image"] else 0.1)
 
 

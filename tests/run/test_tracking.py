@@ -13,6 +13,7 @@ import pytest
 import tifffile
 
 import bayeslens as bl
+from bayeslens.model.asymmetries import ASYMMETRIES
 from bayeslens.model.parameters import TERMS
 from bayeslens.run import fitting, frames
 from bayeslens.storage.claims import claim_folder
@@ -92,7 +93,7 @@ def test_by_default_a_row_allows_for_an_unknown_microscope_and_a_constant_with_a
     priors = QUICK["priors"] | {"pixel_size": (0.174, 0.177)}
     (row,) = track(MOVIE[0], tmp_path, microscope=None, priors=priors, draws=20).itertuples()
     result = bl.load(tmp_path / row.file)
-    assert tuple(result.microscope.index) == TERMS
+    assert set(result.microscope.index) == {*TERMS, *ASYMMETRIES} - {"blur"}
     assert row.z_sd_noise == result.summary().loc["z", "sd_noise"] < row.z_sd / 2
     assert row.z == pytest.approx(PLACES[0, 2], abs=4 * row.z_sd)
     # The centre is known to a small part of a pixel, so x is as uncertain as the pixel's size.

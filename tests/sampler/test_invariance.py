@@ -101,7 +101,12 @@ def swap(temperatures):
 
 def sweep(engine, count):
     """A run's own, with so many jumps."""
-    sampler = Sampler(density=density, local=None, seed=0, engine=engine)
+    sampler = Sampler(
+        density=density,
+        local=lambda points: (points, np.tile(np.eye(points.shape[1]), (len(points), 1, 1))),
+        seed=0,
+        engine=engine,
+    )
     states = [State(walkers=None, proposal=poor_proposal(), jumps=count, thin=1, tally=np.zeros(5))]
 
     def step(values, _):

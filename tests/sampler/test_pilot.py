@@ -1,4 +1,4 @@
-"""With Laplace's approximations, the pilot run covers what draws alone would not show it."""
+"""With Laplace's approximations, the proposal comes to cover what draws alone would not show it."""
 
 import numpy as np
 import pytest
@@ -47,7 +47,7 @@ def missed(proposal):
 
 @pytest.mark.slow
 def test_local_approximations_follow_a_winding_valley_to_its_ends():
-    assert max(missed(started(laplace, seed)[1].proposal) for seed in range(4)) < 0.01
+    assert max(missed(run(*started(laplace, seed), 32).proposal) for seed in range(4)) < 0.01
     assert missed(started(lambda points: laplace(0 * points), 0)[1].proposal) > 0.03
 
 

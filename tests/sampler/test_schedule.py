@@ -7,7 +7,7 @@ import pytest
 from scipy import special, stats
 
 from bayeslens.report.diagnostics import diagnose
-from bayeslens.sampler import ptemcee_engine
+from bayeslens.sampler import ptemcee_engine, schedule
 from bayeslens.sampler.schedule import Sampler, autocorrelation_time
 from bayeslens.sampler.state import State
 from tests.sampler.targets import one_mode, run, shaped
@@ -111,28 +111,27 @@ def test_a_curved_ridge_against_a_wall_is_sampled_whole():
 @pytest.mark.parametrize("engine", ENGINES)
 def test_a_state_stored_after_any_sweep_goes_on_exactly(engine):
     sampler, state = on_the_gaussian(engine)
-    unbroken = run(sampler, state, 5)
-    while state.draws < 5:
+    unbroken = run(sampler, state, 18)
+    while state.draws < 18:
         state = sampler.advance(State.from_arrays(state.to_arrays(), state.kept()))
     np.testing.assert_array_equal(state.kept(), unbroken.kept())
 
 
-def test_nothing_adapts_after_the_first_kept_draw():
+def test_the_proposal_adapts_increasingly_rarely_and_nothing_else_does_after_the_first_kept_draw(monkeypatch):
     sampler, start = on_the_gaussian()
-    first = run(sampler, start, 1)
-    later = run(sampler, first, 30)
-    assert later.proposal is first.proposal and (later.jumps, later.thin) == (first.jumps, first.thin)
+    first, times = run(sampler, start, 1), []
+    monkeypatch.setattr(schedule, "_refitted", lambda state: times.append(state.draws) or state)
+    later = run(sampler, first, 70)
+    assert times == [16, 32, 64] and (later.jumps, later.thin) == (first.jumps, first.thin)
     np.testing.assert_array_equal(later.walkers.temperatures, first.walkers.temperatures)
 
 
-def test_a_warm_up_mends_a_proposal_that_misses_draws_or_else_records_that_it_ran_out():
+def test_a_run_mends_a_proposal_that_misses_draws_and_is_not_biased_by_that():
     sampler, start = on_the_gaussian()
     root = np.linalg.cholesky(COVARIANCE) * [0.1, 1, 1, 1, 1, 1, 1]  # far too narrow along one axis
     narrow = dataclasses.replace(start, proposal=one_mode(np.zeros(7), root @ root.T))
-    hurried = dataclasses.replace(sampler, budget=1000)
-    assert run(hurried, narrow, 1).uncovered and not run(hurried, start, 1).uncovered
-    mended = run(sampler, narrow, 1)
-    assert not mended.uncovered and mended.proposal is not narrow.proposal
+    whitened = run(sampler, narrow, 64).kept()[..., 0] * WHITENING[0, 0]
+    assert diagnose(whitened).ess_bulk > 1000 and whitened.std() == pytest.approx(1, abs=0.06)
 
 
 def test_the_autocorrelation_time_of_a_known_process_is_measured():

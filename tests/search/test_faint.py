@@ -1,8 +1,8 @@
+import microscopes
 import pytest
 import synthetic
 
 import bayeslens as bl
-from bayeslens.model.parameters import TERMS
 from bayeslens.run.posterior import searched
 
 PARTICLES = [(574, 691), (487, 192), (520, 439), (478, 0), (443, 333)]
@@ -27,5 +27,5 @@ def shortfall(truth, tile):
 @pytest.mark.slow
 def test_a_faint_sphere_in_the_focus_is_not_lost_to_real_speckle(holograms, number, values):
     frames = (holograms / "leahy" / name for name in ("image0029.tif", "bkg0001.tif"))
-    truth = dict(zip((*synthetic.NAMES, *TERMS), values, strict=True))
+    truth = dict(zip((*synthetic.NAMES, *microscopes.TERMS), values, strict=True))
     assert shortfall(truth, synthetic.noise_tiles(*frames, PARTICLES)[number]) < 3

@@ -85,7 +85,7 @@ def test_aberration_leaves_a_sphere_on_its_side_of_the_focus_or_else_the_microsc
     assert fit.best["aberration"] == pytest.approx(190, rel=0.2)
     assert not (fit.misfit or fit.outside)
     ideal = fit_of(image)
-    assert ideal.misfit and ideal.cause == "microscope" and not ideal.outside
+    assert ideal.misfit and ideal.other_microscope and not ideal.outside
 
 
 def test_a_true_sphere_of_high_index_below_the_focus_is_not_taken_for_a_mirror_image():
@@ -122,11 +122,13 @@ def test_a_bright_sphere_that_the_model_fits_needs_no_error_and_no_warning(seed)
     assert search.found.fit.weighting.share == 0 and not search.verdict.misfit
 
 
-@pytest.mark.parametrize(("side", "cause"), [(40, "window"), (128, None)])
+@pytest.mark.parametrize("side", [40, 128])
 @pytest.mark.slow
-def test_a_fit_that_leans_on_the_models_error_needs_a_few_fringes(side, cause):
-    middle = side / 2 * OPTICS.pixel_size
-    image = noisy((side, side), noise=0.003, x=middle, y=middle, z=15.0, radius=1.0)
+def test_a_models_error_widens_the_intervals_and_is_no_misfit_while_they_hold(side):
+    middle, sphere = side / 2 * OPTICS.pixel_size, {"z": 15.0, "radius": 1.0, "index": 1.59}
+    image = noisy((side, side), noise=0.003, x=middle, y=middle, **sphere)
     rings = np.hypot(*(np.indices(image.shape) - side / 2))
     flawed = 1 + (image - 1) * (1 + 0.05 * np.sin(rings / 1.5))
-    assert fit_of(flawed, microscope="unknown").cause == cause
+    result = bl.sample(bl.Posterior(whole(flawed)), seed=0, draws=48)
+    rows = result.summary().loc[list(sphere)]
+    assert not result.withheld and (np.abs(rows["mean"] - list(sphere.values())) < 4 * rows["sd"]).all()

@@ -11,6 +11,7 @@ import tifffile
 
 import bayeslens as bl
 from bayeslens.cli.main import main
+from bayeslens.model.asymmetries import ASYMMETRIES
 from bayeslens.storage.stamp import STAMP
 from tests.spheres import OPTICS, SPHERE, scores, whole
 from tests.trees import snapshot
@@ -85,7 +86,8 @@ def test_every_kind_of_run_begins_afresh_as_the_same_kind(name):
     old = bl.load(name)
     with pytest.warns(UserWarning, match="begins afresh"):
         new = bl.resume(name, draws=20, progress=False)
-    assert list(new.microscope.index) == list(old.microscope.index)
+    gained = list(ASYMMETRIES) if "phase" in old.microscope.index else []
+    assert list(new.microscope.index) == [*old.microscope.index, *gained]
     assert list(new.summary().index) == list(old.summary().index)
     assert (scores(new, old.summary()["median"]).abs() < 4).all()
 

@@ -18,10 +18,10 @@ def test_a_sphere_from_the_whole_prior_is_found(number):
     assert not outcome.missed and not {"misfit", "no-sphere"} & set(outcome.flags)
 
 
-def search_for(sphere, bend=np.asarray, **keywords):
+def search_for(sphere, **keywords):
     optics = bl.Optics(wavelength=0.532, medium_index=1.33, pixel_size=0.25)
     truth = {"x": 12.1, "y": 11.9} | sphere
-    image = np.random.default_rng(0).normal(bend(bl.simulate(optics, (96, 96), **truth)), 0.02)
+    image = np.random.default_rng(0).normal(bl.simulate(optics, (96, 96), **truth), 0.02)
     return searched(bl.Posterior(whole(image, optics), **keywords)), Scenes.of(optics, truth)
 
 
@@ -41,7 +41,12 @@ def test_the_right_mode_of_a_lattice_is_found(sphere, priors):
     assert of_fit > of_truth - whole_prior.SLACK and not done.verdict.misfit
 
 
-def test_a_large_sphere_that_leaves_more_than_noise_is_not_passed_in_silence():
-    sphere = {"z": 30.0, "radius": 3.0, "index": 1.59, "beta": 0.4}
-    fit = search_for(sphere, bend=lambda image: image**0.8)[0].verdict  # a camera's gamma
-    assert fit.misfit and fit.unexplained < 0.05  # too little to be a misfit by its size alone
+def test_a_large_sphere_through_a_cameras_gamma_is_right_or_has_no_answer():
+    sphere = {"z": 30.0, "radius": 3.0, "index": 1.59}
+    optics = bl.Optics(wavelength=0.532, medium_index=1.33, pixel_size=0.25)
+    image = bl.simulate(optics, (96, 96), x=12.1, y=11.9, beta=0.4, **sphere) ** 0.8
+    result = bl.sample(
+        bl.Posterior(whole(np.random.default_rng(0).normal(image, 0.02), optics)), seed=0, draws=32
+    )
+    rows = result.summary().loc[list(sphere)]
+    assert result.withheld or (np.abs(rows["mean"] - list(sphere.values())) < 4 * rows["sd"]).all()

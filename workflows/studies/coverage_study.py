@@ -38,7 +38,7 @@ def judge(image: np.ndarray, sphere: dict[str, float], seed: int, **keywords) ->
         bl.Posterior(bl.Hologram(image, OPTICS), **keywords), seed=seed, doubtful=True, progress=False
     )
     seconds = time.process_time() - start
-    summary, draws = result.summary(), result.to_arviz().posterior
+    summary, draws = result.summary().loc[list(NAMES)], result.to_arviz().posterior
     truth = np.array([sphere[name] for name in summary.index])
     return (
         ((summary["hdi_low"] <= truth) & (truth <= summary["hdi_high"])).to_numpy(),

@@ -25,7 +25,8 @@ TERMS = {
     "offset": (0, 0.2),
     "soft_edge": (0, 0.06),
 }
-# Outside the model. The first two are the phase at the rim of the pupil, in radians.
+SIZES = {"coma": (1.5, 5.5), "astigmatism": (0.5, 1.3)}  # those of real lenses, each in any direction
+# Made by other code than the model's. The first two are the phase at the rim of the pupil, in radians.
 FLAWS = {"coma": (0.5, 3.0), "astigmatism": (0.5, 3.0), "gamma": (0.45, 0.9)}
 IDEAL = 18  # spheres that are also fitted with the ideal lens, which is slow where it is wrong
 FLAWED = 12  # spheres with each
@@ -33,12 +34,27 @@ JUDGED = [NAMES.index(name) for name in ("z", "radius", "index")]
 WRONG = 4.5  # sd
 
 
-def fit(number: int, tile: np.ndarray | None = None, microscope: str = "unknown") -> tuple:
+def fit(
+    number: int, tile: np.ndarray | None = None, microscope: str = "unknown", round_: bool = True
+) -> tuple:
     random = np.random.default_rng([SEED, number])
     sphere = synthetic.random_sphere(number, random)
-    image = synthetic.clean(sphere | {name: random.uniform(*ends) for name, ends in TERMS.items()})
+    lens = {name: random.uniform(*ends) for name, ends in TERMS.items()}
+    image = synthetic.clean(sphere | lens | ({} if round_ else asymmetries(random)))
     image = synthetic.with_speckle(image, random) if tile is None else image * tile
     return judge(image, sphere, number, microscope=microscope)
+
+
+def fit_asymmetric(number: int, tile: np.ndarray | None) -> tuple:
+    return fit(number, tile, round_=False)
+
+
+def asymmetries(random: np.random.Generator) -> dict[str, float]:
+    coma, astigmatism = (
+        random.uniform(*ends) * np.exp(2j * np.pi * random.random()) for ends in SIZES.values()
+    )
+    values = coma.real, coma.imag, astigmatism.real, astigmatism.imag
+    return dict(zip(("coma_x", "coma_y", "astigmatism_0", "astigmatism_45"), values, strict=True))
 
 
 def fit_flawed(number: int, tile: np.ndarray | None, flaw: str) -> tuple:
@@ -87,15 +103,23 @@ def main() -> None:
         )
         for flaw, (low, high) in FLAWS.items()
     }
-    studies = {"default": default, '`microscope="ideal"`': ideal}
+    asymmetric = gather(synthetic.in_parallel(fit_asymmetric, range(count), tiles))
+    studies = {
+        "default": default,
+        "default, with coma and astigmatism": asymmetric,
+        '`microscope="ideal"`': ideal,
+    }
     ranges = ", ".join(
         f"`{name}` {low:g} to {high:g}".replace("-", "−") for name, (low, high) in TERMS.items()
     )
     text = (
         f"The spheres are drawn as for [the ideal lens](#the-ideal-lens), in {kind} noise. Each has its own "
-        f"microscope, uniform over {ranges}.\n\n{coverage_table(studies)}\n\nThe flaws below are outside "
-        "the model, and the fit is the default. Coma and astigmatism are Zernike's, in radians at the "
-        f"pupil's rim. A fit is right if z, radius and index are each within {WRONG} sd.\n\n"
+        f"microscope, uniform over {ranges}. The second row adds a coma of {SIZES['coma'][0]} to "
+        f"{SIZES['coma'][1]} and an astigmatism of {SIZES['astigmatism'][0]} to {SIZES['astigmatism'][1]}, "
+        f"as real lenses have.\n\n{coverage_table(studies)}\n\nThe flaws below are simulated by other code "
+        "than the model's, and the fit is the default. The model has no gamma. Coma and astigmatism are "
+        "Zernike's, in radians at the pupil's rim. A fit is right if z, radius and index are each within "
+        f"{WRONG} sd.\n\n"
     ) + table(
         [
             "flaw",
@@ -118,7 +142,7 @@ def main() -> None:
         ),
     ]
     print(text)
-    figures = {save_figure(rank_plots({"default": default}), "microscopes"): RANKS}
+    figures = {save_figure(rank_plots({"round": default, "with coma": asymmetric}), "microscopes"): RANKS}
     save_results("microscopes", "Imperfect microscopes", rows, figures, text)
 
 

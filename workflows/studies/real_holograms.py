@@ -1,4 +1,4 @@
-"""Real spheres: the default's answers beside the material's index, the ideal lens's and pylorenzmie's.
+"""Real spheres: the default's answers beside the material's index and the ideal lens's.
 
     python workflows/studies/real_holograms.py FOLDER
 
@@ -61,24 +61,6 @@ def fit(folder: Path, case: dict, width: float, microscope: str) -> pd.DataFrame
     return summary
 
 
-def peers_fit(hologram: bl.Hologram) -> list[float]:
-    """pylorenzmie's z, radius and index for the feature nearest the middle of the same window, or NaN."""
-    from pylorenzmie.analysis import Frame
-    from pylorenzmie.theory import Instrument
-
-    optics, image = hologram.optics, np.where(hologram.mask, 1.0, hologram.image)
-    if abs(math.sin(optics.polarization)) > 0.7:  # its light is polarized along x
-        image = image.T
-    instrument = Instrument(
-        wavelength=optics.wavelength, magnification=optics.pixel_size, n_m=optics.medium_index
-    )
-    found = Frame(instrument=instrument).analyze(image)
-    if not len(found):
-        return [math.nan] * 3
-    nearest = found.iloc[np.hypot(found.x_p - image.shape[1] / 2, found.y_p - image.shape[0] / 2).argmin()]
-    return [nearest.z_p * optics.pixel_size, nearest.a_p, nearest.n_p]
-
-
 def plus_minus(row: pd.Series) -> str:
     places = max(0, 1 - math.floor(math.log10(row["sd"])))
     return f"{row['mean']:.{places}f} ± {row['sd']:.{places}f}".replace("-", "−")
@@ -97,15 +79,13 @@ def plot(known: list[tuple]) -> Figure:
     figure = Figure(figsize=(8, 0.6 * len(known) + 1))
     axes, places = figure.subplots(), np.arange(len(known))
     axes.vlines([case["index"] for case, *_ in known], places - 0.4, places + 0.4, "k", label="the material")
-    for which, shift, label, color in ((0, -0.22, "default", "lens"), (2, 0, "ideal lens", "lensless")):
-        rows = pd.DataFrame([fits[which].loc["index"] for _, fits, _ in known])
+    for which, shift, label, color in ((0, -0.15, "default", "lens"), (2, 0.15, "ideal lens", "lensless")):
+        rows = pd.DataFrame([fits[which].loc["index"] for _, fits in known])
         axes.hlines(places + shift, rows["hdi_low"], rows["hdi_high"], COLORS[color])
         axes.plot(rows["mean"], places + shift, "o", color=COLORS[color], markersize=4, label=label)
-    theirs = [peer[2] for *_, peer in known]
-    axes.plot(theirs, places + 0.22, "x", color=COLORS["lensless-far"], label="pylorenzmie")
     axes.set_yticks(places, [case["name"] for case, *_ in known])
     axes.set(xlabel="refractive index", ylim=(len(known) - 0.5, -0.5))
-    figure.legend(loc="outside upper center", ncols=4)
+    figure.legend(loc="outside upper center", ncols=3)
     return figure
 
 
@@ -115,26 +95,22 @@ def main(folder: Path) -> None:
         in_parallel(fit, *zip(*[(folder, case, *settings) for case in cases], strict=True))
         for settings in FITS.values()
     ]
-    every = list(
-        zip(cases, zip(*columns, strict=True), [peers_fit(load(folder, case)) for case in cases], strict=True)
-    )
+    every = list(zip(cases, zip(*columns, strict=True), strict=True))
     known = [each for each in every if "index" in each[0]]
 
     lines = []
-    for case, fits, peer in every:
+    for case, fits in every:
         name = case["name"] + (f" (index {case['index']})" if "index" in case else "")
         for label, summary in zip(FITS, fits, strict=True):
             values = [plus_minus(row) for _, row in summary.iterrows()]
             notes = [f"{summary.attrs['seconds']:.0f}", ", ".join(summary.attrs["warnings"])]
             lines.append([name if summary is fits[0] else "", label, *values, *notes])
-        values = ["none found" if math.isnan(value) else f"{value:.3f}".replace("-", "−") for value in peer]
-        lines.append(["", "pylorenzmie", *values, "", ""])
     published = "\n".join(f"- {case['name']}: {case['published']}." for case in cases if "published" in case)
 
     rows = []
     for which, label in ((0, "default"), (2, "ideal lens")):
-        scores = [abs(off_the_material(fits[which], case)) for case, fits, _ in known]
-        sides = sum(np.sign(fits[which]["mean"]["z"]) == case["side"] for case, fits, _ in known)
+        scores = [abs(off_the_material(fits[which], case)) for case, fits in known]
+        sides = sum(np.sign(fits[which]["mean"]["z"]) == case["side"] for case, fits in known)
         rows += [
             Row(
                 quantity=f"Index against the material's, {label}",
@@ -145,16 +121,14 @@ def main(folder: Path) -> None:
             ),
             Row(
                 quantity=f"Most that the narrower window moves z, radius or index, {label}",
-                ours=f"{max(moved(*fits[which : which + 2]) for _, fits, _ in every):.1f} sd",
+                ours=f"{max(moved(*fits[which : which + 2]) for _, fits in every):.1f} sd",
                 inputs="real",
                 note=f"In the larger sd, over {len(every)} spheres.",
             ),
         ]
     text = (
         "Mean ± sd, in µm, with no guess. The microscope's terms, their priors and the form of the "
-        "model's error were chosen with these images in view, so this is not a blind test. pylorenzmie's "
-        "is the point fit of `Frame().analyze` to the same window, with a lensless model, which cannot be "
-        "below the focus; it varies from call to call. "
+        "model's error were chosen with these images in view, so this is not a blind test. "
         "The images are from the HoloPy and pylorenzmie projects and from the paper's "
         "authors, and are not part of this one.\n\n"
     ) + table(["hologram", "fit", *SHOWN, "seconds", "warnings"], lines)

@@ -58,10 +58,17 @@ def swept(folder: Path, workers: int | None = None) -> pd.DataFrame:
     """The track, with the objective's position and z's departure from a line against that."""
     movie, stage = folder / "leiden" / "sweep.tif", pd.read_csv(folder / "leiden" / "stage.csv")
     frames = slice(0, None, EVERY)
-    track = bl.track(movie, SWEEP, frames=frames, same_sphere=True, workers=workers, seed=0, progress=False)
+    track = bl.track(movie, SWEEP, frames=frames, workers=workers, seed=0, progress=False)
     position = stage["objective_position_um"].to_numpy()[track["image"]]
-    return track.assign(
-        position=position, off=track["z"] - np.polyval(np.polyfit(position, track["z"], 1), position)
+    given = track["z"].notna()
+    line = np.polyfit(position[given], track["z"][given], 1)
+    return track.assign(position=position, off=track["z"] - np.polyval(line, position))
+
+
+def described(track: pd.DataFrame) -> str:
+    off = track["off"].dropna()
+    return (
+        f"{len(track)} rows, of which {len(off)} have a z. That is {off.std(ddof=0):.2f} µm rms from a line."
     )
 
 
@@ -83,10 +90,10 @@ def main(folder: Path) -> None:
     track = swept(folder)
     codes = sorted(set(" ".join(track["warnings"]).split()))
     row = Row(
-        quantity="A sweep through the focus with `same_sphere`: rms of z about a line",
+        quantity="A sweep through the focus: rms of z about a line",
         ours=f"{track['off'].std(ddof=0):.2f} µm",
         inputs="real",
-        note=f"Every {EVERY}th frame, which gives {len(track)} rows. Their warnings are {', '.join(codes)}.",
+        note=f"Every {EVERY}th frame gives {described(track)} Their warnings are {', '.join(codes)}.",
     )
     text = (
         "The silica is calibrated on the polystyrene beside it, and four crowded beads on four others. "
@@ -97,8 +104,7 @@ def main(folder: Path) -> None:
     print(text)
     caption = (
         "Probably a magnetic bead under an LED, from the PyTweezers project, with `z_sd_noise` as error "
-        "bars. The model is far off for it, and the inflated noise that `same_sphere` then takes up was "
-        "chosen with this movie in view. Its optics are inferred, so it tests only that z is linear."
+        "bars. Its optics are inferred, so it tests only that z is linear."
     )
     figures = {save_figure(plot(track), "real_movies"): caption}
     save_results("real_movies", "Real holograms that share a microscope", [row], figures, text)

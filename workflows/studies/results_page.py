@@ -11,13 +11,10 @@ ACCURACY = """\
 
 How often bayeslens is right, on real holograms first and then on simulated ones. [paper.md](paper.md) has
 the figures and numbers of Leahy et al. (2020). `make results` runs the scripts in `workflows/studies/`
-and writes both pages.
-
-The search over the whole prior is measured with version 0.2.0. The other fits on both pages are those of
-version 0.1.0, whose density and sampler differ. [The scorecard](scorecard.md) has the same kinds of figure
-for 0.2.0."""
+and writes both pages."""
 STUDIES = (  # of accuracy, in order
     "real_holograms",
+    "defaults",
     "real_movies",
     "microscopes",
     "calibrated",

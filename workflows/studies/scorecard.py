@@ -82,7 +82,15 @@ def real_spheres(inputs: Inputs) -> str:
 
 
 def imperfect_microscopes(inputs: Inputs) -> str:
-    study = gather(inputs.each(microscopes.fit, list(range(SIMULATED)), inputs.tiles[:SIMULATED]))
+    return coverage(inputs, microscopes.fit)
+
+
+def asymmetric_microscopes(inputs: Inputs) -> str:
+    return coverage(inputs, microscopes.fit_asymmetric)
+
+
+def coverage(inputs: Inputs, fit_one: Callable) -> str:
+    study = gather(inputs.each(fit_one, list(range(SIMULATED)), inputs.tiles[:SIMULATED]))
     judged = slice(len(SPHERE))
     lines = [
         ["94% intervals that hold", *(f"{held:.0%}" for held in study.held.mean(axis=0)[judged])],
@@ -107,7 +115,7 @@ def hard_spheres(inputs: Inputs) -> str:
         worst = f"{scores.abs().max():.1f}"
         lines.append([case["image"], *each.values, worst, f"{each.seconds:.0f}", each.warnings])
     header = ["sphere", *SHOWN, "worst error / sd", "seconds", "warnings"]
-    return f"Several of these lie outside the default priors.\n\n{table(header, lines)}"
+    return f"Only the small bubble is given a prior.\n\n{table(header, lines)}"
 
 
 def pairs_and_coatings(inputs: Inputs) -> str:
@@ -124,15 +132,15 @@ def sweep(inputs: Inputs) -> str:
     start = time.perf_counter()
     track = real_movies.swept(inputs.folder, inputs.workers)
     return (
-        f"Every {real_movies.EVERY}th frame of `leiden/sweep.tif` with `same_sphere` gives {len(track)} "
-        f"rows, whose z is {track['off'].std(ddof=0):.2f} µm rms from a line. That takes "
-        f"{time.perf_counter() - start:.0f} s by the clock."
+        f"Every {real_movies.EVERY}th frame of `leiden/sweep.tif` gives {real_movies.described(track)} "
+        f"That takes {time.perf_counter() - start:.0f} s by the clock."
     )
 
 
 PARTS = {
     "real": ("Real spheres, in two windows", real_spheres),
     "microscopes": ("Imperfect microscopes", imperfect_microscopes),
+    "coma": ("The same, with coma and astigmatism", asymmetric_microscopes),
     "hard": ("Hard spheres", hard_spheres),
     "several": ("Pairs and coated spheres", pairs_and_coatings),
     "sweep": ("A real sweep through the focus", sweep),

@@ -3,7 +3,8 @@
     python workflows/studies/whole_prior.py [--count 300] [--first 0] [--workers N]
 
 Each sphere is simulated, and searched for with the defaults. No draws are taken: the question is whether the
-fit's likelihood is as good as that of the truth.
+fit's likelihood is as good as that of the truth. Indices are drawn evenly up to 2.5, where the prior has
+only a thin tail, so each likelihood is multiplied by the prior of its index.
 """
 
 import argparse
@@ -17,7 +18,6 @@ from results_page import table
 from synthetic import in_parallel
 
 import bayeslens as bl
-from bayeslens.checks.beyond import TWINNED
 from bayeslens.model.scene import Scenes
 from bayeslens.run.posterior import searched
 
@@ -32,7 +32,7 @@ LISTED = 5  # of the slowest
 
 
 def draw(number: int) -> tuple[bl.Hologram, dict[str, float]]:
-    """A sphere from the default prior that its window can show. Every fourth has an imperfect microscope."""
+    """A sphere that its window can show. Every fourth has an imperfect microscope."""
     random = np.random.default_rng([11, number])
     while True:
         optics = bl.Optics(
@@ -92,10 +92,12 @@ class Outcome:
 def search(number: int) -> Outcome:
     hologram, truth = draw(number)
     start = time.process_time()
-    done = searched(bl.Posterior(hologram))
+    done = searched(posterior := bl.Posterior(hologram))
     seconds, fit = time.process_time() - start, done.verdict
     of_truth, of_fit = (
-        done.found.target.form.by_pixels(Scenes.of(hologram.optics, each))[0] for each in (truth, fit.best)
+        done.found.target.form.by_pixels(Scenes.of(hologram.optics, each))[0]
+        + posterior._problem.priors.free["index"].log_density(np.array(each["index"]))
+        for each in (truth, fit.best)
     )
     flags = {"no-sphere": fit.no_sphere, "misfit": fit.misfit, "outside-prior": fit.outside}
     raised = tuple(code for code, verdict in flags.items() if verdict)
@@ -122,20 +124,14 @@ def described(outcome: Outcome) -> list[str]:
 def report(outcomes: list[Outcome]) -> None:
     misses, found = ([each for each in outcomes if each.missed == missed] for missed in (True, False))
     seconds, count = [each.seconds for each in outcomes], len(outcomes)
-    twins = [each for each in found if "outside-prior" in each.flags and each.optics.medium_index > TWINNED]
-    alarms = [each for each in found if each.flags and each not in twins]
+    alarms = [each for each in found if each.flags]
     rows = [
         Row(quantity="Fits as likely as the truth", ours=f"{len(found)} of {count}"),
         Row(
             quantity="Misses with a warning",
             ours=f"{sum(bool(each.flags) for each in misses)} of {len(misses)}",
         ),
-        Row(
-            quantity="Good fits in oil with `outside-prior`",
-            ours=f"{len(twins)} of {sum(each.optics.medium_index > TWINNED for each in found)}",
-            note="There a twin of lower index is named unless the data rule it out.",
-        ),
-        Row(quantity="Other good fits with a warning", ours=f"{len(alarms)} of {len(found) - len(twins)}"),
+        Row(quantity="Good fits with a warning", ours=f"{len(alarms)} of {len(found)}"),
         Row(
             quantity="CPU time of a search",
             ours=f"median {np.median(seconds):.1f} s, most {max(seconds):.0f} s",
@@ -145,9 +141,10 @@ def report(outcomes: list[Outcome]) -> None:
     header += ["shortfall", "warnings", "seconds"]
     slowest = sorted(outcomes, key=lambda each: -each.seconds)[:LISTED]
     text = (
-        f"Spheres {outcomes[0].number} to {outcomes[-1].number}, with z, radius, index, α from the default "
-        "prior, β from 0.15 to 1.3, pixels of 0.05 to 0.5 µm, and 2% white noise, in water, oil and air. "
-        f"Every fourth microscope is imperfect. A sphere counts if its window ({SIDES[0]} to {SIDES[1]} "
+        f"Spheres {outcomes[0].number} to {outcomes[-1].number}, with z to ±100 µm, radius to 10 µm, index "
+        "to 2.5, α to 2, β from 0.15 to 1.3, pixels of 0.05 to 0.5 µm, and 2% white noise, in water, oil "
+        "and air. Every fourth microscope is imperfect. "
+        f"A sphere counts if its window ({SIDES[0]} to {SIDES[1]} "
         f"pixels) holds its shadow and two fringes, at a signal-to-noise ratio of {LEAST_SIGNAL:.0f}. A fit "
         f"is a miss if its log-likelihood falls short of the truth's by over {SLACK:.0f}."
     )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayeslens.model.kernels import lens_kernel, lensless_kernel, panels
+from bayeslens.model.kernels import blurring, lens_kernel, lensless_kernel, panels
 from bayeslens.model.kernels.raster import Raster
 from bayeslens.model.kernels.spots import Spots
 from bayeslens.model.microscope import recorded
@@ -39,6 +39,8 @@ class Kernel:
 
     def _intensities(self, scenes: Scenes, count: int, precision: type) -> np.ndarray:
         """Eq. 13 or Eq. 1, in each scene's own u."""
+        if (blur := scenes.microscope.blur).any():
+            return blurring.blurred(lens_kernel.profiles(scenes, count + 1, precision), blur)
         if self.model == "lens":
             return lens_kernel.profiles(scenes, count, precision)
         far = self.model == "lensless-far"

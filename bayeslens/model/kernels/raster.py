@@ -17,8 +17,13 @@ class Raster:
     """A window of `shape` (rows, columns) whose first pixel is `origin` (column, row) of the full frame."""
 
     optics: Optics
-    origin: tuple[int, int]
+    origin: tuple[float, float]
     shape: tuple[int, int]
+
+    def moved(self, shift: np.ndarray) -> "Raster":
+        """The same window, farther along x and y by a `shift` in u."""
+        column, row = self.origin + shift / (self.optics.wavenumber * self.optics.pixel_sides)
+        return Raster(self.optics, (float(column), float(row)), self.shape)
 
     def offsets(self, x: float, y: float) -> tuple[np.ndarray, np.ndarray]:
         """k times the distance from the point (x, y), in µm, to each column and to each row."""

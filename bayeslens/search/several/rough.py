@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayeslens.likelihood.density import INDEPENDENT_ERRORS
+from bayeslens.likelihood.discrepancy import INDEPENDENT_ERRORS
 from bayeslens.likelihood.pixels import QUIETEST
 from bayeslens.likelihood.problem import Problem
 from bayeslens.likelihood.reduced_form import Quadrature

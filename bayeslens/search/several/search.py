@@ -10,6 +10,7 @@ from bayeslens.likelihood.density import Density
 from bayeslens.likelihood.problem import Problem
 from bayeslens.model.scene import Scenes
 from bayeslens.priors import labels
+from bayeslens.search import asymmetry
 from bayeslens.search.found import Found
 from bayeslens.search.minima import WORTH_KEEPING, spheres_among, winnow
 from bayeslens.search.several.building import build, rivals_of, with_a_small_one
@@ -36,8 +37,13 @@ def find_modes(problem: Problem) -> Found:
 
 
 def _refined(problem: Problem, points: np.ndarray) -> Found:
-    """Under the noise that the first of `points` leaves."""
+    """With the asymmetry that the first of `points` shows, and under the noise that it leaves."""
     best = problem.scenes(points[0])
+    if problem.priors.imperfect:
+        problem = problem.corrected_for(found := asymmetry.fitted(problem, best))
+        spheres, shift = problem.scenes(points).apart(), (found.scene.centres - best.centres)[0, 0]
+        points = problem.points(spheres.moved_to(spheres.centres + shift).together(best.count))
+        best = found.scene
     (model,) = problem.valid * problem.kernel.holograms(best)
     model *= (problem.data @ model) / (model @ model)
     return refine(
