@@ -52,7 +52,8 @@ class Comparison(dict[str, list[dict[str, Any]]]):
     @classmethod
     def of(cls, entrants: Sequence[Entrant]) -> "Comparison":
         logs = np.array([each.evidence.log for each in entrants])
-        best, chances = entrants[int(logs.argmax())], special.softmax(logs).tolist()
+        best = entrants[int(logs.argmax())]
+        chances = special.softmax([-_lead(best, each) for each in entrants]).tolist()
         comparison = cls(
             runs=[
                 {
@@ -87,16 +88,21 @@ def _row(entrant: Entrant, best: Entrant, chance: float) -> dict[str, str]:
     }
 
 
-def _is_behind(entrant: Entrant, best: Entrant) -> bool:
-    """Decisively, and by more than the Monte Carlo error could make up."""
-    return bool(
-        best.evidence.log - entrant.evidence.log
-        > DECISIVE + 2 * np.hypot(best.evidence.sd, entrant.evidence.sd)
-    )
+def _lead(best: Entrant, entrant: Entrant) -> float:
+    """In log evidence. One that may come of the model's own error is counted in units of that error."""
+    lead = best.evidence.log - entrant.evidence.log
+    return lead / max(best.error_left, 1) if _may_be_model_error(best, entrant) else lead
+
+
+def _is_decisive(lead: float, best: Entrant, entrant: Entrant) -> bool:
+    """By more than the Monte Carlo error could make up."""
+    return bool(lead > DECISIVE + 2 * np.hypot(best.evidence.sd, entrant.evidence.sd))
 
 
 def _verdict(entrants: Sequence[Entrant], best: Entrant) -> str:
-    rivals = [each.name for each in entrants if each is not best and not _is_behind(each, best)]
+    rivals = [
+        each.name for each in entrants if each is not best and not _is_decisive(_lead(best, each), best, each)
+    ]
     lead = f"do not decide between {best.name} and {' or '.join(rivals)}" if rivals else f"favour {best.name}"
     return (
         f"The data {lead}{'' if rivals else ', by over 100 to 1'}. The odds rest on the priors: one that is "
@@ -123,7 +129,7 @@ def _warnings(entrants: Sequence[Entrant], best: Entrant) -> Iterator[RunWarning
     for warning in find_warnings(best.analysis):
         if meaning := _OF_THE_BEST.get(warning.code):
             yield RunWarning(warning.code, f"The preferred run, {best.name}, {meaning}. See its own report.")
-    beaten = [each for each in entrants if _is_behind(each, best)]
+    beaten = [each for each in entrants if _is_decisive(best.evidence.log - each.evidence.log, best, each)]
     if message := next(filter(None, (_may_be_model_error(best, each) for each in beaten)), None):
         yield RunWarning("model-error", message)
     if best.record.noise == "white":

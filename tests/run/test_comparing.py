@@ -155,6 +155,11 @@ def test_a_pair_beats_one_sphere_under_the_pairs_noise_and_is_doubted_if_one_nea
     pair = dataclasses.replace(entrant("two", 30), record=two._run.record)
     assert "model-error" in codes(Comparison.of([entrant("one", 0), pair]))
 
+    # A lead of 30 is one of 2, where the winner itself owes 15 to the model's error.
+    tempered = Comparison.of([entrant("one", 0), dataclasses.replace(pair, error_left=15)])
+    assert tempered["runs"][1]["probability"] == pytest.approx(1 / (1 + np.exp(-2)))
+    assert "do not decide" in tempered.text
+
 
 def test_the_evidence_of_a_run_with_a_needless_sphere_is_called_a_bound():
     comparison = Comparison.of(

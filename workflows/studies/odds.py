@@ -32,7 +32,8 @@ def leads(hologram: bl.Hologram, rivals: list[str], priors: dict | None = None) 
         odds = bl.compare(plain, bl.sample(posterior, seed=0, draws=DRAWS, progress=False), progress=False)
         first, second = odds["runs"]
         lead, sd = second["log_evidence"] - first["log_evidence"], np.hypot(first["sd"], second["sd"])
-        cells += [f"{lead:.1f} ± {sd:.1f}".replace("-", "−"), ", ".join(w["code"] for w in odds["warnings"])]
+        figures = f"{lead:.1f} ± {sd:.1f} ({second['probability']:.3f})".replace("-", "−")
+        cells += [figures, ", ".join(each["code"] for each in odds["warnings"])]
     print(hologram, *cells, flush=True)
     return cells
 
@@ -79,7 +80,8 @@ def main() -> None:
     real += synthetic.in_parallel(single, [args.folder] * len(cases), cases)
     made = sorted(synthetic.in_parallel(simulated, range(2 * SIMULATED), tiles))
     text = (
-        "Each model's lead in log evidence over one uniform sphere, ± its Monte Carlo error. A lead of 4.6 "
+        "Each model's lead in log evidence over one uniform sphere, ± its Monte Carlo error, and its "
+        "probability. A lead of 4.6 "
         f"is decisive. The microscope is unknown, and each rival has {DRAWS} draws a chain. The first three "
         "are [the clusters above](#pairs-and-coated-spheres), with the same priors, and the rest are single "
         "spheres with the default ones.\n\n"
