@@ -54,6 +54,7 @@ def basis_among(pixels: Pixels, kernel: Kernel, reference: Scenes, snapshots: Sc
     quadrature = Quadrature(pixels, kernel, reference.apart().centres)
     changes = quadrature.images(snapshots) - quadrature.images(reference)
     sizes = np.linalg.norm(changes, axis=1, keepdims=True) + 1e-9
+    sizes = sizes.clip(SPANNED * np.median(sizes))  # or one that differs by rounding alone would count
     # One that is far larger than most has left the posterior's ridge, and matters less.
     changes /= np.maximum(sizes, sizes * np.sqrt(sizes / np.median(sizes)))
     _, order, rank, _ = linalg.lapack.dpstrf(changes @ changes.T, tol=SPANNED**2)
