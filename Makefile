@@ -9,12 +9,12 @@ REAL_NOISE ?= --pair $(HOLOGRAMS)/leahy/image0029.tif $(HOLOGRAMS)/leahy/bkg0001
 # Each study is a script in workflows/studies/, and a target of its own: `make study-tempering`.
 SIMULATED := sedimentation tempering aberration focus_sweep focus_sweep_fit model_comparison fringe_spacing \
 	far_field interpolation model_speed energy_conservation anisotropic_particle whole_prior motion
-REAL := defaults real_movies several odds neighbours microscopes calibrated real_holograms calibration noise_methods
+REAL := defaults long_movie batches real_movies several odds neighbours microscopes calibrated real_holograms calibration noise_methods
 study-real_holograms study-real_movies study-defaults: ARGUMENTS = $(HOLOGRAMS)
-study-noise_methods study-calibration study-microscopes study-calibrated: ARGUMENTS = $(REAL_NOISE)
+study-noise_methods study-calibration study-microscopes study-calibrated study-long_movie: ARGUMENTS = $(REAL_NOISE)
 study-several study-neighbours: ARGUMENTS = --holograms $(HOLOGRAMS) $(REAL_NOISE)
 study-motion: ARGUMENTS = $(addprefix --wall ,$(wildcard $(HOLOGRAMS)/../trajectories/near-a-wall.csv))
-study-odds: ARGUMENTS = $(HOLOGRAMS) $(REAL_NOISE)
+study-odds study-batches: ARGUMENTS = $(HOLOGRAMS) $(REAL_NOISE)
 FOUND := $(wildcard $(HOLOGRAMS)/cases.json)
 
 .PHONY: demo test test-slow lint bench scorecard results
@@ -34,7 +34,7 @@ lint: .venv/dev
 	$(BIN)/mypy
 
 bench: .venv/bench
-	$(BIN)/python benchmarks/main.py
+	$(BIN)/python benchmarks/main.py $(if $(FOUND),$(REAL_NOISE))
 
 scorecard: .venv/dev
 	OMP_NUM_THREADS=1 $(BIN)/python workflows/studies/scorecard.py $(HOLOGRAMS) $(REAL_NOISE)

@@ -14,6 +14,7 @@ from .report.track import Track as Track
 from .run.calibrating import calibrate as calibrate
 from .run.comparing import compare as compare
 from .run.examples import example as example
+from .run.populations import population as population
 from .run.posterior import Posterior as Posterior
 from .run.sampling import load as load
 from .run.sampling import resume as resume

@@ -55,6 +55,8 @@ class Fit:
         unexplained: The structure in the residual as a share of the sphere's, on which `misfit` rests.
         of_coma: The share of the variance of x and of y that is owed to rings which are not concentric.
             Other frames through the microscope share it, so it is no part of sd_noise.
+        of_model_error: The share of the variance of radius and index that is owed to the model's error, which
+            like spheres may share.
         asymmetries: The lens's coma and astigmatism, which are integrated out and so have no draws.
         lighter: The weight and the parameters of each other sphere that fits, and is too light to be sampled.
         other_microscope: Whether one fits decisively better than the ideal or calibrated one, as a misfit.
@@ -67,6 +69,7 @@ class Fit:
     unexplained: float
     misfit: bool
     of_coma: dict[str, float] = field(default_factory=dict)
+    of_model_error: float = 0.0
     asymmetries: Estimates = field(default_factory=dict)
     lighter: list[tuple[float, Estimates]] = field(default_factory=list)
     other_microscope: bool = False
@@ -82,6 +85,24 @@ class Fit:
             ranges = {name: (low, high) for name, (low, high) in outside["priors"].items()}
             fields["outside"] = from_document(Outside, outside | {"priors": ranges})
         return from_document(cls, fields | {"lighter": [tuple(each) for each in fields.get("lighter", ())]})
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """What one hologram says of a bead's radius and index, with the microscope's part in it set apart.
+
+    Attributes:
+        modes: For each, its weight, the two means, the two sds and their correlation, given the microscope.
+        loadings: How radius and index move with each of the microscope's independent standard errors.
+        microscope: A digest that is the same for all beads that share those errors. It is empty if this
+            hologram had no calibration, and so has measured its microscope for itself.
+        of_model_error: As in its `Fit`.
+    """
+
+    modes: list[list[float]]
+    loadings: dict[str, list[float]]
+    microscope: str
+    of_model_error: float
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Run every benchmark, and write results/benchmark.csv, results/benchmark.png and the table in the manual."""
 
+import argparse
 import csv
 import os
 import platform
@@ -8,6 +9,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 import commands
+import fast
 import likelihood
 import posterior
 import tracking
@@ -71,7 +73,11 @@ def write(rows: list[Row]) -> None:
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    fast.synthetic.add_pair_options(parser)
+    args = parser.parse_args()
     rows = likelihood.measure() + posterior.measure() + commands.measure() + tracking.measure()
+    rows += fast.measure(fast.synthetic.noise_tiles(*args.pair, args.avoid) if args.pair else None)
     write(rows)  # which is then kept, should the series be stopped
     series = posterior.growth()
     write([*rows, posterior.slowest(series)])

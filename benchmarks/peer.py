@@ -18,10 +18,10 @@ def crop() -> np.ndarray:
     return image / np.median(image)
 
 
-def _instrument():
+def _instrument(optics: bl.Optics = OPTICS):
     from pylorenzmie.theory import Instrument
 
-    return Instrument(wavelength=OPTICS.wavelength, magnification=OPTICS.pixel_size, n_m=OPTICS.medium_index)
+    return Instrument(wavelength=optics.wavelength, magnification=optics.pixel_size, n_m=optics.medium_index)
 
 
 def hologram(side: int, sphere: dict[str, float]) -> Callable[[], object]:
@@ -41,8 +41,23 @@ def hologram(side: int, sphere: dict[str, float]) -> Callable[[], object]:
     return compute
 
 
-def find_and_fit(image: np.ndarray):
+def find_and_fit(image: np.ndarray, optics: bl.Optics = OPTICS):
     """Its table of point estimates."""
     from pylorenzmie.analysis import Frame
 
-    return Frame(instrument=_instrument()).analyze(image)
+    return Frame(instrument=_instrument(optics)).analyze(image)
+
+
+def follower(optics: bl.Optics, sphere: dict[str, float]) -> Callable[[np.ndarray], object]:
+    """Its quickest way with a known sphere: x, y and z from the last frame, on a tenth of the pixels."""
+    from pylorenzmie.analysis import Hologram, Mask, Optimizer
+    from pylorenzmie.theory import LorenzMie, Sphere
+
+    particle = Sphere(a_p=sphere["radius"], n_p=sphere["index"])
+    particle.r_p = [sphere[name] / optics.pixel_size for name in "xyz"]
+    model = LorenzMie(instrument=_instrument(optics))
+    model.particle = particle
+    optimizer = Optimizer(model=model, mask=Mask(fraction=0.1))
+    optimizer.variables = ["x_p", "y_p", "z_p"]
+    optimizer.settings.update(method="broyden", chi2tol=1e-2)
+    return lambda image: optimizer.optimize(Hologram(image))

@@ -60,7 +60,7 @@ def test_imports_point_one_way_and_the_sampler_knows_nothing_of_holograms():
 
 def test_readers_take_nothing_from_the_core_but_stored_priors():
     core = tuple(f"bayeslens.{stage}." for stage in STAGES[STAGES.index("priors") : STAGES.index("evidence")])
-    allowed = {"Prior", "prior_of", "note_of_cut", "Correlated", "values_at"}
+    allowed = {"Prior", "prior_of", "note_of_cut", "Correlated", "values_at", "coordinate_of"}
     for stage in ("storage", "report", "tracking"):
         taken = {name.rpartition(".")[2] for name in names_imported_by(stage) if name.startswith(core)}
         assert taken <= allowed, stage
@@ -70,7 +70,7 @@ def test_the_exports_are_those_that_are_promised_and_each_is_documented():
     assert set(bl.__all__) == {
         *("Optics", "simulate", "simulate_scatterer", "lensless_height", "Hologram", "load_hologram"),
         *("Posterior", "sample", "resume", "load", "Result", "track", "compare", "InputError"),
-        *("calibrate", "Track", "Calibration", "material", "find", "table", "example"),
+        *("calibrate", "Track", "Calibration", "material", "find", "table", "example", "population"),
     }
     assert all(getattr(bl, name).__doc__ for name in bl.__all__)
 

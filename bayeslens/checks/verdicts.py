@@ -55,6 +55,7 @@ def judge(found: Found, earlier: Fit | None = None, loose: Problem | None = None
         else 1.0,
         misfit=False,
         of_coma=fit.owed_to_coma(),
+        of_model_error=fit.owed_to_model_error(),
         asymmetries=fit.asymmetries(),
         lighter=listed(problem, found.modes),
         trail=trail,

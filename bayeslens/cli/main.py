@@ -10,6 +10,7 @@ from bayeslens.cli import (
     config,
     demo,
     options,
+    population,
     preview,
     report,
     resume,
@@ -23,7 +24,7 @@ from bayeslens.errors import InputError, described, lacks_memory
 from bayeslens.runtime import interrupts
 
 # Each has `register(commands)`, which adds its parser and sets `run`: the arguments → an exit status.
-COMMANDS = (demo, simulate, preview, sample, resume, calibrate, track, report, compare)
+COMMANDS = (demo, simulate, preview, sample, resume, calibrate, track, report, compare, population)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -42,6 +42,9 @@ def register(commands: Commands) -> None:
         action=argparse.BooleanOptionalAction,
         help="one radius and index for each particle; by default, unless its frames show a change",
     )
+    add = parser.add_argument_group("long movies and batches").add_argument
+    add("--fast", action="store_true", default=None, help="Laplace's approximation, wherever it holds")
+    add("--independent", action="store_true", default=None, help="each sphere of each image is its own bead")
     options.add_doubtful(parser)
     parser.set_defaults(run=run)
 
@@ -56,7 +59,7 @@ def run(args: argparse.Namespace) -> int:
                 optics,
                 client=args.scheduler,
                 **given(args, "out", "fps", "times", "exposure", "search_range", "memory", "same_sphere"),
-                **given(args, "celsius", "viscosity", "workers", "doubtful"),
+                **given(args, "celsius", "viscosity", "workers", "doubtful", "fast", "independent"),
                 **inputs,
                 **options.posterior_keywords(args),
                 **options.sampler_keywords(args),

@@ -48,11 +48,15 @@ def less(problem: Problem, own: Scenes | None, others: Sequence[Scenes]) -> Prob
     """The same without the `others`' fringes, or their beats with each other and its `own` sphere."""
     if not others:
         return problem
-    spheres = Scenes.joined([own, *others] if own else others)
-    alone = problem.kernel.holograms(spheres) - 1
-    added = alone[bool(own) :].sum(axis=0) + _beats(problem.kernel, spheres)
-    model = problem.valid * (1 + added + (alone[0] if own else 0))
+    added = added_by(problem.kernel, own, others)
+    model = problem.valid * (added + (problem.kernel.holograms(own)[0] if own else 1))
     return problem.with_data(problem.data - (problem.data @ model) / (model @ model) * problem.valid * added)
+
+
+def added_by(kernel: Kernel, own: Scenes | None, others: Sequence[Scenes]) -> np.ndarray:
+    """What the `others` add to the hologram of its `own` sphere: their fringes, and all the beats."""
+    alone = kernel.holograms(Scenes.joined(others)) - 1
+    return np.asarray(alone.sum(axis=0) + _beats(kernel, Scenes.joined([own, *others] if own else others)))
 
 
 def coupling(problem: Problem, own: Scenes, other: Scenes) -> float:

@@ -45,6 +45,26 @@ class Frame:
     notes: tuple[str, ...] = ()
 
 
+@dataclass(frozen=True, eq=False)
+class Flat:
+    """One frame's correction, which is several times quicker to apply to another than to work out again.
+
+    Attributes:
+        gain: Of each pixel, and 0 where it is unlit, dead or hot.
+    """
+
+    dark: np.ndarray | np.float32
+    gain: np.ndarray
+
+    def __call__(self, raw: np.ndarray) -> tuple[np.ndarray, np.ndarray, bool]:
+        """The normalised frame, its valid pixels, and whether it is saturated. Other pixels are 0."""
+        ignored = (self.gain == 0) | ~np.isfinite(raw)
+        saturated = defects.saturated_pixels(raw, ignored)
+        valid = ~(ignored | saturated)
+        image = np.where(valid, (raw - self.dark) * self.gain, 0).astype(np.float32)
+        return image, valid.astype(np.float32), bool(saturated.sum() >= defects.FEWEST_CLIPPED)
+
+
 class Correction:
     """A movie's background and dark level, read once and applied to any of its frames. It pickles.
 
@@ -131,6 +151,13 @@ class Correction:
             source=movie.name(index),
             notes=notes,
         )
+
+    def like(self, raw: np.ndarray, frame: Frame) -> "Flat":
+        """What `frame` did with these counts, to be done with others."""
+        dark = np.float32(0) if self._dark is None else self._dark.astype(np.float32)
+        usable = (frame.saturated | ~frame.mask) & (frame.image != 0)
+        light = np.divide(raw - dark, frame.image, out=np.ones_like(frame.image), where=usable)
+        return Flat(dark, usable / light)
 
     def fingerprints(self) -> dict[str, str]:
         """A digest each of the dark level and of the background above it; "" for one that was not given."""

@@ -117,6 +117,10 @@ class Density:
         sizes, directions = np.linalg.eigh(np.vstack(products) - inside @ inside.T)
         return np.hstack([inside @ self._turn, directions * np.sqrt(sizes.clip(0))])
 
+    def ring_coordinates(self, weighed: np.ndarray) -> np.ndarray:
+        """Only those of the rings, of images (n, pixels) that the noise has weighed."""
+        return self.space.coordinates(weighed) @ self._turn
+
     def weighting(self, model: np.ndarray, data: np.ndarray) -> Weighting:
         """From the coordinates of one model, and of the data."""
         (logs,), (chi2,) = self._integrated(model[None], data)

@@ -52,7 +52,7 @@ class Harmonic:
 
     def __init__(self, shapes: Shapes, painter: sparse.csr_array) -> None:
         """`painter` takes the cubics of a radial function, cell by cell, to the pixels."""
-        self.shapes, self._painter = shapes, painter
+        self.shapes, self._painter, self._gatherer = shapes, painter, painter.T
 
     def __len__(self) -> int:
         return self.shapes.values.shape[1]
@@ -65,7 +65,7 @@ class Harmonic:
 
     def overlaps(self, images: np.ndarray) -> np.ndarray:
         """Of each of `images` (n, pixels) with each shape's image: (n, shapes)."""
-        moments = (self._painter.T @ images.T).reshape(-1, len(_TO_CUBICS), len(images))
+        moments = (self._gatherer @ images.T).reshape(-1, len(_TO_CUBICS), len(images))
         at_nodes = (_TO_CUBICS.T @ moments).reshape(-1, len(images))
         return at_nodes.T @ self.shapes.values
 

@@ -46,17 +46,29 @@ class RingForm(Form):
         }
 
     def coordinates(self, scenes: Scenes, precision: type = np.float64) -> np.ndarray:
-        of_a, of_b, axes = self._matrices[precision]
-        change = (self.kernel.profiles(scenes, self._count, precision) - self._profile).astype(precision)
-        a, b = (change[:, :, part].reshape(len(scenes), -1) for part in (0, 1))
-        round_, slopes = np.split(a @ of_a, [of_a.shape[1] - of_b.shape[1]], axis=1)
-        across, down = self._from_centre(scenes).T[..., None].astype(precision)
-        amounts = np.hstack([round_, b @ of_b, -across * slopes, -down * slopes])
-
+        change = self.kernel.profiles(scenes, self._count, precision) - self._profile
         moved = self._k * (scenes.centres - self.reference.centres)
         coordinates = self.origin + self._monomials(moved) @ self._polynomial
-        coordinates[:, : axes.shape[1]] += amounts @ axes
+        rings = self._of_profiles(change, self._from_centre(scenes), precision)
+        coordinates[:, : rings.shape[1]] += rings
         return coordinates
+
+    def changes(self, scenes: Scenes) -> np.ndarray:
+        """Of the rings' coordinates from the first scene's: per µm of its x and y, and to each other one."""
+        profiles = self.kernel.profiles(scenes, self._count)
+        rows = np.vstack([profiles[[0, 0, 0]], profiles[1:] - profiles[0]])
+        found = self._of_profiles(rows, self._k * np.eye(len(rows), 2, -1), np.float64)
+        found[1:3] -= found[0]
+        return found[1:]
+
+    def _of_profiles(self, profiles: np.ndarray, offsets: np.ndarray, precision: type) -> np.ndarray:
+        """The rings' coordinates of each, when it is painted a little way from their centre."""
+        of_a, of_b, axes = self._matrices[precision]
+        both: np.ndarray = np.asarray(profiles, precision)
+        a, b = both.transpose(2, 0, 1, 3).reshape(2, len(profiles), -1)
+        round_, slopes = np.split(a @ of_a, [of_a.shape[1] - of_b.shape[1]], axis=1)
+        across, down = offsets.T[..., None].astype(precision)
+        return np.hstack([round_, b @ of_b, -across * slopes, -down * slopes]) @ axes
 
     def holds(self, scenes: Scenes, coordinates: np.ndarray, values: np.ndarray) -> np.ndarray:
         moved = 0 if self._asymmetry else self._k * np.hypot(*(scenes.centres - self.reference.centres).T)

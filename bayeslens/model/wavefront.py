@@ -92,15 +92,12 @@ class AberratedHologram:
         self._prepare(np.zeros(4))
 
     def image(self, terms: ArrayLike) -> np.ndarray:
-        """The window's pixels, (pixels,)."""
+        """The window's pixels, (pixels,). Three more `terms` may follow, by which kx, ky and kz are moved."""
         (field,) = self._fields(np.asarray(terms, float), derivatives=False)
         return recorded(_intensity(field), self._offset).ravel()
 
     def linearised(self, terms: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
-        """The image, and its derivative by each term and then by kx and ky, (6, pixels).
-
-        Two more `terms` may follow the four, which move the image by a few units of kx and ky.
-        """
+        """The image, and its derivative by each term and then by kx and ky, (6, pixels)."""
         fields = self._fields(np.asarray(terms, float), derivatives=True)
         image = recorded(_intensity(fields[0]), self._offset)
         changes = 2 * ((fields[0].conj() * fields[1:]).real.sum(axis=1) + fields[1:, 0].real)
@@ -202,8 +199,10 @@ class _Grid:
         real = np.finfo(precision).dtype
         x, y = self._across.frequencies.astype(real), self._down.frequencies.astype(real)[:, None]
         square = x**2 + y**2
-        # Of each term's phase, and of a shift's.
-        self._shapes = np.array(np.broadcast_arrays(square * x, square * y, x**2 - y**2, 2 * x * y, -x, -y))
+        # Of each term's phase, and of a shift's along x, y and z.
+        sag = 1 - np.sqrt((1 - square).clip(0))
+        shapes = square * x, square * y, x**2 - y**2, 2 * x * y, -x, -y, sag
+        self._shapes = np.array(np.broadcast_arrays(*shapes))
         self._fade = special.ndtr((band + fade / 2 - np.sqrt(square)) * (2 * cut / fade)).astype(real)
 
     def _deflection(self, terms: np.ndarray) -> float:
@@ -229,8 +228,9 @@ class _Grid:
     def filters(self, terms: np.ndarray, *, derivatives: bool) -> np.ndarray:
         """W, and then perhaps its derivative by each term and by a shift: (1 or 7, rows, columns)."""
         phase = np.tensordot(terms.astype(self._shapes.dtype), self._shapes[: len(terms)], 1)
-        faded = self._fade * (np.cos(phase) + 1j * np.sin(phase))
-        return np.concatenate([[faded], (1j * faded) * self._shapes]) if derivatives else faded[None]
+        faded: np.ndarray = np.empty(phase.shape, self._precision)
+        faded.real, faded.imag = self._fade * np.cos(phase), self._fade * np.sin(phase)
+        return np.concatenate([[faded], (1j * faded) * self._shapes[:6]]) if derivatives else faded[None]
 
     def at_pixels(self, spectrum: np.ndarray, filters: np.ndarray) -> np.ndarray:
         """The field through each of the `filters`: (filters, components, rows, columns)."""

@@ -134,6 +134,10 @@ class Coordinates(Box):
             gains[..., self._placed] = np.log(np.abs(self._stretch(points)))
         return gains[..., first:].sum(axis=-1)
 
+    def stretches(self, points: np.ndarray) -> np.ndarray:
+        """The slope of each parameter in its own coordinate."""
+        return np.exp(self._log_stretches(points))
+
     def specs(self, normal: Correlated) -> dict[str, Spec]:
         """A normal distribution in some of these coordinates, as priors."""
         floors = {self.names[i]: floor for i, floor in zip(self._logged, self._floors.tolist(), strict=True)}

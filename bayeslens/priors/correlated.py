@@ -56,7 +56,7 @@ class Correlated:
         given = [place for place, name in enumerate(self.names) if name in values]
         if len(given) < 2:
             return 0.0
-        points = np.column_stack([_coordinate(specs[self.names[i]], values[self.names[i]]) for i in given])
+        points = np.column_stack([coordinate_of(specs[self.names[i]], values[self.names[i]]) for i in given])
         scores = (points - self.mean[given]) / self.sd[given]
         correlations = (self.covariance / np.outer(self.sd, self.sd))[np.ix_(given, given)]
         excess = np.linalg.inv(correlations) - np.eye(len(given))
@@ -90,7 +90,7 @@ def _moments(spec: Spec) -> tuple[float, float]:
     return (-first / second, 1 / second) if spec["distribution"] == "johnsonsu" else (first, second)
 
 
-def _coordinate(spec: Spec, values: np.ndarray) -> np.ndarray:
+def coordinate_of(spec: Spec, values: np.ndarray) -> np.ndarray:
     if spec["distribution"] == "lognorm":
         return np.log(np.maximum(values - spec["args"][1], 1e-300))
     if spec["distribution"] == "johnsonsu":

@@ -208,7 +208,7 @@ class Analysis:
         """
         names = np.array(self.record.names)
         for searched in (~np.isin(names, ("beta", "absorption")), names == "beta"):
-            parts = self._split_along(searched)
+            parts = [self.pooled[rows] for rows in self._split_along(searched)]
             if len(parts) > 1 and self._others_matter(parts[0]):
                 return [self._mode(part) for part in parts]
         return []
@@ -221,10 +221,7 @@ class Analysis:
         """
         if len(self.pooled) < 2:
             return [Mode(1.0, {}, {})]
-        own = np.array(
-            [declared(name).owner != "microscope" and name != "absorption" for name in self.record.names]
-        )
-        drawn = [self._mode(part) for part in self._split_along(own)]
+        drawn = [self._mode(self.pooled[rows]) for rows in self.rows_of_spheres]
         listed = []
         for weight, estimates in self.record.fit.lighter:
             shown = {name: estimates[name] for name in self.record.names if name in estimates}
@@ -233,6 +230,14 @@ class Analysis:
         others = [mode for mode in listed if not any(each.holds(mode) for each in drawn)]
         left = 1 - sum(mode.weight for mode in others)
         return [*(replace(mode, weight=mode.weight * left) for mode in drawn), *others]
+
+    @cached_property
+    def rows_of_spheres(self) -> list[np.ndarray]:
+        """The rows of `pooled` that each of the sampled ones has."""
+        names = self.record.names
+        return self._split_along(
+            np.array([declared(name).owner != "microscope" and name != "absorption" for name in names])
+        )
 
     @cached_property
     def best(self) -> dict[str, float]:
@@ -332,9 +337,9 @@ class Analysis:
         return is_default and (edge.kind == "tail" or name == "absorption")
 
     def _split_along(self, searched: np.ndarray) -> list[np.ndarray]:
-        """The draws of each mode that the `searched` parameters show."""
+        """The rows of each mode that the `searched` parameters show."""
         ess = np.array([estimate.ess_bulk for estimate in self.estimates.values()])
-        return [self.pooled[rows] for rows in find_modes(self.pooled[:, searched], ess[searched])]
+        return find_modes(self.pooled[:, searched], ess[searched])
 
     def _others_matter(self, main: np.ndarray) -> bool:
         heavy = len(main) < (1 - _MINOR_WEIGHT) * len(self.pooled)

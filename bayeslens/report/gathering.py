@@ -63,7 +63,7 @@ def _opened(runs: Run | Iterable[Run], doubtful: bool) -> Iterator[tuple[Result,
         if isinstance(run, Result):
             yield Result(run._run.sampled, doubtful=True) if doubtful else run, ""
         elif isinstance(run, str | os.PathLike):
-            for file in _files(expanded(run)):
+            for file in run_files(expanded(run)):
                 yield (
                     Result(runfile.read(file), doubtful=doubtful),
                     str(file).encode(errors="replace").decode(),
@@ -72,7 +72,7 @@ def _opened(runs: Run | Iterable[Run], doubtful: bool) -> Iterator[tuple[Result,
             raise InputError(f"table needs Results or the files of runs, not {run!r:.60}.")
 
 
-def _files(path: Path) -> list[Path]:
+def run_files(path: Path) -> list[Path]:
     """A folder or a pattern stands for the runs in it, less any that were set aside."""
     if path.is_file():
         return [path]

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from bayeslens.errors import InputError
 from bayeslens.report import motion_text, tables
+from bayeslens.report.blocks import agreement
 from bayeslens.report.displacements import displacements
 from bayeslens.report.flags import find_flags, spans
 from bayeslens.report.motion_text import ENDS, ends, name_of, value
@@ -25,6 +26,9 @@ from bayeslens.tracking.pooling import Pooled
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+MOST_LISTED, MOST_FLAGGED = 100, 1000  # particles in a table, and flagged frames on the page
 
 
 class MovieReport:
@@ -53,8 +57,8 @@ class MovieReport:
         blocks = [
             f"{heading}\n{self._status()}",
             tables.aligned(self._pooled_table(), left=3),
-            tables.aligned(motion_text.motion_table(self.particles), left=2),
-            tables.aligned(motion_text.derived_table(self.particles, self.trajectory), left=2),
+            tables.aligned(motion_text.motion_table(self.particles[:MOST_LISTED]), left=2),
+            tables.aligned(motion_text.derived_table(self.particles[:MOST_LISTED], self.trajectory), left=2),
             "\n".join(self._footnotes() + ([f"Warnings: {codes}."] if codes else [])),
         ]
         return "\n\n".join(filter(None, blocks))
@@ -74,6 +78,7 @@ class MovieReport:
             "celsius": trajectory.bath.celsius,
             "viscosity": trajectory.bath.viscosity,
             "sway": list(self.sways),
+            "agreement": agreement(trajectory.comparisons),
             "notes": self._footnotes(),
             "warnings": [dataclasses.asdict(flag) for flag in self.flags],
             "particles": [_particle_json(particle) for particle in self.particles],
@@ -92,11 +97,12 @@ class MovieReport:
             headline=self._headline(),
             status=self._status(),
             pooled=self._pooled_table(),
-            motion=motion_text.motion_table(self.particles),
-            derived=motion_text.derived_table(self.particles, self.trajectory),
+            motion=motion_text.motion_table(self.particles[:MOST_LISTED]),
+            derived=motion_text.derived_table(self.particles[:MOST_LISTED], self.trajectory),
             precision=motion_text.precision_table(self.trajectory),
             footnotes=self._footnotes(),
             flagged=self._flagged_table(),
+            most_flagged=MOST_FLAGGED,
             plots=movie_plots.plots(self),
             settings=self._settings(),
         )
@@ -137,7 +143,7 @@ class MovieReport:
                 **(tables.shares((pooled.sd_noise / pooled.estimate.sd) ** 2) if self._shares_errors else {}),
                 **(_scatter(pooled) if scattered else {}),
             }
-            for particle in self.particles
+            for particle in self.particles[:MOST_LISTED]
             for name, pooled in particle.pooled.items()
         ]
 
@@ -147,13 +153,13 @@ class MovieReport:
         lines = [(s.frame, "", s.code, s.source, "no row") for s in skipped.itertuples()]
         lines += [
             (row.frame, str(row.particle), row.warnings, row.source, row.file)
-            for row in rows[rows["warnings"] != ""].itertuples()
+            for row in rows[rows["warnings"] != ""][:MOST_FLAGGED].itertuples()
         ]
         headings = ("frame", "particle", "warnings", "source", "file")
-        return [dict(zip(headings, map(str, line), strict=True)) for line in sorted(lines)]
+        return [dict(zip(headings, map(str, line), strict=True)) for line in sorted(lines)[:MOST_FLAGGED]]
 
     def _footnotes(self) -> list[str]:
-        notes = self._notes_on_sharing()
+        notes = self._notes_on_sharing() + self._notes_on_the_method()
         if any(_scatters(particle) for particle in self.particles):
             expected = (
                 "lie between the sd that they state from noise and their whole sd"
@@ -182,6 +188,27 @@ class MovieReport:
         notes += motion_text.notes(self.particles, self.sways, self.trajectory)
         if not self.finished:
             notes.append("If the run has stopped, the same `bayeslens track` command goes on with it.")
+        return notes
+
+    def _notes_on_the_method(self) -> list[str]:
+        trajectory, notes = self.trajectory, []
+        if trajectory.fast:
+            laplace = int((trajectory.rows["method"] == "laplace").sum())
+            by_chains = len(trajectory.rows) - laplace
+            notes.append(f"Rows by Laplace's approximation: {laplace:,}. By chains: {by_chains:,}.")
+        if found := agreement(trajectory.comparisons):
+            notes.append(
+                "Chains were run on {rows} of the former too. The means differ by up to {largest_shift:.1f} "
+                "sd, and the sds are {least_sd_ratio:.2f} to {greatest_sd_ratio:.2f} of the chains'.".format(
+                    **found
+                )
+            )
+        if len(self.particles) > MOST_LISTED:
+            notes.append(f"The first {MOST_LISTED} particles are listed. --json has all.")
+        if trajectory.independent:
+            notes.append(
+                "`bayeslens population` gives the batch's size and index, with these errors taken out."
+            )
         return notes
 
     def _notes_on_sharing(self) -> list[str]:

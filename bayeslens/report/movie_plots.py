@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from bayeslens.report.figures import COLORS, GREY, INK, Plot, tidy
 from bayeslens.report.movie import MovieReport
 from bayeslens.report.particles import Particle
-from bayeslens.report.population import FEWEST_PARTICLES, population
+from bayeslens.report.population_plots import FEWEST_PARTICLES, particles_plot
 from bayeslens.report.rounding import label
 from bayeslens.report.trajectory import AXES
 from bayeslens.tracking.sway import Sway
@@ -59,7 +59,7 @@ def plot(kind: str, report: MovieReport) -> Figure | None:
         return _msd(report) if len(report.msd) else None
     if kind == "sway":
         return _sway(report.sways) if report.sways else None
-    return population(report.particles)
+    return particles_plot(report.particles)
 
 
 def _msd(report: MovieReport) -> Figure:

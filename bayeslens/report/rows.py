@@ -3,6 +3,7 @@
 import numpy as np
 
 from bayeslens.report.analysis import Analysis
+from bayeslens.report.measurements import measurement_of
 from bayeslens.report.result import Result
 from bayeslens.storage.folder import Row
 from bayeslens.tracking.prior_once import likelihoods
@@ -27,6 +28,7 @@ def row_of(result: Result) -> Row:
         converged=result.converged,
         warnings={warning.code: warning.message for warning in result.warnings},
         fit=run.record.fit,
+        measurement=measurement_of(run),
     )
 
 

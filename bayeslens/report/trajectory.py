@@ -1,7 +1,6 @@
 """A tracked movie's rows, read from its folder and linked. The run need not have finished."""
 
 import math
-from collections import defaultdict
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -9,10 +8,12 @@ import numpy as np
 
 from bayeslens.errors import InputError, finite_number
 from bayeslens.model.parameters import PARAMETERS, TERMS
+from bayeslens.report.blocks import expanded
 from bayeslens.report.inconsistency import inconsistency
 from bayeslens.report.result import Result
 from bayeslens.report.rows import POOLED, row_of
 from bayeslens.report.withholding import is_withheld
+from bayeslens.storage import blocks
 from bayeslens.storage.folder import MANIFEST, Entry, Folder, Row
 from bayeslens.tracking.linking import link_in_time
 from bayeslens.tracking.steps import Shutter
@@ -47,7 +48,9 @@ class Trajectory:
         rows: The table's columns, with NAME_low and NAME_high (94%) for each of the `parameters`; whether a
             row is `doubtful`, and its values `withheld`; the `digest` of the frame's pixels and whether they
             are `repeated`; the `sphere` that it shares with other rows, or a negative number of its own; and
-            the `modes` and NAME_pull that pooling needs.
+            the `modes` and NAME_pull that pooling needs; and the `measurement` and `correlation` that a
+            population does.
+        comparisons: Of a fast run's rows with chains, as its blocks have them.
         skipped: frame, source, code and message of whatever gave no row.
         messages: By warning code, the file of the first row that has it, and its message there.
         frames: The images that the run is to fit, of which `done` have an entry.
@@ -82,6 +85,8 @@ class Trajectory:
             manifest.optics["medium_index"],
         )
         self.messages: dict[str, tuple[str, str]] = {}
+        self.fast, self.independent = (bool(manifest.options.get(name)) for name in ("fast", "independent"))
+        self.comparisons: list[dict[str, list[float]]] = []
         self.parameters, rows, self.skipped = self._read()
         rows["particle"] = self._linked(rows)
         rows["frame"] = self.timing.frames[rows["image"]]
@@ -89,7 +94,8 @@ class Trajectory:
         self.rows = rows.sort_values(["frame", "particle"], ignore_index=True)
         self._withhold(doubtful)
         self._warn_of_repeated()
-        self._warn_of_inconsistent()
+        if not self.independent:
+            self._warn_of_inconsistent()
 
     @property
     def shutter(self) -> Shutter:
@@ -105,8 +111,8 @@ class Trajectory:
         """What `track` returns."""
         values = [*AXES, "t", *(name for name in self.parameters if name not in AXES)]
         sds, noise = ([name + suffix for name in self.parameters] for suffix in ("_sd", "_sd_noise"))
-        texts = ["converged", "warnings", "file", "source"]
-        table = self.rows[["frame", "particle", *values, *sds, *texts, *noise, "image"]].copy()
+        texts, last = ["converged", "warnings", "file", "source"], ["image", "method"][: 1 + self.fast]
+        table = self.rows[["frame", "particle", *values, *sds, *texts, *noise, *last]].copy()
         # One string, since pandas copies attrs at every operation.
         table.attrs["skipped"] = "\n".join(
             f"frame {s.frame}: {s.code}: {s.message}" for s in self.skipped.itertuples()
@@ -122,35 +128,45 @@ class Trajectory:
         """The parameters, the rows and what was skipped. Frames need not have the same parameters."""
         import pandas as pd
 
-        columns: dict[str, list[Any]] = defaultdict(list)
-        stored, skipped = [], []
-        for entry in self.folder.entries(self.frames):
-            self.done += 1
-            frame = self.timing.frames[entry.frame]
-            skipped += [(frame, entry.source, *each) for each in entry.skipped]
-            for file, row in zip(entry.files, self._current(entry), strict=True):
-                stored.append(row)
-                for name, value in _cells(entry, file, row).items():
-                    columns[name].append(value)
-                for code, message in row.warnings.items():
-                    self.messages.setdefault(code, (file, message))
-        columns["sphere"] = [
-            -1 - at if row.particle is None else row.particle for at, row in enumerate(stored)
-        ]
-        varied = {name for row in stored for name, values in row.values.items() if values[1] > 0}
-        wanted = {*self.manifest.parameters, *varied, "absorption"}
-        names = [name for name in PARAMETERS if name in wanted]
-        rows = pd.DataFrame({name: pd.Series(columns[name], dtype=kind) for name, kind in _KINDS.items()})
-        figures = pd.DataFrame(
-            [[each for name in names for each in _figures(row, name)] for row in stored],
-            columns=[name + suffix for name in names for suffix in SUFFIXES],
-            dtype=float,
+        stored, skipped = list[tuple[Entry, str, Row]](), []
+        in_blocks = list(blocks.stored(self.folder))
+        sampled = [frame for block in in_blocks for frame in block.sampled] if self.fast else self.frames
+        for entry in self.folder.entries(sampled):
+            self.done += not self.fast
+            skipped += [(self.timing.frames[entry.frame], entry.source, *each) for each in entry.skipped]
+            stored += [(entry, *pair) for pair in zip(entry.files, self._current(entry), strict=True)]
+        ends = np.cumsum([len(stored), *(len(block.keyframes) for block in in_blocks)])
+        for block in in_blocks:
+            self.done, sources = (
+                self.done + len(block.frames),
+                dict(zip(block.frames, block.sources, strict=True)),
+            )
+            self.comparisons += block.comparisons
+            skipped += [
+                (self.timing.frames[frame], sources[frame], code, why) for frame, code, why in block.skipped
+            ]
+            stored += [(Entry(frame=0, source=""), "", row) for row in block.keyframes]
+        for _, file, row in stored:
+            for code, message in row.warnings.items():
+                self.messages.setdefault(code, (file, message))
+
+        varied = {name for *_, row in stored for name, values in row.values.items() if values[1] > 0}
+        names = [name for name in PARAMETERS if name in {*self.manifest.parameters, *varied, "absorption"}]
+        rows = _tabulated(stored, names)
+        followed = (
+            expanded(block, rows[start:stop], names)
+            for block, start, stop in zip(in_blocks, ends, ends[1:], strict=False)
+            if block.keyframes
         )
+        rows = pd.concat([rows[: ends[0]], *followed]).sort_values("image", kind="stable", ignore_index=True)
+        rows["sphere"] = rows["sphere"].where(rows["sphere"] >= 0, -1 - rows.index)
         skips = pd.DataFrame(skipped, columns=["frame", "source", "code", "message"])
-        return names, pd.concat([rows, figures], axis=1), skips
+        return names, rows, skips.sort_values("frame", kind="stable", ignore_index=True)
 
     def _linked(self, rows: "pd.DataFrame") -> Any:
         """By all that the fits show, unless the user has asked that each sphere be one particle."""
+        if self.independent:
+            return np.arange(len(rows))
         if self.manifest.options.get("same_sphere") is True:
             return rows["sphere"].factorize()[0]
         return link_in_time(
@@ -207,9 +223,27 @@ _KINDS = {
     "file": str,
     "source": str,
     "digest": str,
+    "method": str,
     "modes": object,
+    "measurement": object,
+    "correlation": float,
     **{f"{name}_pull": float for name in POOLED},
 }
+
+
+def _tabulated(stored: list[tuple[Entry, str, Row]], names: list[str]) -> "pd.DataFrame":
+    import pandas as pd
+
+    cells = [_cells(*each) for each in stored]
+    rows = pd.DataFrame(
+        {name: pd.Series([each[name] for each in cells], dtype=kind) for name, kind in _KINDS.items()}
+    )
+    figures = pd.DataFrame(
+        [[each for name in names for each in _figures(row, name)] for *_, row in stored],
+        columns=[name + suffix for name in names for suffix in SUFFIXES],
+        dtype=float,
+    )
+    return pd.concat([rows, figures], axis=1)
 
 
 def _cells(entry: Entry, file: str, row: Row) -> dict[str, Any]:
@@ -221,7 +255,11 @@ def _cells(entry: Entry, file: str, row: Row) -> dict[str, Any]:
         "file": file,
         "source": entry.source,
         "digest": entry.digest or str(entry.frame),
+        "sphere": -1 if row.particle is None else row.particle,
+        "method": "chains",
         "modes": row.modes,
+        "measurement": row.measurement,
+        "correlation": math.nan,
         **{f"{name}_pull": row.pulls.get(name, 0.0) for name in POOLED},
     }
 

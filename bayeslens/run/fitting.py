@@ -1,6 +1,7 @@
 """A movie's frames handed out to the workers in blocks, and stored as they come back."""
 
 import dataclasses
+import math
 from collections.abc import Iterator
 
 from tqdm import tqdm
@@ -14,11 +15,23 @@ from bayeslens.run.sharing import Shared
 from bayeslens.run.workers import LOST, Chain, Pool, run_chains
 from bayeslens.runtime.compiling import on_compile
 from bayeslens.runtime.interrupts import deferred
-from bayeslens.runtime.progress import progress_bar
+from bayeslens.runtime.progress import progress_bar, remark
 from bayeslens.storage.folder import Entry, Folder, Row
 
 LONGEST_BLOCK = 8
+FRAME_SECONDS, LEARNING_SECONDS = 1.5, 30.0  # on one core, as `make bench` measures them
 FEWEST_BLOCKS = 16  # so that a short movie has work for every core
+
+
+def say_how_long(run: MovieRun, pool: Pool, progress: bool) -> None:
+    """Before any fit has been timed, so by the usual cost of a frame with one sphere."""
+    left = len(run.request.footage.frames) - len(run.done)
+    if run.request.fast or not left:
+        return
+    seconds = LEARNING_SECONDS + left * FRAME_SECONDS / max(pool.size(), 1)
+    span = f"{seconds / 3600:.1f} hours" if seconds > 3600 else f"{math.ceil(seconds / 60)} min"
+    advice = " With --fast (fast=True) it may take minutes." if seconds > 3600 else ""
+    remark(f"This will take about {span}, if each frame has one sphere.{advice}", shown=progress)
 
 
 def fit_frames(run: MovieRun, shared: Shared, pool: Pool, progress: bool) -> None:

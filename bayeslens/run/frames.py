@@ -2,7 +2,8 @@
 
 import dataclasses
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -31,6 +32,39 @@ class Outcome:
     rows: list[Row] = field(default_factory=list)
     records: list[Record] = field(default_factory=list)
 
+    def add(self, result: Result, particle: int | None, window: int) -> None:
+        self.rows.append(dataclasses.replace(row_of(result), particle=particle, window=window))
+        self.records.append(as_record(result))
+
+    def searched(
+        self, modelling: Modelling | str, hologram: Hologram, earlier: Fit | None
+    ) -> Searched | None:
+        """None, with a note of why, if there is no sphere or no `modelling` of it."""
+        if isinstance(modelling, str):
+            self._skip("failed", hologram, f", no sphere was learned. {modelling}")
+            return None
+        problem = modelling.pose(hologram)
+        held = problem.priors.correlated.names
+        searched = search_held(problem, earlier, modelling.doubts) if held else search(problem, earlier)
+        if not searched.verdict.no_sphere:
+            return searched
+        seen = f"the best sphere has a signal-to-noise ratio of {searched.verdict.significance:.1f}"
+        self._skip("no-sphere", hologram, f", {seen}, which dust or noise can give.")
+        return None
+
+    @contextmanager
+    def noting_failure(self, hologram: Hologram) -> Iterator[None]:
+        """One sphere's fault must not end a run of days."""
+        try:
+            yield
+        except InputError as error:
+            self._skip("unfit", hologram, f": {error}")
+        except Exception as error:
+            self._skip("failed", hologram, f", the fit failed: {described(error)}.")
+
+    def _skip(self, code: str, hologram: Hologram, why: str) -> None:
+        self.skipped.append((code, place(hologram.center) + why))
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Task:
@@ -56,16 +90,9 @@ class Task:
         found = cutter.windows(self.pixels, self.source)
         outcome = Outcome(found.skipped)
         for number, hologram in found.holograms.items():
-            if number in self.kept:
-                continue
-            try:
-                self._fit(number, hologram, outcome)
-            except InputError as error:
-                outcome.skipped.append(("unfit", f"{place(hologram.center)}: {error}"))
-            except Exception as error:  # one sphere's fault must not end a run of days
-                outcome.skipped.append(
-                    ("failed", f"{place(hologram.center)}, the fit failed: {described(error)}.")
-                )
+            if number not in self.kept:
+                with outcome.noting_failure(hologram):
+                    self._fit(number, hologram, outcome)
         return outcome
 
     def _fit(self, number: int, hologram: Hologram, outcome: Outcome) -> None:
@@ -73,31 +100,17 @@ class Task:
         particle, modelling = (
             (None, self.modelling) if self.particles is None else self.particles.get(number, unseen)
         )
-        if isinstance(modelling, str):
-            outcome.skipped.append(
-                ("failed", f"{place(hologram.center)}, no sphere was learned. {modelling}")
-            )
-            return
-        searched = self._search(modelling, hologram)
-        if searched.verdict.no_sphere:
-            seen = f"the best sphere has a signal-to-noise ratio of {searched.verdict.significance:.1f}"
-            outcome.skipped.append(
-                ("no-sphere", f"{place(hologram.center)}, {seen}, which dust or noise can give.")
-            )
-            return
-        seed = np.random.SeedSequence(self.options.seed, spawn_key=(self.frame, number)).generate_state(1)[0]
-        job = Job.start(searched, dataclasses.replace(self.options, seed=int(seed)))
-        while not job.finished():
-            job.advance()
-        result = Result(job.record())
-        outcome.rows.append(dataclasses.replace(row_of(result), particle=particle, window=number))
-        outcome.records.append(as_record(result))
+        if searched := outcome.searched(modelling, hologram, _same_sphere(hologram, self.earlier)):
+            outcome.add(sampled(searched, self.options, self.frame, number), particle, number)
 
-    def _search(self, modelling: Modelling, hologram: Hologram) -> Searched:
-        problem, earlier = modelling.pose(hologram), _same_sphere(hologram, self.earlier)
-        if problem.priors.correlated.names:
-            return search_held(problem, earlier, modelling.doubts)
-        return search(problem, earlier)
+
+def sampled(searched: Searched, options: Options, frame: int, window: int) -> Result:
+    """With a seed of its own, which follows from the run's."""
+    seed = np.random.SeedSequence(options.seed, spawn_key=(frame, window)).generate_state(1)[0]
+    job = Job.start(searched, dataclasses.replace(options, seed=int(seed)))
+    while not job.finished():
+        job.advance()
+    return Result(job.record())
 
 
 def _same_sphere(hologram: Hologram, fits: list[Fit]) -> Fit | None:

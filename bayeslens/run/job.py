@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -94,31 +95,16 @@ class Job:
             tell("sampling", self.state.draws, self.goal)
 
     def record(self) -> Record:
-        problem, (draws, log_likelihood, log_prior) = self.target.problem, self._kept()
-        shown = len(problem.priors.shown)
-        record = Record(
-            hologram=problem.hologram,
-            model=problem.model,
-            noise=problem.noise,
-            priors=problem.priors.specs,
-            limits={name: problem.priors.limits[name] for name in problem.priors.specs},
-            microscope=problem.microscope,
-            names=problem.priors.shown,
-            terms=problem.priors.hidden,
-            draws=draws[..., :shown],
-            term_draws=draws[..., shown:],
-            log_likelihood=log_likelihood,
-            log_prior=log_prior,
-            ensemble=np.repeat(np.arange(ENSEMBLES), self.options.walkers),
-            options=dataclasses.asdict(self.options),
-            fit=self.fit,
-            shared=self.shared,
-            likelihood_state={name: np.asarray(value) for name, value in self.target.state.items()},
+        return record_of(
+            self.target,
+            self.fit,
+            self.options,
+            self.shared,
+            self._kept(),
             finished=self.finished(),
             sampler_state=self.state.to_arrays(),
             ladder=self.state.ladder(),
         )
-        return dataclasses.replace(record, spread=spread(record))
 
     def _kept(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The draws in the parameters' own terms, with their log-likelihoods and log-priors."""
@@ -134,6 +120,40 @@ class Job:
                 earlier.log_prior,
             )
         return theta, log_likelihood, log_prior
+
+
+def record_of(
+    target: Target,
+    fit: Fit,
+    options: Options,
+    shared: Shared | None,
+    kept: tuple[np.ndarray, ...],
+    **rest: Any,
+) -> Record:
+    """`kept` has the draws in the parameters' own terms, and their log-likelihoods and log-priors."""
+    problem, (draws, log_likelihood, log_prior) = target.problem, kept
+    shown = len(problem.priors.shown)
+    record = Record(
+        hologram=problem.hologram,
+        model=problem.model,
+        noise=problem.noise,
+        priors=problem.priors.specs,
+        limits={name: problem.priors.limits[name] for name in problem.priors.specs},
+        microscope=problem.microscope,
+        names=problem.priors.shown,
+        terms=problem.priors.hidden,
+        draws=draws[..., :shown],
+        term_draws=draws[..., shown:],
+        log_likelihood=log_likelihood,
+        log_prior=log_prior,
+        ensemble=np.repeat(np.arange(ENSEMBLES), len(draws) // ENSEMBLES),
+        options=dataclasses.asdict(options),
+        fit=fit,
+        shared=shared,
+        likelihood_state={name: np.asarray(value) for name, value in target.state.items()},
+        **rest,
+    )
+    return dataclasses.replace(record, spread=spread(record))
 
 
 def sampler_for(target: Target, verdict: Fit, options: Options) -> Sampler:

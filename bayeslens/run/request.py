@@ -118,6 +118,7 @@ class Request:
         priors: Those of a window that is the whole frame.
         named: The parameters to which the user gave a prior.
         unchosen: The options that the user left to this release's choice.
+        fast, independent: As for `track`.
         seeded: Whether the user chose the seed.
     """
 
@@ -130,6 +131,8 @@ class Request:
     options: Options
     unchosen: list[str]
     seeded: bool
+    fast: bool
+    independent: bool
 
     @classmethod
     def checked(
@@ -140,12 +143,19 @@ class Request:
         *,
         named: Collection[str],
         same_sphere: bool | None,
+        fast: bool,
+        independent: bool,
         sampling: Mapping[str, Any],
         unchosen: list[str],
     ) -> "Request":
         """`sampling` has the keywords of `check_options`."""
         if not isinstance(same_sphere, bool | np.bool_ | None):
             raise InputError(f"same_sphere must be True, False or None, not {same_sphere!r:.60}.")
+        for name, flag in (("fast", fast), ("independent", independent)):
+            if not isinstance(flag, bool | np.bool_):
+                raise InputError(f"{name} must be True or False, not {flag!r:.60}.")
+        if independent and same_sphere:
+            raise InputError("Independent beads are never linked, so they cannot have the same sphere.")
         modelling = modelling.under(footage.optics)
         priors = checked_priors(modelling, footage.optics, footage.movie.shape)
         return cls(
@@ -154,7 +164,9 @@ class Request:
             modelling=modelling,
             priors=priors,
             named=named,
-            same_sphere=None if same_sphere is None else bool(same_sphere),
+            same_sphere=None if same_sphere is None and not independent else bool(same_sphere),
+            fast=bool(fast),
+            independent=bool(independent),
             options=check_options(len(priors.shown), len(priors.hidden), **sampling),
             unchosen=unchosen,
             seeded=sampling["seed"] is not None,
@@ -197,6 +209,7 @@ class Request:
             "microscope": self.priors.microscope,
             "same_sphere": UNLESS_IT_CHANGES if self.same_sphere is None else self.same_sphere,
         }
+        options |= {name: True for name in ("fast", "independent") if getattr(self, name)}
         return options | dataclasses.asdict(self.options)
 
     def _digests(self) -> dict[str, str]:

@@ -9,6 +9,8 @@ from bayeslens.errors import InputError
 from bayeslens.notices import notify
 from bayeslens.report.settings import prior_text
 from bayeslens.run import afresh
+from bayeslens.storage import blocks
+from bayeslens.storage.blocks import Block
 from bayeslens.storage.folder import MICROSCOPE, Entry, Folder, Manifest
 from bayeslens.storage.stamp import STAMP
 
@@ -85,6 +87,11 @@ def take_up(
             known[entry.frame] = entry.digest
         if _finished(folder, entry, checksums, retry=stored.stamp == STAMP):
             done.add(entry.frame)
+    if stored.options.get("fast"):  # in which only a block marks frames as done
+        whole = (
+            block for block in blocks.stored(folder) if _is_whole(folder, block, checksums, done, stored)
+        )
+        done = {frame for block in whole for frame in block.frames}
     gained = bool(checksums.keys() - known.keys())
     changed = [name for name, digest in wanted.digests.items() if digest != stored.digests.get(name)]
     if new_median := own_median and gained and "background" in changed:
@@ -123,6 +130,17 @@ def _finished(folder: Folder, entry: Entry, checksums: Mapping[int, str], *, ret
     if ("unreadable" in codes and entry.frame in checksums) or ("failed" in codes and retry):
         return False
     return all(record for _, record in folder.changed(entry))
+
+
+def _is_whole(
+    folder: Folder, block: Block, checksums: Mapping[int, str], finished: Collection[int], stored: Manifest
+) -> bool:
+    """Whether its frames that have entries are `finished`, and none of its others is worth another try."""
+    others = (Entry(frame=frame, source="", skipped=[(code, text)]) for frame, code, text in block.skipped)
+    retry = stored.stamp == STAMP
+    return all(frame in finished for frame in block.sampled) and all(
+        _finished(folder, entry, checksums, retry=retry) for entry in others
+    )
 
 
 def _shown(value: Any) -> str:

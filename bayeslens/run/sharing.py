@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from bayeslens.model.optics import Optics
@@ -12,6 +12,7 @@ from bayeslens.report.calibration import doubts
 from bayeslens.run import beads
 from bayeslens.run.calibrating import begin
 from bayeslens.run.frames import Task
+from bayeslens.run.landmarks import Landmark
 from bayeslens.run.modelling import Modelling
 from bayeslens.run.opening import MovieRun
 from bayeslens.run.options import Options
@@ -20,7 +21,7 @@ from bayeslens.run.workers import Pool
 from bayeslens.storage import calibration, hdf5
 from bayeslens.storage.calibration import Bead, CalibrationRecord
 from bayeslens.storage.folder import MICROSCOPE, Row
-from bayeslens.storage.particles import Sphere, Window
+from bayeslens.storage.particles import Places, Sphere, Window
 
 FOR_MICROSCOPE = 8  # holograms from which it is learned
 PLACE = ("x", "y", "z")
@@ -34,18 +35,25 @@ class Shared:
         modelling: With the microscope, if one was learned.
         spheres: By frame and window, what is known of its sphere. None if no two frames share a sphere.
         decided: The user has asked for one sphere a particle, so even a particle of one frame has a number.
+        places: Where those windows are.
     """
 
     modelling: Modelling
     options: Options
     spheres: dict[int, dict[int, Known]] | None = None
     decided: bool = False
+    places: Places = field(default_factory=dict)
 
     def task(self, frame: int, **rest: Any) -> Task:
         particles = None
         if self.spheres is not None:
             particles = {window: self._under(each) for window, each in self.spheres.get(frame, {}).items()}
         return Task(frame=frame, modelling=self.modelling, options=self.options, particles=particles, **rest)
+
+    def landmark(self, frame: int) -> list[Landmark]:
+        """The spheres of a frame that was surveyed."""
+        known = (self.spheres or {}).get(frame, {})
+        return [Landmark(x, y, *self._under(known[window])) for window, x, y in self.places[frame]]
 
     def holds_for(self, frame: int, row: Row) -> bool:
         """Whether a stored row was fitted with the sphere that its window has now."""
@@ -82,7 +90,11 @@ def learn_what_is_shared(run: MovieRun, pool: Pool, progress: bool) -> Shared:
         for frame, window in windows:
             by_frame[frame][window] = known
     return Shared(
-        modelling=modelling, options=request.options, spheres=by_frame, decided=not spheres.may_change
+        modelling=modelling,
+        options=request.options,
+        spheres=by_frame,
+        decided=not spheres.may_change,
+        places=spheres.places,
     )
 
 

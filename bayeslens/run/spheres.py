@@ -22,14 +22,14 @@ from bayeslens.outcomes import DISAGREES, Learned
 from bayeslens.priors.specs import from_spec
 from bayeslens.report.calibration import joint_doubts, objection
 from bayeslens.report.rows import POOLED
-from bayeslens.run import beads
+from bayeslens.run import beads, landmarks
 from bayeslens.run.modelling import Modelling
 from bayeslens.run.opening import MovieRun
 from bayeslens.run.searching import search_held
 from bayeslens.run.windows import Cutter, Windows
 from bayeslens.run.workers import LOST, Chain, Pool, run_chains
 from bayeslens.runtime.progress import progress_bar
-from bayeslens.storage.particles import Particles, Sphere, Window
+from bayeslens.storage.particles import Particles, Places, Sphere, Window
 from bayeslens.tracking.change import shows_change
 from bayeslens.tracking.linking import link_in_time
 from bayeslens.tracking.timing import timing
@@ -63,20 +63,38 @@ class Spheres:
     def may_change(self) -> bool:
         return self.run.request.same_sphere is None
 
+    @functools.cached_property
+    def places(self) -> Places:
+        """Of the windows in every frame or, in a fast run, in enough frames to link them."""
+        store, footage = self.store, self.run.request.footage
+        places = store.places()
+        if self.run.request.fast:
+            with self._bar("finding", len(footage.frames), "frame") as bar:
+                surveyed = landmarks.survey(self.pool, footage, places, bar.update)
+            if surveyed != places:
+                store.write_places(surveyed)
+            return surveyed
+        self.see(unseen := [frame for frame in footage.frames if frame not in places])
+        if new := {frame: _places(store.windows(frame)) for frame in unseen if store.has_windows(frame)}:
+            store.write_places(places := places | new)
+        return places
+
     def linked(self) -> list[list[Window]]:
         """Each particle's windows, in order of time."""
         import pandas as pd
 
-        store, manifest, frames = self.store, self.run.manifest, self.run.request.footage.frames
-        places = store.places()
-        self.see(unseen := [frame for frame in frames if frame not in places])
-        if new := {frame: _places(store.windows(frame)) for frame in unseen if store.has_windows(frame)}:
-            store.write_places(places := places | new)
+        manifest, frames = self.run.manifest, self.run.request.footage.frames
+        places, times = self.places, timing(manifest.clock, manifest.fps, frames.stop).times
         seen = [(frame, *each) for frame in frames for each in places.get(frame, ())]
         rows = pd.DataFrame(seen, columns=["frame", "number", "x", "y"]).astype({"frame": int})
+        if (
+            self.run.request.fast
+        ):  # a stretch in which the spheres stay much where they are counts as one step
+            rows["frame"] = np.searchsorted(surveyed := sorted(places), rows["frame"])
+            times, frames = times[surveyed], range(len(surveyed))
         particles = link_in_time(
             rows.assign(z=0.0, radius=1.0, radius_sd=0.0, doubtful=False),
-            timing(manifest.clock, manifest.fps, frames.stop).times,
+            times,
             frames,
             search_range=manifest.search_range,
             memory=manifest.memory,

@@ -12,8 +12,9 @@ from bayeslens.images.series import Series
 from bayeslens.model.optics import Optics
 from bayeslens.report.trajectory import Trajectory
 from bayeslens.run import cluster
+from bayeslens.run.blocks import fit_in_blocks
 from bayeslens.run.clocks import Times
-from bayeslens.run.fitting import fit_frames
+from bayeslens.run.fitting import fit_frames, say_how_long
 from bayeslens.run.inputs import checked_workers
 from bayeslens.run.modelling import Microscope, Modelling
 from bayeslens.run.opening import MovieRun, begin_or_take_up, claimed
@@ -53,6 +54,8 @@ def track(
     noise: str = "correlated",
     microscope: Microscope | None = None,
     same_sphere: bool | None = None,
+    fast: bool = False,
+    independent: bool = False,
     seed: int | None = None,
     draws: int | None = None,
     engine: str = "emcee",
@@ -90,6 +93,9 @@ def track(
             A calibration, or its file, takes its place and supplies the optics.
         same_sphere: Whether each particle has one radius, index and absorption over all its frames. By
             default it has, unless its frames show a change, as a droplet's may.
+        fast: Give each frame Laplace's approximation, from the last frame's fit, wherever that holds. Only
+            the other rows have chains and a file.
+        independent: Take each sphere of each image for a bead of its own, as `population` needs.
         seed: The same seed gives the same table on any workers. By default one is chosen, and stored.
         workers: How many local processes. By default one a core.
         client: A Dask `Client`, or its scheduler's address, to do the work in their place.
@@ -99,7 +105,8 @@ def track(
         A row a sphere a frame: frame (the camera's count), particle, x, y, z, t, the other parameters,
         NAME_sd for each, converged, warnings (codes, with spaces between), file (its posterior, within
         `out`), source, NAME_sd_noise for each parameter (its sd without the error that frames share), and
-        image (its place in the movie). `load(out)` gives the particles' motion.
+        image (its place in the movie). With `fast`, method says whether it is by laplace or by chains.
+        `load(out)` gives the particles' motion.
         `table.attrs["skipped"]` has a line for each frame, or thing in one, that gave no row.
         `table.attrs["times"]` says where `t` comes from.
     """
@@ -125,6 +132,8 @@ def track(
             modelling,
             named=priors or (),
             same_sphere=same_sphere,
+            fast=fast,
+            independent=independent,
             sampling={
                 "seed": seed,
                 "draws": draws,
@@ -141,7 +150,9 @@ def track(
             run = begin_or_take_up(folder, request, background, dark, progress)
             if not run.settled:
                 with closing(_pool(run, workers, client)) as pool:
-                    fit_frames(run, learn_what_is_shared(run, pool, progress), pool, progress)
+                    say_how_long(run, pool, progress)
+                    fit = fit_in_blocks if run.request.fast else fit_frames
+                    fit(run, learn_what_is_shared(run, pool, progress), pool, progress)
             return _tabulate(folder, kept=out is not None, doubtful=doubtful)
 
 

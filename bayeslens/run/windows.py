@@ -2,14 +2,14 @@
 
 import dataclasses
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from bayeslens.errors import InputError, described
-from bayeslens.images.correction import Correction
+from bayeslens.images.correction import Correction, Flat, Frame
 from bayeslens.images.finding.spheres import Contents, Sighting, survey
 from bayeslens.images.hologram import Hologram, cut
 from bayeslens.images.movie import Movie
@@ -55,8 +55,29 @@ class Cutter:
         except Exception as error:  # one frame's fault must not end a run of days
             return Windows(skipped=[("failed", f"The search for spheres failed: {described(error)}.")])
 
+    def corrected(self, pixels: np.ndarray) -> Frame:
+        return self.correction.frame(Movie(pixels), 0)
+
+    def places(self, pixels: np.ndarray) -> list[tuple[int, float, float]]:
+        """The number of each window that it would cut, and its x and y. A frame that fails has none."""
+        try:
+            frame = self.corrected(pixels)
+            targets = self._targets(survey(frame.image, frame.mask, frame.optics))
+        except Exception:  # which is reported when the frame is fitted
+            return []
+        width, height = frame.optics.pixel_sides.tolist()
+        return [(number, at[0] * width, at[1] * height) for number, (_, at) in enumerate(targets)]
+
+    def flat(self, pixels: np.ndarray, holograms: Iterable[Hologram]) -> Flat:
+        """This frame's correction, with the dust that its windows leave out."""
+        frame = self.corrected(pixels)
+        for each in holograms:
+            (left, top), (rows, columns) = each.origin, each.mask.shape
+            frame.mask[top : top + rows, left : left + columns] |= each.mask
+        return self.correction.like(pixels, frame)
+
     def _windows(self, pixels: np.ndarray, source: str) -> Windows:
-        frame = self.correction.frame(Movie(pixels), 0)
+        frame = self.corrected(pixels)
         frame = dataclasses.replace(frame, source=source, notes=self.notes + frame.notes)
         contents = survey(frame.image, frame.mask, frame.optics)
         found = Windows(clusters=[] if self.center else [each.center for each in contents.clusters])

@@ -25,6 +25,12 @@ def progress_bar(*, shown: bool, **options: Any) -> tqdm.tqdm:
     return (_Lines if shown and _is_file() else tqdm.auto.tqdm)(disable=not shown, **options)
 
 
+def remark(text: str, *, shown: bool) -> None:
+    """One line, between bars."""
+    if shown and _can_write():
+        _log(f"{text}\n")
+
+
 def heartbeat(*, shown: bool) -> AbstractContextManager[None]:
     """Keep a log alive through work that has a bar for only some of its steps."""
     if not (shown and _can_write() and _is_file()):

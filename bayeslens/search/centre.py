@@ -26,7 +26,7 @@ def find_centre(problem: Problem) -> np.ndarray:
     aspect = hologram.optics.pixel_aspect or 1.0
     given = (np.array(hologram.center) - first) / binning
     centre, power = _climb(contrast, given, 1.0, aspect)
-    mirror = _most_symmetric(contrast, given)
+    mirror = most_symmetric(contrast, given)
     others = (np.reshape(hologram.neighbors, (-1, 2)) - first) / binning
     distance = math.dist(mirror, centre)
     if distance > 1 and all(math.dist(mirror, other) > distance for other in others):
@@ -41,7 +41,7 @@ def find_centre(problem: Problem) -> np.ndarray:
     return found if hologram.optics.wavenumber * math.dist(found, allowed) < ELSEWHERE else allowed
 
 
-def _most_symmetric(contrast: np.ndarray, near: np.ndarray) -> np.ndarray:
+def most_symmetric(contrast: np.ndarray, near: np.ndarray) -> np.ndarray:
     """An image that is symmetric about a point has a peak in its self-convolution at twice that point."""
     left, top = np.maximum(np.minimum(near, contrast.shape[::-1]).astype(int) - LARGEST // 2 - 28, 0)
     part = contrast[top : top + LARGEST + 56, left : left + LARGEST + 56].astype(np.float32)

@@ -65,6 +65,14 @@ class WholeFit:
         named = zip(self.problem.priors.names, shares.clip(0, 1).tolist(), strict=True)
         return {name: share for name, share in named if numbered(name)[0] in ("x", "y") and share > 1e-6}
 
+    def owed_to_model_error(self) -> float:
+        """The mean share of the variance of radius and index that the model's error gives, and not noise."""
+        own = [name in ("radius", "index") for name in self.problem.priors.names]
+        scales = self.weighting.scales
+        squares = (self.covariance() @ self._jacobian)[own, : len(scales)] ** 2
+        shares = squares @ (1 - scales**2 * self.weighting.variance) / (squares.sum(axis=1) + 1e-300)
+        return float(shares.mean().clip(0, 1)) if len(shares) else 0.0
+
     def asymmetries(self) -> Estimates:
         """Of the terms that the density has integrated out: their normal posterior, about the reference."""
         if not len(self.density.asymmetric):

@@ -6,7 +6,7 @@ import json
 import os
 import shutil
 import zlib
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,7 @@ from typing import Any
 from bayeslens import __version__
 from bayeslens.errors import InputError
 from bayeslens.notices import notify
-from bayeslens.outcomes import Fit, from_document
+from bayeslens.outcomes import Fit, Measurement, from_document
 from bayeslens.storage import atomic, hdf5, migration, paths, runfile
 from bayeslens.storage.record import FORMAT_VERSION, Record
 from bayeslens.storage.spreadsheets import as_csv
@@ -25,12 +25,13 @@ TRAJECTORY = "trajectory.csv"
 SKIPPED = "skipped.csv"
 FRAMES = "frames"
 LOG = "log"
+BLOCKS = "blocks"
 MICROSCOPE = "microscope.h5"
 PARTICLES = "particles"
 RESAMPLED = "resampled"
 CHECKSUMS = "checksums"
 # All that bayeslens writes in a folder, beside the manifest. The rest is the user's.
-_CONTENTS = (TRAJECTORY, SKIPPED, FRAMES, LOG, MICROSCOPE, PARTICLES, RESAMPLED, CHECKSUMS)
+_CONTENTS = (TRAJECTORY, SKIPPED, FRAMES, LOG, BLOCKS, MICROSCOPE, PARTICLES, RESAMPLED, CHECKSUMS)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -114,6 +115,7 @@ class Row:
         crc: Of the file's bytes, which shows whether it has been damaged.
         particle: The number of the sphere that it was fitted with, if it shares one with other frames.
         window: Its number in its frame, which names its file. If None, that is its place among the rows.
+        measurement: What a population needs, if the radius and the index are both free.
     """
 
     values: dict[str, list[float]]
@@ -127,6 +129,14 @@ class Row:
     crc: int | None = None
     particle: int | None = None
     window: int | None = None
+    measurement: Measurement | None = None
+
+    @classmethod
+    def from_json(cls, document: dict[str, Any]) -> "Row":
+        measurement = (own := document.get("measurement")) and from_document(Measurement, own)
+        return from_document(
+            cls, document | {"fit": Fit.from_json(document["fit"]), "measurement": measurement}
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -233,14 +243,13 @@ class Folder:
         """None if the frame has no entry, or a damaged one: either way it is still to be fitted."""
         try:
             fields = _read(self._entry_path(frame), migration.entry)
-            rows = [from_document(Row, row | {"fit": Fit.from_json(row["fit"])}) for row in fields["rows"]]
-            return from_document(Entry, fields | {"rows": rows})
+            return from_document(Entry, fields | {"rows": [Row.from_json(row) for row in fields["rows"]]})
         except InputError:
             raise
         except (FileNotFoundError, ValueError, KeyError, TypeError, AttributeError):
             return None
 
-    def entries(self, frames: range) -> Iterator[Entry]:
+    def entries(self, frames: Iterable[int]) -> Iterator[Entry]:
         return filter(None, map(self.entry, frames))
 
     def changed(self, entry: Entry) -> Iterator[tuple[int, Record | None]]:

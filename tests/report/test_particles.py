@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from bayeslens.report.movie import MovieReport
-from bayeslens.report.population import population
+from bayeslens.report.population_plots import particles_plot
 from bayeslens.report.result import Result
 from bayeslens.report.rows import row_of
 from bayeslens.report.trajectory import Trajectory
@@ -100,12 +100,12 @@ def test_what_a_frames_radius_owes_to_the_prior_of_the_index_is_not_averaged_awa
 def test_many_particles_are_plotted_as_index_against_diameter(tmp_path):
     rows = [make_row(x=20.0 * at, radius=0.5 + 0.1 * at, index=1.4 + 0.05 * at) for at in range(4)]
     report = report_of(tmp_path, [[*rows, make_row(x=200, warnings=["misfit"])]])
-    top, _, axes, side = population(report.particles).axes
+    top, _, axes, side = particles_plot(report.particles).axes
     doubtful, sure = axes.lines
     assert sure.get_xydata() == pytest.approx(np.array([(1, 1.4), (1.2, 1.45), (1.4, 1.5), (1.6, 1.55)]))
     assert len(doubtful.get_xydata()) == 1
     assert axes.collections[2].get_segments()[0][:, 0] == pytest.approx([1 - 0.016, 1 + 0.016])
     assert sum(bar.get_height() for bar in top.patches) == sum(bar.get_width() for bar in side.patches) == 4
-    assert population(report.particles[:2]) is None
+    assert particles_plot(report.particles[:2]) is None
     report.write_html(tmp_path / "page.html")
     assert "Index against diameter" in (tmp_path / "page.html").read_text("utf-8")

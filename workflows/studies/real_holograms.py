@@ -62,6 +62,8 @@ def fit(folder: Path, case: dict, width: float, microscope: str) -> pd.DataFrame
 
 
 def plus_minus(row: pd.Series) -> str:
+    if math.isnan(row["sd"]):
+        return "no answer"
     places = max(0, 1 - math.floor(math.log10(row["sd"])))
     return f"{row['mean']:.{places}f} ± {row['sd']:.{places}f}".replace("-", "−")
 

@@ -24,6 +24,8 @@ STUDIES = (  # of accuracy, in order
     "odds",
     "neighbours",
     "motion",
+    "long_movie",
+    "batches",
     "noise_methods",
     "aberration",
 )

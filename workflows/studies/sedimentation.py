@@ -29,7 +29,7 @@ VISCOSITY = 1.002e-3  # Pa s
 THERMAL_ENERGY = 1.380649e-23 * 293.15  # J
 
 LENSLESS_FAR = 10  # about how many frames far from the focus it fits
-LENSLESS_DRAWS = 150  # a model that does not fit may never converge
+LENSLESS_DRAWS = 20  # a model that does not fit may never converge
 
 
 def stokes_speed(radius: float) -> float:

@@ -45,6 +45,14 @@ def with_speckle(image: np.ndarray, random: np.random.Generator) -> np.ndarray:
     return np.where(counts < 255, counts / level, np.nan)
 
 
+def in_noise(image: np.ndarray, tiles: list[np.ndarray] | None, random: np.random.Generator) -> np.ndarray:
+    """In speckle, or in any of the `tiles`, turned or mirrored at random. Every pixel is finite."""
+    if not tiles:
+        return np.nan_to_num(with_speckle(image, random), nan=255 / 70)
+    tile, turns, mirror = random.integers([len(tiles), 4, 2])
+    return image * np.nan_to_num(np.rot90(tiles[tile], turns)[:: 1 - 2 * mirror], nan=1.0)
+
+
 def noise_tiles(image: Path, background: Path, avoid: Iterable[tuple[int, int]] = ()) -> list[np.ndarray]:
     """Tiles of one frame over another, that keep 40 pixels clear of each (column, row) in `avoid`."""
     first, second = (np.asarray(Image.open(path), float) for path in (image, background))

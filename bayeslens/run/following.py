@@ -1,0 +1,302 @@
+"""What a worker does with a stretch of a fast run's frames. It reads and writes no file.
+
+Each sphere is followed from its last fit, under a keyframe that serves it. A frame is searched for spheres
+only if one is lost, or if its power shows a new one. A sphere that cannot be followed gets the full search.
+It then becomes a keyframe if its posterior is normal, and goes to the chains if not.
+"""
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bayeslens.errors import InputError
+from bayeslens.hierarchy.following import Estimate, Keyframe, View, proposals
+from bayeslens.images.correction import Flat
+from bayeslens.images.hologram import WHOLE_FRAME, Hologram
+from bayeslens.model.scene import Scenes
+from bayeslens.outcomes import Fit
+from bayeslens.run.frames import Outcome, sampled
+from bayeslens.run.landmarks import Landmark
+from bayeslens.run.modelling import Modelling
+from bayeslens.run.normality import as_normal
+from bayeslens.run.options import Options
+from bayeslens.run.windows import Cutter
+from bayeslens.search.centre import most_symmetric
+from bayeslens.storage.folder import Row
+
+MOST_KEYFRAMES, MOST_TRIED = 24, 2  # that are kept, and that a sphere is tried under
+NEWCOMER = 0.25  # of the weakest sphere's power, by which the frame's must rise to be searched again
+SAME_PLACE = 1.0  # µm, within which a window is that of a sphere that was followed
+
+
+@dataclass(frozen=True, eq=False)
+class Yield:
+    """What came of some frames, in the terms of a stored `Block`. Only the `sampled` ones have chains."""
+
+    keyframes: list[Row] = field(default_factory=list)
+    rows: list[dict[str, float]] = field(default_factory=list)
+    sampled: dict[int, Outcome] = field(default_factory=dict)
+    skipped: list[tuple[int, str, str]] = field(default_factory=list)
+    comparisons: list[dict[str, list[float]]] = field(default_factory=list)
+
+    def take_rows(self, later: "Yield") -> None:
+        for name in ("keyframes", "rows", "skipped", "comparisons"):
+            getattr(self, name).extend(getattr(later, name))
+
+
+@dataclass(frozen=True, eq=False)
+class _Key:
+    """A keyframe, its `number` in the block, and the `row` and the `widening` that others take after."""
+
+    keyframe: Keyframe
+    number: int
+    row: Row
+    widening: np.ndarray
+
+
+@dataclass(eq=False)
+class _Sphere:
+    """One in view: what is known of it, its last fit, and the `key` of that unless it needed chains."""
+
+    known: Landmark
+    estimate: Estimate
+    fit: Fit
+    key: _Key | None = None
+
+    @property
+    def centre(self) -> np.ndarray:
+        return np.asarray(self.estimate.scene.centres[0])
+
+
+class Follower:
+    """All that one frame hands on to the next. `independent` beads hand on only their keyframes."""
+
+    def __init__(self, modelling: Modelling, options: Options, *, independent: bool) -> None:
+        self._modelling, self._options, self._independent = modelling, options, independent
+        self._keys: list[_Key] = []  # the last used is last
+        self._spheres: list[_Sphere] = []
+        self._flat: Flat | None = None
+        self._keys_made, self._spare_power = 0, 0.0
+
+    def take(self, shot: "_Shot") -> None:
+        if self._independent:
+            followed = self._alone_in_crop(shot)
+            complete = bool(followed)
+        else:
+            followed = self._follow_all(shot) if self._flat and self._spheres else []
+            expected = shot.landmarks if shot.surveyed else self._spheres
+            complete = 0 < len(followed) == len(expected) and not self._has_gained(shot, followed)
+        if shot.compared or not complete:
+            followed += self._find_others(shot, followed)
+        self._spheres = [] if self._independent else followed
+        shot.found.rows.extend(_row(shot.frame, each) for each in followed if each.key)
+
+    def _follow_all(self, shot: "_Shot") -> list[_Sphere]:
+        """Neighbours are fitted in turn, each less the others, and then once more."""
+        assert self._flat
+        image, valid, saturated = self._flat(shot.pixels)
+        shot.view = view = View(image, valid)
+        scenes = {sphere: sphere.estimate.moved_in(view) for sphere in self._spheres}
+        near = {sphere: [other for other in scenes if _overlap(sphere, other)] for sphere in scenes}
+        followed = []
+        for is_last in (False, True):
+            for sphere in (each for each in scenes if each.key and (is_last or near[each])):
+                own = (key for key in self._keys if key.row.particle == sphere.known.particle)
+                suited = sorted(own, key=lambda key: _rank(key, scenes[sphere], saturated))
+                starts = [
+                    (key, scenes[sphere]) for key in suited if key.keyframe.distance(scenes[sphere]) < 1
+                ]
+                if found := self._first_that_fits(starts, view, [scenes[other] for other in near[sphere]]):
+                    scenes[sphere] = found[1].scene
+                    if is_last:
+                        followed.append(_Sphere(sphere.known, found[1], sphere.fit, found[0]))
+        return followed
+
+    def _first_that_fits(
+        self, starts: Iterable[tuple[_Key, Scenes]], view: View, neighbours: list[Scenes]
+    ) -> tuple[_Key, Estimate] | None:
+        for key, start in itertools.islice(starts, MOST_TRIED):
+            if estimate := key.keyframe.follow(view, start, neighbours):
+                self._keys = [*(other for other in self._keys if other is not key), key]
+                return key, estimate
+        return None
+
+    def _has_gained(self, shot: "_Shot", spheres: list[_Sphere]) -> bool:
+        """Whether the frame has more power, beyond the spheres' own, than when it was last searched."""
+        spare, weakest = _powers(shot.view, spheres)
+        return spare > self._spare_power + NEWCOMER * weakest
+
+    def _find_others(self, shot: "_Shot", followed: list[_Sphere]) -> list[_Sphere]:
+        windows = shot.cutter.windows(shot.pixels, shot.source)
+        outcome, others = Outcome([] if followed else windows.skipped), list[_Sphere]()
+        lost = [each for each in self._spheres if not any(each.known is one.known for one in followed)]
+        for number, hologram in windows.holograms.items():
+            centre = np.multiply(hologram.center, hologram.optics.pixel_sides)
+            sphere = next((each for each in followed if math.dist(each.centre, centre) < SAME_PLACE), None)
+            with outcome.noting_failure(hologram):
+                if not sphere:
+                    known, earlier = self._whose(centre, shot, lost, followed + others)
+                    if self._independent and not hologram.neighbors:
+                        view = View.masked(hologram.image, hologram.mask, hologram.origin)
+                        sphere = self._proposed(view, known, bool(hologram.saturated))
+                    sphere = sphere or self._searched(hologram, known, earlier, number, shot, outcome)
+                    others += [sphere] if sphere else []
+                if sphere and sphere.key and shot.compared and not number:
+                    self._compare(sphere, hologram, shot)
+        shot.found.skipped.extend((shot.frame, *each) for each in outcome.skipped)
+        if outcome.rows:
+            shot.found.sampled[shot.frame] = outcome
+        if not self._independent and windows.holograms and any(each.key for each in followed + others):
+            self._flat = shot.cutter.flat(shot.pixels, windows.holograms.values())
+            self._spare_power, _ = _powers(View(*self._flat(shot.pixels)[:2]), followed + others)
+        return others
+
+    def _whose(
+        self, centre: np.ndarray, shot: "_Shot", lost: list[_Sphere], present: list[_Sphere]
+    ) -> tuple[Landmark, Fit | None]:
+        """What is known of the sphere at `centre`, and its last fit if it is one of the `lost`."""
+        last = min(lost, key=lambda each: math.dist(each.centre, centre), default=None)
+        if last:
+            lost.remove(last)
+        taken = {each.known.particle for each in present} - {None}
+        spare = [each for each in shot.landmarks if each.particle not in taken]
+        known = min(spare, key=lambda each: math.dist((each.x, each.y), centre), default=None)
+        if last and not shot.surveyed and last.known.particle not in taken:
+            known = last.known
+        known = known or Landmark(centre[0], centre[1], None, self._modelling)
+        return (
+            known,
+            last.fit if last and last.known.particle == known.particle and not last.fit.misfit else None,
+        )
+
+    def _alone_in_crop(self, shot: "_Shot") -> list[_Sphere]:
+        """A crop is one window, whose check would show a second sphere. So none is sought."""
+        if max(shot.pixels.shape) > WHOLE_FRAME or shot.cutter.center or shot.cutter.size:
+            return []
+        try:
+            frame = shot.cutter.corrected(shot.pixels)
+        except InputError:  # which the search then reports
+            return []
+        view = View.masked(frame.image, frame.mask)
+        x, y = most_symmetric(view.contrast, np.zeros(2)) * frame.optics.pixel_sides
+        sphere = self._proposed(view, Landmark(x, y, None, self._modelling), bool(frame.saturated.any()))
+        return [sphere] if sphere else []
+
+    def _proposed(self, view: View, known: Landmark, saturated: bool) -> _Sphere | None:
+        """A new bead, from the keyframes whose rings are most like its own."""
+        alike = [key for key in self._keys if ("saturated" in key.row.warnings) == saturated]
+        proposed = proposals([key.keyframe for key in alike], view, np.array([known.x, known.y]))
+        found = self._first_that_fits(((alike[place], start) for place, start in proposed), view, [])
+        return _Sphere(known, found[1], found[0].row.fit, found[0]) if found else None
+
+    def _searched(
+        self,
+        hologram: Hologram,
+        known: Landmark,
+        earlier: Fit | None,
+        window: int,
+        shot: "_Shot",
+        outcome: Outcome,
+    ) -> _Sphere | None:
+        if not (searched := outcome.searched(known.modelling, hologram, earlier)):
+            return None
+        fit, key = searched.found.fit, None
+        if normal := as_normal(searched, self._options):
+            row = dataclasses.replace(normal.row, particle=known.particle)
+            key = _Key(Keyframe(fit), self._keys_made, row, normal.widening)
+            self._keys, self._keys_made = [*self._keys[1 - MOST_KEYFRAMES :], key], self._keys_made + 1
+            shot.found.keyframes.append(key.row)
+        else:
+            outcome.add(sampled(searched, self._options, shot.frame, window), known.particle, window)
+        return _Sphere(known, Estimate.of(fit), searched.verdict, key)
+
+    def _compare(self, sphere: _Sphere, hologram: Hologram, shot: "_Shot") -> None:
+        """Hold its row against the full search and the chains."""
+        if searched := Outcome().searched(sphere.known.modelling, hologram, None):
+            chains, row = sampled(searched, self._options, shot.frame, 0)._run.sampled_chains, _row(0, sphere)
+            shot.found.comparisons.append(
+                {
+                    name: [(row[name] - each.mean()) / each.std(), row[f"{name}_sd_noise"] / each.std()]
+                    for name, each in chains.items()
+                    if name in row
+                }
+            )
+
+
+@dataclass(kw_only=True, eq=False)
+class _Shot:
+    """The frame in hand. Its `landmarks` are the last that were seen, in this frame if it was `surveyed`."""
+
+    frame: int
+    pixels: np.ndarray
+    source: str
+    landmarks: list[Landmark]
+    surveyed: bool
+    compared: bool
+    cutter: Cutter
+    found: Yield
+    view: View = field(init=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """A task: some frames in order, the `landmarks` among and before them, and which are to be `compared`."""
+
+    follower: Follower
+    pixels: dict[int, np.ndarray]
+    sources: dict[int, str]
+    landmarks: dict[int, list[Landmark]]
+    compared: Collection[int]
+
+    def __call__(self, cutter: Cutter) -> tuple[Follower, Yield]:
+        found = Yield()
+        for frame, pixels in self.pixels.items():
+            latest = max((each for each in self.landmarks if each <= frame), default=-1)
+            shot = _Shot(
+                frame=frame,
+                pixels=pixels,
+                source=self.sources[frame],
+                landmarks=self.landmarks.get(latest, []),
+                surveyed=latest == frame,
+                compared=frame in self.compared,
+                cutter=cutter,
+                found=found,
+            )
+            self.follower.take(shot)
+        return self.follower, found
+
+
+def _row(frame: int, sphere: _Sphere) -> dict[str, float]:
+    assert sphere.key
+    names, covariance = sphere.key.keyframe.problem.priors.names, sphere.estimate.covariance
+    sds = np.sqrt(np.diag(covariance))
+    row = {"image": frame, "keyframe": sphere.key.number, **sphere.estimate.scene.named(names)}
+    if {"radius", "index"} <= set(names):
+        places = names.index("radius"), names.index("index")
+        row["correlation"] = covariance[places] / sds[list(places)].prod()
+    widened = zip(names, (sphere.key.widening * sds).tolist(), strict=True)
+    return row | {f"{name}_sd_noise": sd for name, sd in widened}
+
+
+def _rank(key: _Key, scene: Scenes, saturated: bool) -> tuple[bool, float]:
+    """A key that is saturated as the frame is comes first, and then the nearest."""
+    return ("saturated" in key.row.warnings) != saturated, key.keyframe.distance(scene)
+
+
+def _overlap(sphere: _Sphere, other: _Sphere) -> bool:
+    """Whether the `other`'s window meets the `sphere`'s."""
+    reach = sum(np.array(each.estimate.model.image.shape[::-1]) for each in (sphere, other)) / 2
+    apart = np.abs(sphere.centre - other.centre) / sphere.estimate.scene.optics.pixel_sides
+    return other is not sphere and bool((apart < reach).all())
+
+
+def _powers(view: View, spheres: list[_Sphere]) -> tuple[float, float]:
+    """The frame's power less that of its spheres, and that of the weakest of those."""
+    models = [each.estimate.model for each in spheres]
+    seen = [view.cut(np.array(model.origin), model.image.shape).valid * (model.image - 1) for model in models]
+    powers = [float(np.vdot(each, each)) for each in seen]
+    return float(np.vdot(view.contrast, view.contrast)) - sum(powers), min(powers)
