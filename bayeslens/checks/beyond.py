@@ -84,7 +84,8 @@ class Beyond:
         """Under the lens model and an unknown microscope. A term that was given a prior keeps it."""
         priors = (self._loose or self._problem).priors
         unknown = set(TERMS) - priors.given | set(priors.correlated.names) - set(CONSTANTS)
-        unknown -= {"blur", "offset"} - set(priors.correlated.names) & set(priors.free)  # which are its own
+        # A blur or an offset that is free, and not the calibration's, belongs to this image and stays.
+        unknown -= ({"blur", "offset"} & set(priors.free)) - set(priors.correlated.names)
         freed = self._under(dict.fromkeys(set(priors.specs) - unknown, False), priors, "lens", "unknown")
         fit = CoarseFit(freed, self._coarse.objective.rings, self._coarse.objective.reach)
         lens = fit.usual.named({"soft_edge"} | {"beta"} - set(priors.specs))

@@ -50,7 +50,7 @@ def _landmarks(frames: range, shared: Shared) -> dict[int, list[Landmark]]:
     """Those among these frames, and the last before them."""
     surveyed = list(shared.places)
     first, last = (bisect.bisect_right(surveyed, frame) for frame in (frames[0], frames[-1]))
-    return {frame: shared.landmark(frame) for frame in surveyed[max(first - 1, 0) : last]}
+    return {frame: shared.landmarks(frame) for frame in surveyed[max(first - 1, 0) : last]}
 
 
 def _plan(block: range, shared: Shared) -> str:

@@ -19,7 +19,7 @@ from bayeslens.runtime.progress import progress_bar, remark
 from bayeslens.storage.folder import Entry, Folder, Row
 
 LONGEST_BLOCK = 8
-FRAME_SECONDS, LEARNING_SECONDS = 1.5, 30.0  # on one core, as `make bench` measures them
+FRAME_SECONDS, LEARNING_SECONDS = 1.5, 30.0  # on one core: more than `make bench` gives for small frames
 FEWEST_BLOCKS = 16  # so that a short movie has work for every core
 
 

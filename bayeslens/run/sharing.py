@@ -50,7 +50,7 @@ class Shared:
             particles = {window: self._under(each) for window, each in self.spheres.get(frame, {}).items()}
         return Task(frame=frame, modelling=self.modelling, options=self.options, particles=particles, **rest)
 
-    def landmark(self, frame: int) -> list[Landmark]:
+    def landmarks(self, frame: int) -> list[Landmark]:
         """The spheres of a frame that was surveyed."""
         known = (self.spheres or {}).get(frame, {})
         return [Landmark(x, y, *self._under(known[window])) for window, x, y in self.places[frame]]

@@ -87,9 +87,8 @@ class Spheres:
         places, times = self.places, timing(manifest.clock, manifest.fps, frames.stop).times
         seen = [(frame, *each) for frame in frames for each in places.get(frame, ())]
         rows = pd.DataFrame(seen, columns=["frame", "number", "x", "y"]).astype({"frame": int})
-        if (
-            self.run.request.fast
-        ):  # a stretch in which the spheres stay much where they are counts as one step
+        if self.run.request.fast:
+            # From one surveyed frame to the next is one step, since the spheres stay much where they are.
             rows["frame"] = np.searchsorted(surveyed := sorted(places), rows["frame"])
             times, frames = times[surveyed], range(len(surveyed))
         particles = link_in_time(
