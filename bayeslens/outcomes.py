@@ -123,7 +123,7 @@ class Member:
 
     Attributes:
         loss: The log-posterior that it gives up to agree with the others.
-        alone: Its parameters, were it fitted alone.
+        alone: Its parameters, were it fitted alone. If it agrees with the others, it keeps to their mode.
         together: And in the joint fit; empty if it disagreed so much that it was left out.
     """
 

@@ -117,28 +117,30 @@ def learn(observations: Sequence[Observation], shared: Sequence[str]) -> Learned
     like = [point for point in minima if _same_spheres(joint, point, best.point)]
     starts, costs = joint.squares.descend(np.array([best.point, *like]), 12, damping=1e-5)
     centre, moments = integration.integrate(joint, starts[costs.argsort()])
+    suiting = _suiting_all(joint, centre)
 
     # The solutions were compared before it was known how little each hologram counts.
     heights = np.array([each.height for each in solutions]) * joint.weight
     weights, count = special.softmax(heights), len(shared)
-    offsets = np.array([(each.point - centre)[:count] for each in solutions[1:]]).reshape(-1, count)
-    moments = moments + (offsets.T * weights[1:]) @ offsets
+    offsets = np.array([centre, *(each.point for each in solutions[1:])])[:, :count] - suiting
+    moments = moments + (offsets.T * [1, *weights[1:]]) @ offsets
 
     box, first = used[0].problem.coordinates, joint.split(centre)[0]
     spread = np.diag([sds.get(name, 0.0) ** 2 for name in shared])
-    between = estimates_at(box, joint.under(centre[None, :count], first[None])[0, 0], sds)
+    between = estimates_at(box, joint.under(suiting[None], first[None])[0, 0], sds)
     covariances = joint.split_covariance(np.linalg.inv(joint.squares.curvature(centre[None])[0]))
     together = dict(zip(kept.tolist(), zip(joint.split(centre), covariances, strict=True), strict=True))
+    agreed = dict(zip(kept.tolist(), zip(fits, best.joint.split(best.point), strict=True), strict=True))
     return Learned(
-        typical=box.specs(Correlated(tuple(shared), centre[:count], moments)),
-        predictive=box.specs(Correlated(tuple(shared), centre[:count], moments + spread)),
+        typical=box.specs(Correlated(tuple(shared), suiting, moments)),
+        predictive=box.specs(Correlated(tuple(shared), suiting, moments + spread)),
         scatter={name: sd for name, (_, sd) in between.items()},
         noise=used[0].problem.noise,
         independent=worth,
         members=[
             Member(
                 loss=float(losses[place]),
-                alone=estimates_of(each.problem.coordinates, each.alone.reference, each.alone.covariance()),
+                alone=_alone(*agreed.get(place, (each.alone, each.alone.reference))),
                 together=estimates_of(each.problem.coordinates, *together[place])
                 if place in together
                 else {},
@@ -152,6 +154,22 @@ def learn(observations: Sequence[Observation], shared: Sequence[str]) -> Learned
         ],
         asymmetries=_common_asymmetry(fits, joint.weight),
     )
+
+
+def _suiting_all(joint: Joint, centre: np.ndarray) -> np.ndarray:
+    """The shared coordinates that fit best if no hologram may depart from them, as a movie's frames may not.
+
+    The mean of a wide scatter can be far from that, since some holograms mind a departure more than others.
+    """
+    strict, count = Joint(joint.fits, joint.shared, weight=joint.weight), len(joint.shared)
+    start = strict.join(centre[None, :count], joint.split(centre[None]))
+    return strict.squares.holding(*integration.RIM).descend(start, 12, damping=1e-5)[0][0, :count]
+
+
+def _alone(fit: WholeFit, start: np.ndarray) -> Estimates:
+    """At the minimum nearest to `start`. Holograms that agree are thus compared in one mode."""
+    points, _ = fit.squares.descend(start[None], 12, damping=1e-5)
+    return estimates_of(fit.problem.coordinates, points[0], fit.squares.covariance(points)[0])
 
 
 def _common_asymmetry(fits: Sequence[WholeFit], weight: float) -> Estimates:

@@ -6,9 +6,10 @@ Each bead's likelihood is normal, or a few normals if it has several modes, so i
 out in closed form: its covariance adds to the kind's. That is extreme deconvolution (Bovy, Hogg and Roweis,
 2011). It holds however narrow a kind is beside one bead's error.
 
-A part of a bead's error may be its own or be shared with its like, as the model's error is. Its size is
-also rough. So it scatters the beads by an unknown λ times its stated variance, from 0 to 2. The whole of it
-is added to the kind's mean afterwards, with the microscope's error, as in a cut posterior.
+Some errors are shared, and scatter the beads only as far as those differ: the model's, and the microscope's.
+Each is one draw for the whole batch. So they add λ times their stated variance, where λ has the exponential
+prior of a squared normal error in two dimensions. What they do to a kind's mean is added afterwards, as in a
+cut posterior.
 """
 
 import math
@@ -172,7 +173,7 @@ class Hyperposterior:
             *of_spreads.T,
             (counts[:-1] + 4) ** -0.5,
         ]
-        self.start, self.widths = np.append(np.transpose(start), 1.0), np.append(np.transpose(widths), 0.5)
+        self.start, self.widths = np.append(np.transpose(start), 1.0), np.append(np.transpose(widths), 0.7)
 
     def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The log-likelihood and the log-prior. The shares have Jeffreys's prior, and the means flat ones."""
@@ -181,8 +182,8 @@ class Hyperposterior:
         inside = (distances.argmin(axis=2) == np.arange(means.shape[1])) & (np.abs(correlations) < 1)
         inside &= ((spreads > 0) & (spreads < _scaled(WIDEST, means))).all(axis=2)
         inside &= (np.abs(means - self._first.means) < 10 * self._scatter).all(axis=2)
-        allowed = inside.all(axis=1) & (points[:, -1] > 0) & (points[:, -1] < 2)
-        log_prior = np.log(shares + 1e-300).sum(axis=1) / 2
+        allowed = inside.all(axis=1) & (points[:, -1] > 0)
+        log_prior = np.log(shares + 1e-300).sum(axis=1) / 2 - points[:, -1]
         log_prior -= np.log1p((spreads / _scaled(USUAL_SPREADS, self._first.means)) ** 2).sum(axis=(1, 2))
 
         safe_point()

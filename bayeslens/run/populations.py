@@ -1,5 +1,6 @@
 """The verb for batches of beads: population."""
 
+import dataclasses
 import itertools
 import os
 from collections import defaultdict
@@ -56,10 +57,10 @@ def fitted(batch: Batch, count: int | None, seed: int) -> BatchFit:
             f"No {FEWEST_BEADS} of the {len(beads)} beads in {batch.source} are alike enough to be a kind. "
             "Give --kinds 1 to take them for one all the same."
         )
-    posterior = Hyperposterior(beads, first)
+    chances = first.memberships(beads)[0]
+    posterior = Hyperposterior(_scattered_by_calibration(batch, beads, chances[:, :-1]), first)
     points = _sampled(posterior, min(BUDGET, MOST_TERMS / beads.means.size / len(first.means)), seed)
     shares, means, spreads, correlations = posterior.parts(points)
-    chances = first.memberships(beads)[0]
     order = shares.mean(axis=(0, 1))[:-1].argsort()[::-1]
     return BatchFit(
         source=batch.source,
@@ -75,6 +76,23 @@ def fitted(batch: Batch, count: int | None, seed: int) -> BatchFit:
         finished=batch.finished,
         warnings=batch.warnings,
     )
+
+
+def _scattered_by_calibration(batch: Batch, beads: Beads, chances: np.ndarray) -> Beads:
+    """A calibration's error moves beads at different heights differently, and so seems to spread a kind.
+
+    What it adds is the square of how far each bead's loadings are from the mean of its kind's.
+    """
+    own = [
+        {(each.microscope, name): loading for name, loading in each.loadings.items() if each.microscope}
+        for each in batch.measured
+    ]
+    errors = sorted(set().union(*own))
+    loadings = np.reshape([[each.get(error, (0, 0)) for error in errors] for each in own], (len(own), -1, 2))
+    loadings = loadings[beads.owners]
+    of_kinds = np.tensordot(chances / (chances.sum(axis=0) + 1e-300), loadings, (0, 0))
+    departures = loadings - of_kinds[chances.argmax(axis=1)]
+    return dataclasses.replace(beads, maybe_own=beads.maybe_own + departures.swapaxes(1, 2) @ departures)
 
 
 def _sampled(posterior: Hyperposterior, budget: float, seed: int) -> np.ndarray:

@@ -41,3 +41,12 @@ def test_copies_of_one_hologram_are_worth_one():
     copies, distinct = learned([noisy()] * 8), learned([noisy(seed=n) for n in range(8)])
     assert copies.independent == pytest.approx(1) and distinct.independent > 5
     assert sd(copies.typical) > 2 * sd(distinct.typical)
+
+
+@pytest.mark.slow
+def test_the_one_value_for_all_suits_the_holograms_that_mind_most_and_its_sd_reaches_the_others():
+    clear = [noisy(seed=n, noise=0.01, alpha=0.75) for n in range(4)]
+    grainy = [noisy(seed=n, noise=0.04, alpha=0.9) for n in range(4, 8)]
+    alpha = from_spec("alpha", learned(clear + grainy).typical["alpha"])
+    assert alpha.median() == pytest.approx((16 * 0.75 + 0.9) / 17, abs=0.015)
+    assert alpha.std() > (0.9 - 0.75) / 3

@@ -181,3 +181,19 @@ def test_a_folder_of_runs_is_a_batch(tmp_path):
 def test_independent_beads_cannot_have_one_sphere():
     with pytest.raises(bl.InputError, match="never linked"):
         bl.track(crops([0.6]), OPTICS, independent=True, same_sphere=True)
+
+
+def test_a_microscopes_error_that_differs_with_height_is_not_taken_for_a_spread(tmp_path):
+    """The beads are alike in index, and one error moves each by its own amount."""
+    loadings = np.random.default_rng(0).normal(0, 0.004, 200)
+    truths = drawn((0.7, 1.59), (0.008, 0.001), len(loadings))
+    rows = [
+        dataclasses.replace(
+            row, measurement=dataclasses.replace(row.measurement, loadings={"aberration": [0.0, loading]})
+        )
+        for row, loading in zip(
+            rows_of(truths + np.outer(loadings, [0, 1]), sds=SDS / 3), loadings, strict=True
+        )
+    ]
+    (kind,) = bl.population(batch(tmp_path / "beads", rows))["batches"][0]["kinds"]
+    assert kind["index"]["spread"]["low"] < 0.001 < kind["index"]["spread"]["high"]
