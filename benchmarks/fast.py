@@ -62,10 +62,11 @@ def of_a_movie(folder: Path, tiles: list | None) -> list[Row]:
     follow, frames = peer.follower(OPTICS, brownian.first), tifffile.imread(movie, key=range(TRIED)) / 1000
     with cores(1):
         theirs = float(np.median([seconds(lambda frame=frame: follow(frame)) for frame in frames]))
-    short, long, shared = (
-        timed_track(movie, *each) for each in ((SHORT, 1), (10 * SHORT, 1), (10 * SHORT, 2))
+    short, long, short_shared, shared = (
+        timed_track(movie, frames, workers) for workers in (1, 2) for frames in (SHORT, 10 * SHORT)
     )
     further = (long["seconds"] - short["seconds"]) / (9 * SHORT)
+    further_shared = (shared["seconds"] - short_shared["seconds"]) / (9 * SHORT)
     return [
         row("pylorenzmie: a frame from the last one's fit", 1000 * theirs, "ms"),
         row("track --fast: each further frame, on one worker", 1000 * further, "ms"),
@@ -75,7 +76,12 @@ def of_a_movie(folder: Path, tiles: list | None) -> list[Row]:
             theirs * 10 * SHORT / long["seconds"],
             "×",
         ),
-        row("track --fast: speed of two workers against one", long["seconds"] / shared["seconds"], "×"),
+        row(
+            "track --fast: speed of two workers against one, in each further frame",
+            further / further_shared,
+            "×",
+        ),
+        row(f"the same, over all {10 * SHORT:,} frames", long["seconds"] / shared["seconds"], "×"),
         row("track --fast: disk for each row", long["bytes"] / (10 * SHORT) / 1000, "kB"),
         row(f"track --fast: files for {10 * SHORT:,} frames", long["files"], ""),
         row("track --fast: peak memory", long["memory"], "MB"),

@@ -3,7 +3,7 @@
 A search spends most of its time on learning the noise and the model's error, and on their sums. Those hold
 for other frames too, as long as the sphere is much the same and at about the same height. So another frame's
 window is cut where the keyframe's would lie about the sphere, and its residual is moved by the remaining part
-of a pixel. It then has coordinates in the keyframe's density, and is fitted by the usual descent.
+of a pixel. It then has coordinates in the keyframe's density, and is fitted by Gauss-Newton steps.
 
 The residual is that of the exact model. It is noise alone at the truth, so what the keyframe has wrong of
 another frame costs a little precision, and gives no bias.
@@ -33,7 +33,7 @@ LEAST_SEEN = 0.6  # of the keyframe's signal, that must lie within the frame
 NOISE_RATIO = 2.5  # by which a frame's noise may differ from the keyframe's, in variance
 # The rings' χ² over that of the noise, if the sphere is free: its next minimum may leave little more.
 MOST_EXCESS = 1.5
-LINEAR = 0.01  # after a step that gains this share of the signal, the rest of the way is a straight line
+LINEAR = 0.1  # of an sd, by which the last step may err for being a straight line
 MOST_ITERATIONS = 10
 BETWEEN = 3.0  # in kz, the heights at which the slopes of a sphere that only moves are tabulated
 RING = 1.0  # in u, the width of the rings by which a new bead is matched to a keyframe
@@ -127,7 +127,7 @@ class Keyframe:
         self.shares = (shares / shares.sum(axis=1, keepdims=True)).astype(np.float32)
         self.signal = float(signal @ signal) * problem.level**2 / self.variance
 
-    @property
+    @functools.cached_property
     def reach(self) -> float:
         """In kz."""
         return min(REACH * abs(self.scene.defocus[0]) + LEAST_REACH, FARTHEST)
@@ -135,11 +135,11 @@ class Keyframe:
     def distance(self, scene: Scenes) -> float:
         """From this keyframe's sphere and height, where 1 is as far as it serves."""
         own = self.scene
-        return max(
-            abs(scene.defocus[0] - own.defocus[0]) / self.reach,
-            abs(scene.size[0] - own.size[0]) / SPACINGS["size"],
-            abs(scene.delay[0] - own.delay[0]) / SPACINGS["delay"],
-        )
+        of_height = abs(scene.defocus[0] - own.defocus[0]) / self.reach
+        if self._only_moves:
+            return float(of_height)
+        of_size, of_delay = abs(scene.size - own.size)[0], abs(scene.delay - own.delay)[0]
+        return float(max(of_height, of_size / SPACINGS["size"], of_delay / SPACINGS["delay"]))
 
     def follow(self, view: View, start: Scenes, neighbours: Sequence[Scenes] = ()) -> Estimate | None:
         """The fit nearest to `start`, less the `neighbours`. None unless it is like the keyframe's."""
@@ -150,20 +150,25 @@ class Keyframe:
         frame = _Frame(self, window, added_by(problem.kernel, start, others) if others else 0.0)
         if frame.seen < LEAST_SEEN:
             return None
-        box, enough = problem.coordinates, LINEAR * self.signal
-        squares = _Squares(frame.residuals, box, converged=enough, dampings=(1e-3,), frame=frame)
-        points, _ = squares.descend(problem.points(start), MOST_ITERATIONS)
-        model, residual, rest = frame.at(points[0].tobytes())
-        (curvature,), (slope,) = squares.quadratic(points, residual[None])
-        step = -np.linalg.solve(curvature, slope)
-        point, residual = points[0] + step, residual + step @ frame.slopes
+        box, (point,) = problem.coordinates, problem.points(start)
+        squares = _Squares(frame.residuals, box, frame=frame)
+        for _ in range(MOST_ITERATIONS):
+            model, residual, rest = frame.at(point := point.clip(box.low, box.high))
+            (curvature,), (slope,) = squares.quadratic(point[None], residual[None])
+            step = -np.linalg.solve(curvature, slope)
+            point, residual = point + step, residual + step @ frame.slopes
+            # A step that gains χ² errs, in its second order, by about χ² / √signal of an sd.
+            if -step @ slope < LINEAR * math.sqrt(self.signal):
+                break
+        else:
+            return None
 
         scene, noise = problem.scenes(point), (rest + residual @ residual) / frame.count
         excess = residual @ residual / (frame.of_rings * len(residual))
         alike = 1 / NOISE_RATIO < noise < NOISE_RATIO
         alike &= excess < (NOISE_RATIO if self._only_moves else MOST_EXCESS * noise)
         inside = ((box.low < point) & (point < box.high)).all() and self.distance(scene) < 1
-        if not (alike and inside and -step @ slope < enough):
+        if not (alike and inside):
             return None
         # The slopes and the noise both have the share that is seen, so the precision has it only once.
         precision = frame.slopes @ frame.slopes.T / (frame.seen * excess) + box.precision
@@ -268,18 +273,18 @@ class _Frame:
         self._data = window.image.ravel() * self._valid
         self.seen, self.of_rings = (key.shares @ self._valid).tolist()
         self.count = float(self._valid.sum())
-        self.at, self.slopes = functools.lru_cache(None)(self._at), np.zeros(0)
+        self.slopes = np.zeros(0)
 
     def residuals(self, points: np.ndarray) -> np.ndarray:
-        return np.array([self.at(point.tobytes())[1] for point in points])
+        return np.array([self.at(point)[1] for point in points])
 
     def jacobian(self, point: np.ndarray) -> np.ndarray:
         self.slopes = self.seen * self._key.slopes(point)
         return self.slopes
 
-    def _at(self, point: bytes) -> tuple[np.ndarray, np.ndarray, float]:
+    def at(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
         """The model, the residual's coordinates, and the χ² of the rest of the residual."""
-        key, scene = self._key, self._key.problem.scenes(np.frombuffer(point))
+        key, scene = self._key, self._key.problem.scenes(point)
         model, density = key.image(scene), key.density
         whole = self._valid * (model + self._added).astype(np.float32)
         residual = key.problem.level * (self._data * float((whole @ whole) / (whole @ self._data)) - whole)

@@ -220,18 +220,22 @@ class Movie:
         stems = [file.stem for file, place in self._names if file and place is None]
         return frame_numbers(stems) if len(stems) == len(self) else None
 
-    def checksums(self, indices: Sequence[int]) -> Iterator[str]:
-        """The `checksum` of each of these rising frames, or "" for one that cannot be read."""
+    def read_each(self, indices: Sequence[int]) -> Iterator[np.ndarray | InputError]:
+        """Each of these rising frames, or why it cannot be read."""
         done = 0
         with contextlib.suppress(InputError):  # in one pass, which is far quicker for a video
             for frame in self._stream(indices):
                 done += 1
-                yield checksum(frame)
+                yield frame
         for index in indices[done:]:
             try:
-                yield checksum(self.read(index))
-            except InputError:
-                yield ""
+                yield self.read(index)
+            except InputError as error:
+                yield error
+
+    def checksums(self, indices: Sequence[int]) -> Iterator[str]:
+        """The `checksum` of each of these rising frames, or "" for one that cannot be read."""
+        return ("" if isinstance(each, InputError) else checksum(each) for each in self.read_each(indices))
 
     def median(self) -> np.ndarray:
         """Each pixel's median over frames spread through the movie: a background, if the spheres move."""

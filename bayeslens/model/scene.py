@@ -71,8 +71,12 @@ class Scenes:
 
     def replace(self, **values: ArrayLike) -> "Scenes":
         """A copy with other values of some parameters. One scene is repeated to the length of those."""
-        own = dict(zip(columns_of(self.count), self.table.T, strict=True))
-        return Scenes.of(self.optics, own | values, self.count)
+        (rows,) = np.broadcast_shapes((len(self),), *map(np.shape, values.values()))
+        table = np.empty((rows, self.table.shape[1]))
+        table[:] = self.table
+        for name, value in values.items():
+            table[:, columns_of(self.count).index(name)] = value
+        return Scenes(table, self.optics)
 
     def moved_to(self, centres: np.ndarray) -> "Scenes":
         """A copy with other `centres`."""

@@ -12,10 +12,10 @@ from tqdm import tqdm
 
 from bayeslens.errors import InputError
 from bayeslens.images.movie import checksum
-from bayeslens.run.following import Follower, Stretch, Yield
-from bayeslens.run.landmarks import Landmark
+from bayeslens.run.following import Followed, Follower, FollowTask
 from bayeslens.run.opening import MovieRun
 from bayeslens.run.sharing import Shared
+from bayeslens.run.surveying import Surveyed
 from bayeslens.run.workers import LOST, Chain, Pool, run_chains
 from bayeslens.runtime.progress import progress_bar
 from bayeslens.storage import blocks
@@ -23,7 +23,8 @@ from bayeslens.storage.blocks import Block
 from bayeslens.storage.folder import Entry, Folder
 
 LONGEST_BLOCK, FEWEST_BLOCKS = 2048, 4  # each begins with a search, and is work for one core
-STRETCH_FRAMES, STRETCH_PIXELS = 256, 2**23  # the most that are sent to a worker at once
+# The most that are sent to a worker at once. Between two tasks a block's keyframes travel too, at 17 MB each.
+TASK_PIXELS = 2**25
 COMPARED = 4  # frames that are sampled with chains too
 
 
@@ -46,44 +47,46 @@ def _blocks(frames: range) -> Iterator[range]:
     return (frames[start : start + length] for start in range(0, len(frames), length))
 
 
-def _landmarks(frames: range, shared: Shared) -> dict[int, list[Landmark]]:
+def _surveyed(frames: range, shared: Shared) -> dict[int, list[Surveyed]]:
     """Those among these frames, and the last before them."""
     surveyed = list(shared.places)
     first, last = (bisect.bisect_right(surveyed, frame) for frame in (frames[0], frames[-1]))
-    return {frame: shared.landmarks(frame) for frame in surveyed[max(first - 1, 0) : last]}
+    return {frame: shared.surveyed(frame) for frame in surveyed[max(first - 1, 0) : last]}
 
 
 def _plan(block: range, shared: Shared) -> str:
-    spheres = [(frame, [each.particle for each in own]) for frame, own in _landmarks(block, shared).items()]
+    spheres = [(frame, [each.particle for each in own]) for frame, own in _surveyed(block, shared).items()]
     return hashlib.sha256(json.dumps([repr(block), spheres]).encode()).hexdigest()
 
 
 def _chain(block: range, plan: str, shared: Shared, run: MovieRun, bar: tqdm) -> Chain:
     movie, frames = run.request.footage.movie, run.request.footage.frames
-    length = int(np.clip(STRETCH_PIXELS // math.prod(movie.shape), 1, STRETCH_FRAMES))
+    length = max(TASK_PIXELS // math.prod(movie.shape), 1)
     compared = {frames[int((each + 0.5) / COMPARED * len(frames))] for each in range(COMPARED)}
     follower = Follower(shared.modelling, shared.options, independent=run.request.independent)
-    whole, digests, sampled = Yield(), list[str](), list[int]()
+    whole, digests, sampled = Followed(), list[str](), list[int]()
     for start in range(0, len(block), length):
         some, pixels = block[start : start + length], dict[int, np.ndarray]()
-        for frame in some:
-            try:
-                pixels[frame] = movie.read(frame)
-            except InputError as error:
-                whole.skipped.append((frame, "unreadable", str(error)))
+        for frame, read in zip(some, movie.read_each(some), strict=True):
+            if isinstance(read, InputError):
+                whole.skipped.append((frame, "unreadable", str(read)))
+            else:
+                pixels[frame] = read
         sums = {frame: checksum(each) for frame, each in pixels.items()}
         digests += [sums.get(frame, "") for frame in some]
-        sources = {frame: movie.name(frame) for frame in pixels}
-        done = yield Stretch(follower, pixels, sources, _landmarks(some, shared), compared)
-        follower, found = done or (follower, Yield(skipped=[(frame, "failed", LOST) for frame in pixels]))
-        for frame, outcome in found.sampled.items():
-            entry = Entry(frame=frame, source=sources[frame], digest=sums[frame], rows=outcome.rows)
-            if not _stands(run.folder, entry):
-                run.folder.store(entry, outcome.records)
-        sampled += found.sampled
-        whole.take_rows(found)
-        del pixels, done, found  # or they would stay in memory while the next are read
-        bar.update(len(some))
+        sources, known = {frame: movie.name(frame) for frame in pixels}, _surveyed(some, shared)
+        bar.update(len(some) - len(pixels))
+        while pixels:
+            done = yield FollowTask(follower, pixels, sources, known, compared, some[-1] == block[-1])
+            follower, found = done or (follower, Followed.of_failed(pixels, LOST))
+            for frame, outcome in found.sampled.items():
+                entry = Entry(frame=frame, source=sources[frame], digest=sums[frame], rows=outcome.rows)
+                if not _stands(run.folder, entry):
+                    run.folder.store(entry, outcome.records)
+            sampled += found.sampled
+            whole.take_rows(found)
+            pixels = {frame: each for frame, each in pixels.items() if frame > found.frames[-1]}
+            bar.update(len(found.frames))
 
     names = dict.fromkeys(itertools.chain(("image", "keyframe", "correlation"), *whole.rows))
     columns = {name: np.array([row.get(name, math.nan) for row in whole.rows]) for name in names}

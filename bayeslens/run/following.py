@@ -1,4 +1,4 @@
-"""What a worker does with a stretch of a fast run's frames. It reads and writes no file.
+"""What a worker does with some of a fast run's frames. It reads and writes no file.
 
 Each sphere is followed from its last fit, under a keyframe that serves it. A frame is searched for spheres
 only if one is lost, or if its power shows a new one. A sphere that cannot be followed gets the full search.
@@ -8,6 +8,7 @@ It then becomes a keyframe if its posterior is normal, and goes to the chains if
 import dataclasses
 import itertools
 import math
+import time
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 
@@ -20,30 +21,36 @@ from bayeslens.images.hologram import WHOLE_FRAME, Hologram
 from bayeslens.model.scene import Scenes
 from bayeslens.outcomes import Fit
 from bayeslens.run.frames import Outcome, sampled
-from bayeslens.run.landmarks import Landmark
 from bayeslens.run.modelling import Modelling
 from bayeslens.run.normality import as_normal
 from bayeslens.run.options import Options
+from bayeslens.run.surveying import Surveyed
 from bayeslens.run.windows import Cutter
 from bayeslens.search.centre import most_symmetric
 from bayeslens.storage.folder import Row
 
 MOST_KEYFRAMES, MOST_TRIED = 24, 2  # that are kept, and that a sphere is tried under
 NEWCOMER = 0.25  # of the weakest sphere's power, by which the frame's must rise to be searched again
+LONGEST_TASK = 20.0  # seconds
 SAME_PLACE = 1.0  # µm, within which a window is that of a sphere that was followed
 
 
 @dataclass(frozen=True, eq=False)
-class Yield:
+class Followed:
     """What came of some frames, in the terms of a stored `Block`. Only the `sampled` ones have chains."""
 
+    frames: list[int] = field(default_factory=list)
     keyframes: list[Row] = field(default_factory=list)
     rows: list[dict[str, float]] = field(default_factory=list)
     sampled: dict[int, Outcome] = field(default_factory=dict)
     skipped: list[tuple[int, str, str]] = field(default_factory=list)
     comparisons: list[dict[str, list[float]]] = field(default_factory=list)
 
-    def take_rows(self, later: "Yield") -> None:
+    @classmethod
+    def of_failed(cls, frames: Collection[int], why: str) -> "Followed":
+        return cls(frames=list(frames), skipped=[(frame, "failed", why) for frame in frames])
+
+    def take_rows(self, later: "Followed") -> None:
         for name in ("keyframes", "rows", "skipped", "comparisons"):
             getattr(self, name).extend(getattr(later, name))
 
@@ -62,7 +69,7 @@ class _Key:
 class _Sphere:
     """One in view: what is known of it, its last fit, and the `key` of that unless it needed chains."""
 
-    known: Landmark
+    known: Surveyed
     estimate: Estimate
     fit: Fit
     key: _Key | None = None
@@ -82,24 +89,28 @@ class Follower:
         self._flat: Flat | None = None
         self._keys_made, self._spare_power = 0, 0.0
 
-    def take(self, shot: "_Shot") -> None:
+    def take(self, now: "_Current") -> None:
         if self._independent:
-            followed = self._alone_in_crop(shot)
+            followed = self._alone_in_crop(now)
             complete = bool(followed)
         else:
-            followed = self._follow_all(shot) if self._flat and self._spheres else []
-            expected = shot.landmarks if shot.surveyed else self._spheres
-            complete = 0 < len(followed) == len(expected) and not self._has_gained(shot, followed)
-        if shot.compared or not complete:
-            followed += self._find_others(shot, followed)
+            followed = self._follow_all(now) if self._flat and self._spheres else []
+            expected = now.known if now.is_surveyed else self._spheres
+            complete = 0 < len(followed) == len(expected) and not self._has_gained(now, followed)
+        if now.compared or not complete:
+            followed += self._find_others(now, followed)
         self._spheres = [] if self._independent else followed
-        shot.found.rows.extend(_row(shot.frame, each) for each in followed if each.key)
+        now.found.rows.extend(_row(now.frame, each) for each in followed if each.key)
 
-    def _follow_all(self, shot: "_Shot") -> list[_Sphere]:
+    def forget(self) -> None:
+        """Drop the keyframes, which are large, once there are no more frames to hand them on to."""
+        self._keys, self._spheres = [], []
+
+    def _follow_all(self, now: "_Current") -> list[_Sphere]:
         """Neighbours are fitted in turn, each less the others, and then once more."""
         assert self._flat
-        image, valid, saturated = self._flat(shot.pixels)
-        shot.view = view = View(image, valid)
+        image, valid, saturated = self._flat(now.pixels)
+        now.view = view = View(image, valid)
         scenes = {sphere: sphere.estimate.moved_in(view) for sphere in self._spheres}
         near = {sphere: [other for other in scenes if _overlap(sphere, other)] for sphere in scenes}
         followed = []
@@ -125,13 +136,13 @@ class Follower:
                 return key, estimate
         return None
 
-    def _has_gained(self, shot: "_Shot", spheres: list[_Sphere]) -> bool:
+    def _has_gained(self, now: "_Current", spheres: list[_Sphere]) -> bool:
         """Whether the frame has more power, beyond the spheres' own, than when it was last searched."""
-        spare, weakest = _powers(shot.view, spheres)
+        spare, weakest = _powers(now.view, spheres)
         return spare > self._spare_power + NEWCOMER * weakest
 
-    def _find_others(self, shot: "_Shot", followed: list[_Sphere]) -> list[_Sphere]:
-        windows = shot.cutter.windows(shot.pixels, shot.source)
+    def _find_others(self, now: "_Current", followed: list[_Sphere]) -> list[_Sphere]:
+        windows = now.cutter.windows(now.pixels, now.source)
         outcome, others = Outcome([] if followed else windows.skipped), list[_Sphere]()
         lost = [each for each in self._spheres if not any(each.known is one.known for one in followed)]
         for number, hologram in windows.holograms.items():
@@ -139,54 +150,54 @@ class Follower:
             sphere = next((each for each in followed if math.dist(each.centre, centre) < SAME_PLACE), None)
             with outcome.noting_failure(hologram):
                 if not sphere:
-                    known, earlier = self._whose(centre, shot, lost, followed + others)
+                    known, earlier = self._whose(centre, now, lost, followed + others)
                     if self._independent and not hologram.neighbors:
                         view = View.masked(hologram.image, hologram.mask, hologram.origin)
                         sphere = self._proposed(view, known, bool(hologram.saturated))
-                    sphere = sphere or self._searched(hologram, known, earlier, number, shot, outcome)
+                    sphere = sphere or self._searched(hologram, known, earlier, number, now, outcome)
                     others += [sphere] if sphere else []
-                if sphere and sphere.key and shot.compared and not number:
-                    self._compare(sphere, hologram, shot)
-        shot.found.skipped.extend((shot.frame, *each) for each in outcome.skipped)
+                if sphere and sphere.key and now.compared and not number:
+                    self._compare(sphere, hologram, now)
+        now.found.skipped.extend((now.frame, *each) for each in outcome.skipped)
         if outcome.rows:
-            shot.found.sampled[shot.frame] = outcome
+            now.found.sampled[now.frame] = outcome
         if not self._independent and windows.holograms and any(each.key for each in followed + others):
-            self._flat = shot.cutter.flat(shot.pixels, windows.holograms.values())
-            self._spare_power, _ = _powers(View(*self._flat(shot.pixels)[:2]), followed + others)
+            self._flat = now.cutter.flat(now.pixels, windows.holograms.values())
+            self._spare_power, _ = _powers(View(*self._flat(now.pixels)[:2]), followed + others)
         return others
 
     def _whose(
-        self, centre: np.ndarray, shot: "_Shot", lost: list[_Sphere], present: list[_Sphere]
-    ) -> tuple[Landmark, Fit | None]:
+        self, centre: np.ndarray, now: "_Current", lost: list[_Sphere], present: list[_Sphere]
+    ) -> tuple[Surveyed, Fit | None]:
         """What is known of the sphere at `centre`, and its last fit if it is one of the `lost`."""
         last = min(lost, key=lambda each: math.dist(each.centre, centre), default=None)
         if last:
             lost.remove(last)
         taken = {each.known.particle for each in present} - {None}
-        spare = [each for each in shot.landmarks if each.particle not in taken]
+        spare = [each for each in now.known if each.particle not in taken]
         known = min(spare, key=lambda each: math.dist((each.x, each.y), centre), default=None)
-        if last and not shot.surveyed and last.known.particle not in taken:
+        if last and not now.is_surveyed and last.known.particle not in taken:
             known = last.known
-        known = known or Landmark(centre[0], centre[1], None, self._modelling)
+        known = known or Surveyed(centre[0], centre[1], None, self._modelling)
         return (
             known,
             last.fit if last and last.known.particle == known.particle and not last.fit.misfit else None,
         )
 
-    def _alone_in_crop(self, shot: "_Shot") -> list[_Sphere]:
+    def _alone_in_crop(self, now: "_Current") -> list[_Sphere]:
         """A crop is one window, whose check would show a second sphere. So none is sought."""
-        if max(shot.pixels.shape) > WHOLE_FRAME or shot.cutter.center or shot.cutter.size:
+        if max(now.pixels.shape) > WHOLE_FRAME or now.cutter.center or now.cutter.size:
             return []
         try:
-            frame = shot.cutter.corrected(shot.pixels)
+            frame = now.cutter.corrected(now.pixels)
         except InputError:  # which the search then reports
             return []
         view = View.masked(frame.image, frame.mask)
         x, y = most_symmetric(view.contrast, np.zeros(2)) * frame.optics.pixel_sides
-        sphere = self._proposed(view, Landmark(x, y, None, self._modelling), bool(frame.saturated.any()))
+        sphere = self._proposed(view, Surveyed(x, y, None, self._modelling), bool(frame.saturated.any()))
         return [sphere] if sphere else []
 
-    def _proposed(self, view: View, known: Landmark, saturated: bool) -> _Sphere | None:
+    def _proposed(self, view: View, known: Surveyed, saturated: bool) -> _Sphere | None:
         """A new bead, from the keyframes whose rings are most like its own."""
         alike = [key for key in self._keys if ("saturated" in key.row.warnings) == saturated]
         proposed = proposals([key.keyframe for key in alike], view, np.array([known.x, known.y]))
@@ -196,10 +207,10 @@ class Follower:
     def _searched(
         self,
         hologram: Hologram,
-        known: Landmark,
+        known: Surveyed,
         earlier: Fit | None,
         window: int,
-        shot: "_Shot",
+        now: "_Current",
         outcome: Outcome,
     ) -> _Sphere | None:
         if not (searched := outcome.searched(known.modelling, hologram, earlier)):
@@ -209,16 +220,16 @@ class Follower:
             row = dataclasses.replace(normal.row, particle=known.particle)
             key = _Key(Keyframe(fit), self._keys_made, row, normal.widening)
             self._keys, self._keys_made = [*self._keys[1 - MOST_KEYFRAMES :], key], self._keys_made + 1
-            shot.found.keyframes.append(key.row)
+            now.found.keyframes.append(key.row)
         else:
-            outcome.add(sampled(searched, self._options, shot.frame, window), known.particle, window)
+            outcome.add(sampled(searched, self._options, now.frame, window), known.particle, window)
         return _Sphere(known, Estimate.of(fit), searched.verdict, key)
 
-    def _compare(self, sphere: _Sphere, hologram: Hologram, shot: "_Shot") -> None:
+    def _compare(self, sphere: _Sphere, hologram: Hologram, now: "_Current") -> None:
         """Hold its row against the full search and the chains."""
         if searched := Outcome().searched(sphere.known.modelling, hologram, None):
-            chains, row = sampled(searched, self._options, shot.frame, 0)._run.sampled_chains, _row(0, sphere)
-            shot.found.comparisons.append(
+            chains, row = sampled(searched, self._options, now.frame, 0)._run.sampled_chains, _row(0, sphere)
+            now.found.comparisons.append(
                 {
                     name: [(row[name] - each.mean()) / each.std(), row[f"{name}_sd_noise"] / each.std()]
                     for name, each in chains.items()
@@ -228,45 +239,54 @@ class Follower:
 
 
 @dataclass(kw_only=True, eq=False)
-class _Shot:
-    """The frame in hand. Its `landmarks` are the last that were seen, in this frame if it was `surveyed`."""
+class _Current:
+    """The frame in hand. The `known` spheres are the last that were surveyed, perhaps in this frame."""
 
     frame: int
     pixels: np.ndarray
     source: str
-    landmarks: list[Landmark]
-    surveyed: bool
+    known: list[Surveyed]
+    is_surveyed: bool
     compared: bool
     cutter: Cutter
-    found: Yield
+    found: Followed
     view: View = field(init=False)
 
 
 @dataclass(frozen=True, eq=False)
-class Stretch:
-    """A task: some frames in order, the `landmarks` among and before them, and which are to be `compared`."""
+class FollowTask:
+    """A task: some frames in order, the spheres `known` in and before them, and which are `compared`.
+
+    If they are slow it does only the first few, so that chains are stored, and progress shown, as they come.
+    """
 
     follower: Follower
     pixels: dict[int, np.ndarray]
     sources: dict[int, str]
-    landmarks: dict[int, list[Landmark]]
+    known: dict[int, list[Surveyed]]
     compared: Collection[int]
+    ends_block: bool
 
-    def __call__(self, cutter: Cutter) -> tuple[Follower, Yield]:
-        found = Yield()
+    def __call__(self, cutter: Cutter) -> tuple[Follower, Followed]:
+        found, deadline = Followed(), time.monotonic() + LONGEST_TASK
         for frame, pixels in self.pixels.items():
-            latest = max((each for each in self.landmarks if each <= frame), default=-1)
-            shot = _Shot(
+            if found.frames and time.monotonic() > deadline:
+                return self.follower, found
+            found.frames.append(frame)
+            latest = max((each for each in self.known if each <= frame), default=-1)
+            now = _Current(
                 frame=frame,
                 pixels=pixels,
                 source=self.sources[frame],
-                landmarks=self.landmarks.get(latest, []),
-                surveyed=latest == frame,
+                known=self.known.get(latest, []),
+                is_surveyed=latest == frame,
                 compared=frame in self.compared,
                 cutter=cutter,
                 found=found,
             )
-            self.follower.take(shot)
+            self.follower.take(now)
+        if self.ends_block:
+            self.follower.forget()
         return self.follower, found
 
 

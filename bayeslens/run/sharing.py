@@ -12,11 +12,11 @@ from bayeslens.report.calibration import doubts
 from bayeslens.run import beads
 from bayeslens.run.calibrating import begin
 from bayeslens.run.frames import Task
-from bayeslens.run.landmarks import Landmark
 from bayeslens.run.modelling import Modelling
 from bayeslens.run.opening import MovieRun
 from bayeslens.run.options import Options
 from bayeslens.run.spheres import Known, Spheres, basis_of, changes
+from bayeslens.run.surveying import Surveyed
 from bayeslens.run.workers import Pool
 from bayeslens.storage import calibration, hdf5
 from bayeslens.storage.calibration import Bead, CalibrationRecord
@@ -50,10 +50,10 @@ class Shared:
             particles = {window: self._under(each) for window, each in self.spheres.get(frame, {}).items()}
         return Task(frame=frame, modelling=self.modelling, options=self.options, particles=particles, **rest)
 
-    def landmarks(self, frame: int) -> list[Landmark]:
+    def surveyed(self, frame: int) -> list[Surveyed]:
         """The spheres of a frame that was surveyed."""
         known = (self.spheres or {}).get(frame, {})
-        return [Landmark(x, y, *self._under(known[window])) for window, x, y in self.places[frame]]
+        return [Surveyed(x, y, *self._under(known[window])) for window, x, y in self.places[frame]]
 
     def holds_for(self, frame: int, row: Row) -> bool:
         """Whether a stored row was fitted with the sphere that its window has now."""

@@ -22,7 +22,7 @@ from bayeslens.outcomes import DISAGREES, Learned
 from bayeslens.priors.specs import from_spec
 from bayeslens.report.calibration import joint_doubts, objection
 from bayeslens.report.rows import POOLED
-from bayeslens.run import beads, landmarks
+from bayeslens.run import beads, surveying
 from bayeslens.run.modelling import Modelling
 from bayeslens.run.opening import MovieRun
 from bayeslens.run.searching import search_held
@@ -70,7 +70,7 @@ class Spheres:
         places = store.places()
         if self.run.request.fast:
             with self._bar("finding", len(footage.frames), "frame") as bar:
-                surveyed = landmarks.survey(self.pool, footage, places, bar.update)
+                surveyed = surveying.survey(self.pool, footage, places, bar.update)
             if surveyed != places:
                 store.write_places(surveyed)
             return surveyed

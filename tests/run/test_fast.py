@@ -9,7 +9,7 @@ import pytest
 import tifffile
 
 import bayeslens as bl
-from bayeslens.run import blocks, fitting
+from bayeslens.run import blocks, fitting, following
 from tests.movies import OPTICS, SPHERE, frame_of
 
 AXES = ["x", "y", "z"]
@@ -107,8 +107,9 @@ def test_a_folder_is_either_fast_or_not(copy):
         track(*copy, fast=False)
 
 
-def test_the_table_does_not_depend_on_how_a_block_is_cut_into_tasks(home, tmp_path, monkeypatch):
-    monkeypatch.setattr(blocks, "STRETCH_FRAMES", 7)
+@pytest.mark.parametrize("limit", [(blocks, "TASK_PIXELS", 7 * 64 * 64), (following, "LONGEST_TASK", 0)])
+def test_the_table_does_not_depend_on_how_a_block_is_cut_into_tasks(limit, home, tmp_path, monkeypatch):
+    monkeypatch.setattr(*limit)
     track(home / "movie.tif", tmp_path / "run", fps=50)
     assert csv(tmp_path / "run") == csv(home / "run")
 

@@ -21,6 +21,7 @@ import bayeslens as bl
 
 CROPS = bl.Optics(wavelength=0.447, medium_index=1.34, pixel_size=0.135)
 DIMERS = bl.Optics(wavelength=0.447, medium_index=1.34, pixel_size=0.12)
+CAMERAS = bl.Optics(wavelength=0.66, medium_index=1.33, pixel_size=0.175)
 FIRST = 10  # crops
 DYE, DYED = 0.008, 12  # an absorption, and the spheres that have it
 RIGHT = 4.0  # sd
@@ -57,7 +58,7 @@ def keywords_of(flags: list[str], folder: Path) -> dict:
 
 def cameras(folder: Path) -> str:
     cases = json.loads((folder / "cases.json").read_text("utf-8"))
-    inputs = [(folder / case["file"], OPTICS, keywords_of(case["flags"], folder)) for case in cases]
+    inputs = [(folder / case["file"], CAMERAS, keywords_of(case["flags"], folder)) for case in cases]
     lines = []
     for case, (summary, codes) in zip(
         cases, synthetic.in_parallel(fit, *zip(*inputs, strict=True)), strict=True

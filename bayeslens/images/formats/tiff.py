@@ -1,7 +1,8 @@
 """TIFF: the counts in each plane of a file, or of a set of files that belong together."""
 
+import itertools
 import logging
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -39,28 +40,36 @@ class Tiff(Stack):
             self.description = replace(self._holopy.description, places=self.description.places)
 
     def read(self, index: int) -> np.ndarray:
-        path, offset, skipped = self._layout.planes[index]
-        if offset is None:
-            raise InputError(f"{path} is truncated: it ends before image {index}.")
-        with tifffile.TiffFile(path) as file:
-            file.filehandle.seek(offset)
-            page = tifffile.TiffPage(file, index=index)
-            check_shape((page.imagelength, page.imagewidth), str(path))
-            start = page.dataoffsets[0] + skipped * page.nbytes
-            end = start + page.nbytes if skipped else max(np.add(page.dataoffsets, page.databytecounts))
-            if end > file.filehandle.size:
-                raise InputError(f"{path} is truncated: it ends in the middle of an image.")
-            if not skipped:
-                return self._counts(page.asarray(), page)
-            file.filehandle.seek(start)
-            data = file.filehandle.read_array(f"{file.byteorder}{np.dtype(page.dtype).char}", page.size)
-            return self._counts(data.reshape(page.shape), page)
+        (image,) = self.stream([index])
+        return image
+
+    def stream(self, indices: Iterable[int]) -> Iterator[np.ndarray]:
+        for path, own in itertools.groupby(indices, self.file):
+            with tifffile.TiffFile(path) as file:
+                yield from (self._read(file, index) for index in own)
 
     def stamps(self) -> Stamps | None:
         return tiff_stamps(self._layout)
 
     def file(self, index: int) -> Path:
         return self._layout.planes[index].path
+
+    def _read(self, file: tifffile.TiffFile, index: int) -> np.ndarray:
+        path, offset, skipped = self._layout.planes[index]
+        if offset is None:
+            raise InputError(f"{path} is truncated: it ends before image {index}.")
+        file.filehandle.seek(offset)
+        page = tifffile.TiffPage(file, index=index)
+        check_shape((page.imagelength, page.imagewidth), str(path))
+        start = page.dataoffsets[0] + skipped * page.nbytes
+        end = start + page.nbytes if skipped else max(np.add(page.dataoffsets, page.databytecounts))
+        if end > file.filehandle.size:
+            raise InputError(f"{path} is truncated: it ends in the middle of an image.")
+        if not skipped:
+            return self._counts(page.asarray(), page)
+        file.filehandle.seek(start)
+        data = file.filehandle.read_array(f"{file.byteorder}{np.dtype(page.dtype).char}", page.size)
+        return self._counts(data.reshape(page.shape), page)
 
     def _counts(self, data: np.ndarray, page: tifffile.TiffPage) -> np.ndarray:
         """ImageJ's palettes, and its white as zero, say only how the counts were being shown."""

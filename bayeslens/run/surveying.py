@@ -19,11 +19,11 @@ from bayeslens.run.workers import Chain, Pool, run_chains
 from bayeslens.storage.particles import Places
 from bayeslens.tracking.linking import REACH
 
-LONGEST, FEWEST = 256, 24  # frames between two that are surveyed; and the fewest such stretches
+LONGEST, FEWEST = 256, 24  # frames between two that are surveyed; and the fewest such intervals
 
 
 @dataclass(frozen=True)
-class Landmark:
+class Surveyed:
     """A sphere in a surveyed frame: its place in µm, its number if frames share it, and its modelling."""
 
     x: float
