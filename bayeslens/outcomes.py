@@ -60,6 +60,7 @@ class Fit:
         asymmetries: The lens's coma and astigmatism, which are integrated out and so have no draws.
         lighter: The weight and the parameters of each other sphere that fits, and is too light to be sampled.
         other_microscope: Whether one fits decisively better than the ideal or calibrated one, as a misfit.
+        negative: Likewise, whether the image does with bright and dark exchanged.
     """
 
     best: Values
@@ -73,6 +74,7 @@ class Fit:
     asymmetries: Estimates = field(default_factory=dict)
     lighter: list[tuple[float, Estimates]] = field(default_factory=list)
     other_microscope: bool = False
+    negative: bool = False
     outside: Outside | None = None
     trail: WarmStart | None = None
 

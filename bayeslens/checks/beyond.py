@@ -1,4 +1,4 @@
-"""A look beyond what the user assumed: would another sphere, or another microscope, fit decisively better?"""
+"""A look beyond what the user assumed: would another sphere, microscope or sign fit decisively better?"""
 
 import functools
 
@@ -25,6 +25,7 @@ OWN = ("z", "radius", "index", "absorption")  # the parameters of a uniform sphe
 ENDS = np.array([1e-4, 1 - 1e-4])  # a prior excludes what is beyond these quantiles
 # Differences of the peak's log-posterior. Noise alone gives one more parameter 0.5, and six about 3.
 DECISIVE, MICROSCOPE = 8.0, 15.0
+PHASES = ("aberration", "secondary_aberration", "phase")  # the lens's, which a wrong side of the focus upsets
 FITTED = 3  # spheres, under another microscope
 
 
@@ -65,6 +66,21 @@ class Beyond:
         if (self._loose or self._problem).microscope == "unknown" or not self._inside.improvable:
             return False
         return _height(self._imperfect) - _height(self._inside) > MICROSCOPE
+
+    def is_negative(self) -> bool:
+        """Whether the image fits decisively better with bright and dark exchanged.
+
+        A negative passes for a sphere across the focus. Only the scattered light's own intensity, and its
+        phase, then have the wrong sign.
+        """
+        fit = self._inside
+        if fit.weighting.excess + fit.tension < MICROSCOPE:  # which is all that another fit could gain
+            return False
+        density, usual = self._density.of_negative(), fit.problem.scenes(fit.problem.coordinates.middle)
+        scenes = Scenes.joined([self._best, self._candidates])
+        mirrored = scenes.replace(z=-scenes.sphere.z, **usual.named(PHASES))
+        minima = refined(fit.problem, density, mirrored)
+        return _height(WholeFit.about(fit.problem, density, minima.points[0])) - _height(fit) > MICROSCOPE
 
     @functools.cached_property
     def _density(self) -> Density:

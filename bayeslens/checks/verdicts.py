@@ -69,8 +69,11 @@ def judge(found: Found, earlier: Fit | None = None, loose: Problem | None = None
     beyond = None if by_a_frame or by_a_joint_fit else Beyond(found, loose)
     outside = _outside(beyond, fit, noise) if beyond else None
     other_microscope = bool(beyond and not outside and problem.model == "lens" and beyond.microscope_explains)
-    misfit = other_microscope or plain.unexplained > MOST_UNEXPLAINED
-    return dataclasses.replace(plain, misfit=misfit, other_microscope=other_microscope, outside=outside)
+    negative = bool(beyond and problem.model == "lens" and beyond.is_negative())
+    misfit = negative or other_microscope or plain.unexplained > MOST_UNEXPLAINED
+    return dataclasses.replace(
+        plain, misfit=misfit, other_microscope=other_microscope, negative=negative, outside=outside
+    )
 
 
 def _rarity(fit: WholeFit, point: np.ndarray) -> float:

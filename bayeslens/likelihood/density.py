@@ -9,6 +9,7 @@ The level has a flat prior and σ has Jeffreys's; both are integrated out in clo
 over. Every constant is kept, so that models can be compared by it.
 """
 
+import copy
 import dataclasses
 import math
 from dataclasses import dataclass
@@ -70,10 +71,21 @@ class Density:
         half = (problem.count - 1) / 2
         self._constants = (np.log1p(-self._excused).sum(axis=0) - log_determinant) / 2
         self._constants += math.lgamma(half) - half * math.log(math.pi) - math.log(2 * len(self._shares))
+        self._take_data()
 
-        (self._weighed_data,) = self.noise.weigh(problem.data[None])
+    def of_negative(self) -> "Density":
+        """The same noise, for the pixels with bright and dark exchanged."""
+        other, pixels = copy.copy(self), self.pixels
+        other.pixels = pixels.with_data(2 * pixels.level * pixels.valid - pixels.data)
+        if asymmetry := pixels.asymmetry:  # what it has added changes sign with the rest
+            other.pixels.asymmetry = dataclasses.replace(asymmetry, terms=-asymmetry.terms)
+        other._take_data()
+        return other
+
+    def _take_data(self) -> None:
+        (self._weighed_data,) = self.noise.weigh(self.pixels.data[None])
         (self._data_rings,) = self.space.coordinates(self._weighed_data[None])
-        beyond_the_rings = problem.data @ self._weighed_data - self._data_rings @ self._data_rings
+        beyond_the_rings = self.pixels.data @ self._weighed_data - self._data_rings @ self._data_rings
         self._data_rest = math.sqrt(max(beyond_the_rings, 0))
 
     def of_images(self, images: np.ndarray) -> np.ndarray:

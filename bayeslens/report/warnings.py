@@ -111,6 +111,8 @@ def _misfit(run: Analysis) -> str | None:
     fit, more = run.record.fit, run.makeup.spheres + 1
     if not fit.misfit:
         return None
+    if fit.negative:
+        return misfit_text(fit)
     if fit.other_microscope:
         calibrated = run.record.microscope == "calibrated"
         advice = "Calibrate again, if the objective, its collar, the depth or the camera has changed, or use"
@@ -121,6 +123,11 @@ def _misfit(run: Analysis) -> str | None:
 
 def misfit_text(fit: Fit) -> str:
     wrong = "The values may be wrong by more than their intervals."
+    if fit.negative:
+        return (
+            "The image fits decisively better with bright and dark exchanged, so it is probably a negative. "
+            "Give the camera's own counts."
+        )
     if fit.other_microscope:
         return f"Another microscope fits this hologram decisively better than the one assumed. {wrong}"
     left = f"{fit.unexplained:.0%} of its signal" if fit.unexplained < 1 else "more than its own signal"

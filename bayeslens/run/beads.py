@@ -133,8 +133,12 @@ def complete(
 
 
 def usable(looks: Sequence[Look | None], *, lenient: bool) -> dict[int, Look]:
-    """Those that nothing speaks against. If they are under half and `lenient`, all that show a sphere."""
-    spheres = {place: each for place, each in enumerate(looks) if each and not each.fit.no_sphere}
+    """Those that nothing speaks against. If they are under half and `lenient`, all spheres but negatives."""
+    spheres = {
+        place: each
+        for place, each in enumerate(looks)
+        if each and not (each.fit.no_sphere or each.fit.negative)
+    }
     trusted = {place: each for place, each in spheres.items() if not objection(each.fit)}
     return spheres if lenient and len(trusted) < math.ceil(len(spheres) / 2) else trusted
 

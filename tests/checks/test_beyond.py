@@ -57,3 +57,15 @@ def test_an_ideal_microscope_is_not_blamed_for_a_real_cameras_noise(holograms):
     image = np.where(frame.mask, np.nan, frame.image) * noisy((80, 80), noise=0, x=7.0, y=7.1, z=8.0)
     fit = searched(bl.Posterior(whole(image), microscope="ideal")).verdict
     assert not (fit.misfit or fit.outside or fit.no_sphere)
+
+
+@pytest.mark.slow
+def test_a_negative_gets_no_answer_alone_or_in_a_movie():
+    """It would pass for a weaker sphere below the focus."""
+    sphere = {"z": 10.0, "radius": 0.5, "index": 1.45}
+    images = np.array([noisy(noise=0.01, seed=seed, **sphere) for seed in range(3)])
+    assert not searched(bl.Posterior(whole(images[0]))).verdict.misfit
+    result = bl.sample(bl.Posterior(whole(2 - images[0])), seed=0, draws=20, progress=False)
+    assert result.withheld and any("a negative" in each.message for each in result.warnings)
+    table = bl.track(2 - images, OPTICS, seed=0, draws=20, workers=1, progress=False)
+    assert len(table) == 3 and table["z"].isna().all()

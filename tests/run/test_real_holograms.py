@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 import real_holograms as study
@@ -66,3 +68,15 @@ def test_a_cluster_is_a_misfit(holograms):
 def test_a_background_is_no_sphere(holograms, name, pixel):
     optics = bl.Optics(wavelength=0.66, medium_index=1.33, pixel_size=pixel)
     assert "no-sphere" in codes(sample(bl.load_hologram(holograms / name, optics)))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["sharpened", "tilted-beam", "stretched", "beyond-the-edge", "coma"])
+def test_a_cameras_usual_flaws_leave_the_answer_right(name, shared):
+    folder = shared / "inputs/camera"
+    truths = {case["file"]: case["truth"] for case in json.loads((folder / "cases.json").read_text())}
+    optics = bl.Optics(wavelength=0.66, medium_index=1.33, pixel_size=0.175)
+    posterior = bl.Posterior(bl.load_hologram(folder / f"{name}.tif", optics))
+    summary = bl.sample(posterior, seed=0, progress=False).summary()
+    for each in ("z", "radius", "index"):
+        assert abs(summary["mean"][each] - truths[f"{name}.tif"][each]) < 4 * summary["sd"][each]

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import synthetic
 from common import Row, save_results
-from real_holograms import SHOWN, plus_minus
+from real_holograms import SHOWN, load, plus_minus, read_cases
 from results_page import table
 from synthetic import OPTICS
 
@@ -93,6 +93,19 @@ def dyed() -> Row:
     )
 
 
+def negatives(folder: Path) -> Row:
+    """Each is scaled so that no pixel is below a tenth of the background."""
+    holograms = [load(folder, case) for case in read_cases(folder)]
+    contrasts = [np.where(each.mask, 0, each.image / np.median(each.image) - 1) for each in holograms]
+    images = [1 - each * min(1, 0.9 / each.max()) for each in contrasts]
+    fits = synthetic.in_parallel(fit, images, [each.optics for each in holograms], [{}] * len(images))
+    return Row(
+        quantity="Negatives of real holograms that get no answer",
+        ours=f"{sum(summary is None for summary, _ in fits)} of {len(fits)}",
+        inputs="real",
+    )
+
+
 def main(folder: Path) -> None:
     text = (
         "Mean ± sd, in µm, with no options but those that read the file. The crops are stretched JPEGs from "
@@ -100,7 +113,7 @@ def main(folder: Path) -> None:
         f"{cameras(folder.parent / 'inputs' / 'camera')}\n\n{objects(folder)}"
     )
     print(text)
-    save_results("defaults", "Right by default, or no answer", [dyed()], text=text)
+    save_results("defaults", "Right by default, or no answer", [dyed(), negatives(folder)], text=text)
 
 
 if __name__ == "__main__":
