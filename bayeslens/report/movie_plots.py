@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -133,7 +134,8 @@ def _path(rows: "pd.DataFrame") -> Figure:
     axes: Any = figure.add_subplot(projection="3d")
     for _, color, own in _by_particle(rows):
         points = own[list(AXES)].to_numpy()
-        axes.plot(*points.T, color=color, linewidth=1, marker=".", markersize=3)
+        thin = _thinning(own)
+        axes.plot(*points.T, color=color, linewidth=thin, marker=".", markersize=3 * thin)
         axes.plot(*points[:1].T, color=color, marker="s", markersize=6)
     axes.plot(*rows.loc[rows["doubtful"], list(AXES)].to_numpy().T, **_RING)
     # One scale for all axes, with none so short that its ticks collide.
@@ -149,14 +151,16 @@ def _path(rows: "pd.DataFrame") -> Figure:
 
 def _series(axes: Axes, rows: "pd.DataFrame", time: str, name: str, *, linewidth: float) -> None:
     for number, color, own in _by_particle(rows):
-        axes.vlines(own[time], own[f"{name}_low"], own[f"{name}_high"], color=color, linewidth=0.8, alpha=0.6)
+        # Pale and opaque, since many translucent bars would add up to hide the points.
+        pale, thin = (1 + np.array(to_rgb(color))) / 2, _thinning(own)
+        axes.vlines(own[time], own[f"{name}_low"], own[f"{name}_high"], color=pale, linewidth=0.8, zorder=0.5)
         axes.plot(
             own[time],
             own[name],
             ".-",
             color=color,
-            linewidth=linewidth,
-            markersize=4,
+            linewidth=linewidth * thin,
+            markersize=max(4 * thin, 1),
             label=f"particle {number}",
         )
     if len(doubtful := rows[rows["doubtful"]]):
@@ -165,6 +169,11 @@ def _series(axes: Axes, rows: "pd.DataFrame", time: str, name: str, *, linewidth
     tidy(axes)
     if time == "frame":
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+
+
+def _thinning(rows: "pd.DataFrame") -> float:
+    """The share of their usual width at which so many rows' lines can still be told apart."""
+    return float(np.clip(15 / np.sqrt(len(rows)), 0.1, 1))
 
 
 def _legend(figure: Figure, axes: Axes) -> None:
