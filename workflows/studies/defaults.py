@@ -103,6 +103,7 @@ def negatives(folder: Path) -> Row:
         quantity="Negatives of real holograms that get no answer",
         ours=f"{sum(summary is None for summary, _ in fits)} of {len(fits)}",
         inputs="real",
+        note="The check was made with these in view. It misses more among stretched crops.",
     )
 
 
