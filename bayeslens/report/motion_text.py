@@ -127,7 +127,11 @@ def notes(particles: Sequence[Particle], sways: Mapping[str, Sway], trajectory: 
     motions = [particle.motion for particle in particles if particle.motion]
     if not motions:
         need = f"a particle seen in {FEWEST_POSITIONS} frames" if timing.trusted else "--fps or --times"
-        return [*found, f"Drift and diffusion need {need}."] if particles else found
+        return (
+            [*found, f"Drift and diffusion need {need}."]
+            if particles and not trajectory.independent
+            else found
+        )
 
     if shutter.known:
         stated = ", which the movie states" if trajectory.given_exposure is None else ""

@@ -197,3 +197,9 @@ def test_a_microscopes_error_that_differs_with_height_is_not_taken_for_a_spread(
     ]
     (kind,) = bl.population(batch(tmp_path / "beads", rows))["batches"][0]["kinds"]
     assert kind["index"]["spread"]["low"] < 0.001 < kind["index"]["spread"]["high"]
+
+
+def test_a_batchs_report_asks_for_no_times_since_its_beads_have_no_motion(pair, capsys):
+    assert main(["report", str(pair[0])]) == 0
+    text = capsys.readouterr().out
+    assert "bayeslens population" in text and "Drift and diffusion" not in text
