@@ -11,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -56,12 +57,16 @@ def _track(movie: str, frames: int, workers: int, options: dict) -> dict[str, fl
     return {"seconds": spent, "memory": memory, "files": len(files), "bytes": sum(files), "report": report}
 
 
+def _median_seconds(fit: Callable[[np.ndarray], object], images: np.ndarray) -> float:
+    with cores(1):
+        return float(np.median([seconds(lambda image=image: fit(image)) for image in images]))
+
+
 def of_a_movie(folder: Path, tiles: list | None) -> list[Row]:
     brownian = long_movie.Brownian(1, 10 * SHORT, tiles)
     movie = brownian.write(folder / "movie.tif")
     follow, frames = peer.follower(OPTICS, brownian.first), tifffile.imread(movie, key=range(TRIED)) / 1000
-    with cores(1):
-        theirs = float(np.median([seconds(lambda frame=frame: follow(frame)) for frame in frames]))
+    theirs = _median_seconds(follow, frames)
     short, long, short_shared, shared = (
         timed_track(movie, frames, workers) for workers in (1, 2) for frames in (SHORT, 10 * SHORT)
     )
@@ -98,15 +103,7 @@ def of_beads(folder: Path, tiles: list | None) -> list[Row]:
     images = batches.images(random.normal(batches.MEANS[0], batches.SPREADS, (5 * BEADS, 2)), tiles, random)
     tifffile.imwrite(movie := folder / "beads.tif", images, photometric="minisblack")
     batches.calibration(tiles, out=(microscope := str(folder / "scope.h5")))
-    with cores(1):
-        theirs = float(
-            np.median(
-                [
-                    seconds(lambda image=image: peer.find_and_fit(image, OPTICS))
-                    for image in images[: TRIED // 5]
-                ]
-            )
-        )
+    theirs = _median_seconds(lambda image: peer.find_and_fit(image, OPTICS), images[: TRIED // 5])
     few, many = (
         timed_track(movie, count, 1, independent=True, microscope=microscope) for count in (BEADS, 5 * BEADS)
     )

@@ -1,4 +1,4 @@
-"""A look beyond what the user assumed: would another sphere, microscope or sign fit decisively better?"""
+"""A look beyond what the user assumed: would another sphere or microscope, or a negative, fit far better?"""
 
 import functools
 
@@ -71,7 +71,7 @@ class Beyond:
         """Whether the image fits decisively better with bright and dark exchanged.
 
         A negative passes for a sphere across the focus. Only the scattered light's own intensity, and its
-        phase, then have the wrong sign.
+        phase, then have the wrong sign. It must gain as much as another microscope must.
         """
         fit = self._inside
         if fit.weighting.excess + fit.tension < MICROSCOPE:  # which is all that another fit could gain

@@ -1,9 +1,10 @@
 """Following a sphere from frame to frame, by Laplace's approximation under a keyframe's density.
 
-A search spends most of its time on learning the noise and the model's error, and on their sums. Those hold
-for other frames too, as long as the sphere is much the same and at about the same height. So another frame's
-window is cut where the keyframe's would lie about the sphere, and its residual is moved by the remaining part
-of a pixel. It then has coordinates in the keyframe's density, and is fitted by Gauss-Newton steps.
+A keyframe is a frame that was searched in full. A search spends most of its time on learning the noise and
+the model's error, and on their sums. Those hold for other frames too, as long as the sphere is much the same
+and at about the same height. So another frame's window is cut where the keyframe's would lie about the
+sphere, and its residual is moved by the remaining part of a pixel. It then has coordinates in the keyframe's
+density, and is fitted by Gauss-Newton steps.
 
 The residual is that of the exact model. It is noise alone at the truth, so what the keyframe has wrong of
 another frame costs a little precision, and gives no bias.
@@ -35,7 +36,7 @@ NOISE_RATIO = 2.5  # by which a frame's noise may differ from the keyframe's, in
 MOST_EXCESS = 1.5
 LINEAR = 0.1  # of an sd, by which the last step may err for being a straight line
 MOST_ITERATIONS = 10
-BETWEEN = 3.0  # in kz, the heights at which the slopes of a sphere that only moves are tabulated
+HEIGHT_STEP = 3.0  # in kz, between the heights at which a sphere that only moves has its slopes tabulated
 RING = 1.0  # in u, the width of the rings by which a new bead is matched to a keyframe
 
 
@@ -151,12 +152,13 @@ class Keyframe:
         if frame.seen < LEAST_SEEN:
             return None
         box, (point,) = problem.coordinates, problem.points(start)
-        squares = _Squares(frame.residuals, box, frame=frame)
         for _ in range(MOST_ITERATIONS):
             model, residual, rest = frame.at(point := point.clip(box.low, box.high))
+            slopes = frame.seen * self.slopes(point)
+            squares = _Squares(frame.residuals, box, slopes=slopes)
             (curvature,), (slope,) = squares.quadratic(point[None], residual[None])
             step = -np.linalg.solve(curvature, slope)
-            point, residual = point + step, residual + step @ frame.slopes
+            point, residual = point + step, residual + step @ slopes
             # A step that gains χ² errs, in its second order, by about χ² / √signal of an sd.
             if -step @ slope < LINEAR * math.sqrt(self.signal):
                 break
@@ -171,7 +173,7 @@ class Keyframe:
         if not (alike and inside):
             return None
         # The slopes and the noise both have the share that is seen, so the precision has it only once.
-        precision = frame.slopes @ frame.slopes.T / (frame.seen * excess) + box.precision
+        precision = slopes @ slopes.T / (frame.seen * excess) + box.precision
         covariance, stretches = np.linalg.inv(precision), box.stretches(point)
         # A free coma is linearised at the keyframe's height, and would seem better known at another.
         covariance[[0, 1], [0, 1]] = np.maximum(np.diag(covariance)[:2], excess * self._least_variances)
@@ -185,13 +187,13 @@ class Keyframe:
         """Of the residual's coordinates by each free parameter's, if every pixel is seen."""
         if not self._only_moves:
             return self._response[:, None] * self._round_slopes(point)
-        place = (self.problem.scenes(point).defocus[0] - self.scene.defocus[0]) / BETWEEN
+        place = (self.problem.scenes(point).defocus[0] - self.scene.defocus[0]) / HEIGHT_STEP
         below, above = (self._slopes_at(math.floor(place) + step) for step in (0, 1))
         return below + place % 1 * (above - below)
 
     def _slopes_at(self, height: int) -> np.ndarray:
         if height not in self._slopes_by_height:
-            z = self.scene.sphere.z + height * BETWEEN / self.scene.microscope.wavenumber
+            z = self.scene.sphere.z + height * HEIGHT_STEP / self.scene.microscope.wavenumber
             self._slopes_by_height[height] = self._exact_slopes(self.scene.replace(z=z))
         return self._slopes_by_height[height]
 
@@ -215,7 +217,7 @@ class Keyframe:
         exact, plain = self._exact_slopes(self.scene), self._round_slopes(self.problem.points(self.scene)[0])
         return np.asarray(np.vecdot(exact, plain) / (np.vecdot(plain, plain) + 1e-30))
 
-    def likest(self, pixels: np.ndarray, sums: np.ndarray) -> tuple[float, float]:
+    def best_match(self, pixels: np.ndarray, sums: np.ndarray) -> tuple[float, float]:
         """Its best correlation with rings of these `pixels` and `sums` of contrast, and at what height."""
         heights, profiles = self._heights
         count = min(len(sums), profiles.shape[1])
@@ -246,13 +248,13 @@ class Keyframe:
 
 
 def proposals(keyframes: Sequence[Keyframe], view: View, centre: np.ndarray) -> Iterator[tuple[int, Scenes]]:
-    """For a new bead about `centre`: the place of each keyframe and a start, the likest first."""
+    """For a new bead about `centre`: the place of each keyframe and a start, the best match first."""
     if not keyframes:
         return
     optics = keyframes[0].scene.optics
     ring = (Raster(optics, view.origin, view.image.shape).distances(centre) / RING).astype(np.intp)
     pixels, sums = (np.bincount(ring, each.ravel()) for each in (view.valid, view.contrast))
-    scores, heights = np.transpose([each.likest(pixels, sums) for each in keyframes])
+    scores, heights = np.transpose([each.best_match(pixels, sums) for each in keyframes])
     for place in scores.argsort()[::-1].tolist():
         own = keyframes[place]
         shift = own.problem.asymmetry.shift / optics.wavenumber if own.problem.asymmetry else 0
@@ -264,7 +266,6 @@ class _Frame:
 
     Attributes:
         seen, of_rings: The shares of the signal, and of the rings' coordinates, that its valid pixels hold.
-        slopes: The Jacobian, where it was last taken.
     """
 
     def __init__(self, key: Keyframe, window: View, added: np.ndarray | float) -> None:
@@ -273,14 +274,9 @@ class _Frame:
         self._data = window.image.ravel() * self._valid
         self.seen, self.of_rings = (key.shares @ self._valid).tolist()
         self.count = float(self._valid.sum())
-        self.slopes = np.zeros(0)
 
     def residuals(self, points: np.ndarray) -> np.ndarray:
         return np.array([self.at(point)[1] for point in points])
-
-    def jacobian(self, point: np.ndarray) -> np.ndarray:
-        self.slopes = self.seen * self._key.slopes(point)
-        return self.slopes
 
     def at(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
         """The model, the residual's coordinates, and the χ² of the rest of the residual."""
@@ -298,10 +294,12 @@ class _Frame:
 
 @dataclass(frozen=True)
 class _Squares(LeastSquares):
-    frame: _Frame = field(kw_only=True)
+    """At one point, whose Jacobian is known."""
+
+    slopes: np.ndarray = field(kw_only=True)
 
     def jacobian(self, points: np.ndarray, residuals: np.ndarray) -> np.ndarray:
-        return np.array([self.frame.jacobian(point) for point in points])
+        return self.slopes[None]
 
 
 def _shifted(image: np.ndarray, shift: np.ndarray) -> np.ndarray:

@@ -117,23 +117,23 @@ def learn(observations: Sequence[Observation], shared: Sequence[str]) -> Learned
     like = [point for point in minima if _same_spheres(joint, point, best.point)]
     starts, costs = joint.squares.descend(np.array([best.point, *like]), 12, damping=1e-5)
     centre, moments = integration.integrate(joint, starts[costs.argsort()])
-    suiting = _suiting_all(joint, centre)
+    common = _without_scatter(joint, centre)
 
     # The solutions were compared before it was known how little each hologram counts.
     heights = np.array([each.height for each in solutions]) * joint.weight
     weights, count = special.softmax(heights), len(shared)
-    offsets = np.array([centre, *(each.point for each in solutions[1:])])[:, :count] - suiting
+    offsets = np.array([centre, *(each.point for each in solutions[1:])])[:, :count] - common
     moments = moments + (offsets.T * [1, *weights[1:]]) @ offsets
 
     box, first = used[0].problem.coordinates, joint.split(centre)[0]
     spread = np.diag([sds.get(name, 0.0) ** 2 for name in shared])
-    between = estimates_at(box, joint.under(suiting[None], first[None])[0, 0], sds)
+    between = estimates_at(box, joint.under(common[None], first[None])[0, 0], sds)
     covariances = joint.split_covariance(np.linalg.inv(joint.squares.curvature(centre[None])[0]))
     together = dict(zip(kept.tolist(), zip(joint.split(centre), covariances, strict=True), strict=True))
     agreed = dict(zip(kept.tolist(), zip(fits, best.joint.split(best.point), strict=True), strict=True))
     return Learned(
-        typical=box.specs(Correlated(tuple(shared), suiting, moments)),
-        predictive=box.specs(Correlated(tuple(shared), suiting, moments + spread)),
+        typical=box.specs(Correlated(tuple(shared), common, moments)),
+        predictive=box.specs(Correlated(tuple(shared), common, moments + spread)),
         scatter={name: sd for name, (_, sd) in between.items()},
         noise=used[0].problem.noise,
         independent=worth,
@@ -156,10 +156,10 @@ def learn(observations: Sequence[Observation], shared: Sequence[str]) -> Learned
     )
 
 
-def _suiting_all(joint: Joint, centre: np.ndarray) -> np.ndarray:
+def _without_scatter(joint: Joint, centre: np.ndarray) -> np.ndarray:
     """The shared coordinates that fit best if no hologram may depart from them, as a movie's frames may not.
 
-    The mean of a wide scatter can be far from that, since some holograms mind a departure more than others.
+    The mean of a wide scatter can be far from that, since some holograms constrain them more than others.
     """
     strict, count = Joint(joint.fits, joint.shared, weight=joint.weight), len(joint.shared)
     start = strict.join(centre[None, :count], joint.split(centre[None]))

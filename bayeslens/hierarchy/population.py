@@ -26,7 +26,7 @@ BROAD = 1 / (math.log(10 / 0.05) * (2.5 - 1.0))
 # The half-Cauchy priors of a kind's spreads have these scales: a share of its radius, and in index.
 USUAL_SPREADS = np.array([0.05, 0.02])
 WIDEST = np.array([0.5, 0.15])  # beyond which, likewise, it is no kind
-EACH = 6  # of a point's coordinates: a kind's log share over the outliers', means, spreads and correlation
+PER_KIND = 6  # coordinates: its log share over the outliers', two means, two spreads and a correlation
 MOST_KINDS, FEWEST_BEADS = 8, 3  # and the beads that a kind needs
 APART = 2.5  # sds of their beads' scatter, by which two kinds must differ to be told apart
 STARTS, ITERATIONS = 4, 60
@@ -34,7 +34,7 @@ STARTS, ITERATIONS = 4, 60
 
 @dataclass(frozen=True, eq=False)
 class Beads:
-    """Every mode of every bead's likelihood in (radius, index). A bead's modes are in a row.
+    """Every mode of every bead's likelihood in (radius, index). A bead's modes are consecutive.
 
     Attributes:
         owners: Each mode's bead, from 0.
@@ -115,7 +115,7 @@ def likeliest(beads: Beads, count: int | None) -> Kinds | None:
         )
         scored = [(each.memberships(beads)[1], each) for each in tried if count or each.are_distinct(beads)]
         height, more = max(scored, key=lambda pair: pair[0], default=(-np.inf, kinds))
-        if not count and height <= best + EACH / 2 * math.log(len(beads)):
+        if not count and height <= best + PER_KIND / 2 * math.log(len(beads)):
             break
         kinds, best = more, height
     return kinds if len(kinds.means) else None
@@ -151,7 +151,7 @@ def _scaled(sizes: np.ndarray, means: np.ndarray) -> np.ndarray:
 class Hyperposterior:
     """The density of mixtures like a `first` one. Each kind stays the nearest to its own mean there.
 
-    A point has `EACH` coordinates for every kind, and then λ.
+    A point has `PER_KIND` coordinates for every kind, and then λ.
     """
 
     def __init__(self, beads: Beads, first: Kinds) -> None:
@@ -200,7 +200,7 @@ class Hyperposterior:
     @staticmethod
     def parts(points: np.ndarray) -> tuple[np.ndarray, ...]:
         """The shares, with the outliers' last; and each kind's means, spreads and correlation."""
-        each = points[..., :-1].reshape(*points.shape[:-1], -1, EACH)
+        each = points[..., :-1].reshape(*points.shape[:-1], -1, PER_KIND)
         logs = np.concatenate([each[..., 0], np.zeros((*points.shape[:-1], 1))], axis=-1)
         return special.softmax(logs, axis=-1), each[..., 1:3], each[..., 3:5], each[..., 5]
 

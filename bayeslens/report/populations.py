@@ -19,9 +19,8 @@ from bayeslens.storage.groups import Group, drawn
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-SAME_KIND = np.array(
-    [0.25, 0.06]
-)  # the most by which a kind's log radius and index may differ between batches
+# The most by which a kind's log radius and index may differ between batches.
+SAME_KIND = np.array([0.25, 0.06])
 _MANY_LOST = 0.2  # of a batch's particles
 
 
@@ -199,7 +198,7 @@ def _with_shared_errors(fits: Sequence[BatchFit]) -> list[BatchFit]:
 
 
 def _shifts(fits: Sequence[BatchFit], batch: int) -> list[Shift]:
-    """Each of the first batch's kinds is paired with the likest of a later one's, if any is like it."""
+    """Each of the first batch's kinds is paired with the nearest of a later one's, if any is like it."""
     first, later = fits[0].means, fits[batch].means
     ours, theirs = (
         np.column_stack([np.log(each[:, 0]), each[:, 1]]) for each in (first.mean((0, 1)), later.mean((0, 1)))

@@ -111,7 +111,8 @@ class Trajectory:
         """What `track` returns."""
         values = [*AXES, "t", *(name for name in self.parameters if name not in AXES)]
         sds, noise = ([name + suffix for name in self.parameters] for suffix in ("_sd", "_sd_noise"))
-        texts, last = ["converged", "warnings", "file", "source"], ["image", "method"][: 1 + self.fast]
+        texts = ["converged", "warnings", "file", "source"]
+        last = ["image", "method"] if self.fast else ["image"]
         table = self.rows[["frame", "particle", *values, *sds, *texts, *noise, *last]].copy()
         # One string, since pandas copies attrs at every operation.
         table.attrs["skipped"] = "\n".join(
@@ -137,10 +138,8 @@ class Trajectory:
             stored += [(entry, *pair) for pair in zip(entry.files, self._current(entry), strict=True)]
         ends = np.cumsum([len(stored), *(len(block.keyframes) for block in in_blocks)])
         for block in in_blocks:
-            self.done, sources = (
-                self.done + len(block.frames),
-                dict(zip(block.frames, block.sources, strict=True)),
-            )
+            self.done += len(block.frames)
+            sources = dict(zip(block.frames, block.sources, strict=True))
             self.comparisons += block.comparisons
             skipped += [
                 (self.timing.frames[frame], sources[frame], code, why) for frame, code, why in block.skipped

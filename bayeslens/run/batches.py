@@ -9,7 +9,7 @@ import numpy as np
 
 from bayeslens.errors import InputError
 from bayeslens.hierarchy.population import Beads
-from bayeslens.model.parameters import Spec
+from bayeslens.model.parameters import CONSTANTS, Spec
 from bayeslens.outcomes import Measurement
 from bayeslens.priors.distributions import prior_of
 from bayeslens.report.blocks import measurements
@@ -25,7 +25,6 @@ from bayeslens.tracking.prior_once import likelihoods
 FEWEST = 5  # beads with an answer
 LEAST_SHARE = 0.2  # of a bead's precision, that is taken to be its own however narrow its prior
 _WRONG = ("no-sphere", "misfit", "outside-prior")
-_OPTICS = ("wavelength", "medium_index", "pixel_size")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -113,8 +112,9 @@ def _of_track(path: Path) -> Batch:
     answered = rows[~rows["withheld"] & ~rows["warnings"].str.contains("|".join(_WRONG))]
     groups = answered.groupby("particle")
     chosen = answered[groups.cumcount() == groups["particle"].transform("size") // 2]
+    # A row that an earlier release stored has no measurement, but its run file has the draws.
     found = [
-        each or (measurement_of(Result(runfile.read(path / file))._run) if file else None)  # as of older runs
+        each or (measurement_of(Result(runfile.read(path / file))._run) if file else None)
         for each, file in zip(measurements(chosen), chosen["file"], strict=True)
     ]
     return Batch(
@@ -153,7 +153,7 @@ def check_optics(by_name: dict[str, dict[str, Any]]) -> None:
     (first, ours), *others = by_name.items()
     for other, theirs in others:
         if found := [
-            f"{name} is {ours[name]} and {theirs[name]}" for name in _OPTICS if ours[name] != theirs[name]
+            f"{name} is {ours[name]} and {theirs[name]}" for name in CONSTANTS if ours[name] != theirs[name]
         ]:
             raise InputError(
                 f"{first} and {other} have different optics: {'; '.join(found)}. Fit each apart."

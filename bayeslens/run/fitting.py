@@ -18,8 +18,8 @@ from bayeslens.runtime.interrupts import deferred
 from bayeslens.runtime.progress import progress_bar, remark
 from bayeslens.storage.folder import Entry, Folder, Row
 
-LONGEST_BLOCK = 8
 FRAME_SECONDS, LEARNING_SECONDS = 1.5, 30.0  # on one core: more than `make bench` gives for small frames
+LONGEST_BLOCK = 8
 FEWEST_BLOCKS = 16  # so that a short movie has work for every core
 
 

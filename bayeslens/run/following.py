@@ -1,8 +1,8 @@
 """What a worker does with some of a fast run's frames. It reads and writes no file.
 
 Each sphere is followed from its last fit, under a keyframe that serves it. A frame is searched for spheres
-only if one is lost, or if its power shows a new one. A sphere that cannot be followed gets the full search.
-It then becomes a keyframe if its posterior is normal, and goes to the chains if not.
+only if one is lost, or if its contrast's power shows a new one. A sphere that cannot be followed gets the
+full search. It then becomes a keyframe if its posterior is normal, and goes to the chains if not.
 """
 
 import dataclasses
@@ -64,6 +64,10 @@ class _Key:
     row: Row
     widening: np.ndarray
 
+    @property
+    def saturated(self) -> bool:
+        return "saturated" in self.row.warnings
+
 
 @dataclass(eq=False)
 class _Sphere:
@@ -117,10 +121,7 @@ class Follower:
         for is_last in (False, True):
             for sphere in (each for each in scenes if each.key and (is_last or near[each])):
                 own = (key for key in self._keys if key.row.particle == sphere.known.particle)
-                suited = sorted(own, key=lambda key: _rank(key, scenes[sphere], saturated))
-                starts = [
-                    (key, scenes[sphere]) for key in suited if key.keyframe.distance(scenes[sphere]) < 1
-                ]
+                starts = [(key, scenes[sphere]) for key in _serving(own, scenes[sphere], saturated)]
                 if found := self._first_that_fits(starts, view, [scenes[other] for other in near[sphere]]):
                     scenes[sphere] = found[1].scene
                     if is_last:
@@ -199,7 +200,7 @@ class Follower:
 
     def _proposed(self, view: View, known: Surveyed, saturated: bool) -> _Sphere | None:
         """A new bead, from the keyframes whose rings are most like its own."""
-        alike = [key for key in self._keys if ("saturated" in key.row.warnings) == saturated]
+        alike = [key for key in self._keys if key.saturated == saturated]
         proposed = proposals([key.keyframe for key in alike], view, np.array([known.x, known.y]))
         found = self._first_that_fits(((alike[place], start) for place, start in proposed), view, [])
         return _Sphere(known, found[1], found[0].row.fit, found[0]) if found else None
@@ -302,9 +303,10 @@ def _row(frame: int, sphere: _Sphere) -> dict[str, float]:
     return row | {f"{name}_sd_noise": sd for name, sd in widened}
 
 
-def _rank(key: _Key, scene: Scenes, saturated: bool) -> tuple[bool, float]:
-    """A key that is saturated as the frame is comes first, and then the nearest."""
-    return ("saturated" in key.row.warnings) != saturated, key.keyframe.distance(scene)
+def _serving(keys: Iterable[_Key], scene: Scenes, saturated: bool) -> list[_Key]:
+    """Those that reach the `scene`. Any that is saturated as the frame is comes first, then the nearest."""
+    near = {key: distance for key in keys if (distance := key.keyframe.distance(scene)) < 1}
+    return sorted(near, key=lambda key: (key.saturated != saturated, near[key]))
 
 
 def _overlap(sphere: _Sphere, other: _Sphere) -> bool:

@@ -13,7 +13,7 @@ from bayeslens.report import diagnostics
 from bayeslens.report.populations import BatchFit, Population
 from bayeslens.run.batches import Batch, check_optics
 from bayeslens.run.job import CHECKS
-from bayeslens.run.options import TEMPERATURES
+from bayeslens.run.options import TEMPERATURES, WALKERS
 from bayeslens.runtime.threads import cores
 from bayeslens.sampler.mixture import Mixture
 from bayeslens.sampler.proposal import Proposal
@@ -21,7 +21,6 @@ from bayeslens.sampler.schedule import Sampler
 from bayeslens.storage.paths import expanded
 
 BUDGET, MOST_TERMS = 4e5, 2e9  # evaluations of a batch's density, and of one bead's under one kind
-FEWEST_WALKERS = 16
 
 
 def population(*folders: str | os.PathLike[str], kinds: int | None = None) -> Population:
@@ -72,7 +71,7 @@ def fitted(batch: Batch, count: int | None, seed: int) -> BatchFit:
         spreads=spreads[..., order, :],
         correlations=correlations[..., order],
         loadings=[_loadings(batch, beads, chances[:, kind], seed) for kind in order],
-        converged=diagnostics.converged(points[..., :-1]),
+        converged=_converged(points),
         finished=batch.finished,
         warnings=batch.warnings,
     )
@@ -106,15 +105,19 @@ def _sampled(posterior: Hyperposterior, budget: float, seed: int) -> np.ndarray:
     )
     mode = Mixture(np.ones(1), posterior.start[None], scale[None])
     proposal = Proposal.about(mode, np.zeros(1, int), np.arange(dimensions))
-    state = sampler.start(proposal, max(FEWEST_WALKERS, dimensions // 2 * 2 + 2), TEMPERATURES)
+    state = sampler.start(proposal, max(WALKERS["emcee"], dimensions // 2 * 2 + 2), TEMPERATURES)
     for draws, following in itertools.pairwise(CHECKS[1:]):
         while state.draws < draws:
             state = sampler.advance(state)
-        if diagnostics.converged(state.kept()[..., :-3]) or following * state.thin > sampler.affordable(
-            state
-        ):
+        points = state.kept()[..., :dimensions]
+        if _converged(points) or following * state.thin > sampler.affordable(state):
             break
-    return state.kept()[..., :-2]
+    return points
+
+
+def _converged(points: np.ndarray) -> bool:
+    """In all but λ, the last coordinate, which is not reported."""
+    return diagnostics.converged(points[..., :-1])
 
 
 def _loadings(

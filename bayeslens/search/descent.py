@@ -15,6 +15,8 @@ from bayeslens.priors.coordinates import Box
 
 Numbers = np.ndarray | float
 
+DAMPINGS = np.array([0.03, 3.0])  # each iteration tries these multiples of the last damping
+
 
 @dataclass(frozen=True)
 class LeastSquares:
@@ -26,7 +28,6 @@ class LeastSquares:
         step: Of the finite differences, for all coordinates or for each.
         held: The names of the coordinates that stay as they start.
         converged: A start stops when an iteration changes its cost by less than this.
-        dampings: Each iteration tries these multiples of the last damping.
     """
 
     residuals: Callable[[np.ndarray], np.ndarray]
@@ -34,7 +35,6 @@ class LeastSquares:
     step: float | np.ndarray = 1e-5
     held: tuple[str, ...] = ()
     converged: float = 0.02
-    dampings: tuple[float, ...] = (0.03, 3.0)
 
     @property
     def moving(self) -> np.ndarray:
@@ -88,13 +88,13 @@ class LeastSquares:
                 break
             curvature, slope = self.quadratic(points[active], residuals[active])
             slope += (points - starts)[active][:, moving] @ spring
-            tried = dampings[active, None] * self.dampings
+            tried = dampings[active, None] * DAMPINGS
             trials = self._trials(points[active], curvature + spring, slope, tried)
             new_residuals = self.residuals(trials)
-            strayed = (trials - np.repeat(starts[active], tried.shape[1], axis=0))[:, moving]
+            strayed = (trials - np.repeat(starts[active], len(DAMPINGS), axis=0))[:, moving]
             new_costs = self.cost(trials, new_residuals) + np.vecdot(strayed @ spring, strayed)
 
-            best = np.arange(len(active)) * tried.shape[1] + new_costs.reshape(tried.shape).argmin(axis=1)
+            best = np.arange(len(active)) * len(DAMPINGS) + new_costs.reshape(tried.shape).argmin(axis=1)
             gain = costs[active] - new_costs[best]
             better, chosen = active[gain > 0], best[gain > 0]
             points[better], residuals[better] = trials[chosen], new_residuals[chosen]
